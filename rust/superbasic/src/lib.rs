@@ -1,0 +1,26 @@
+//! Active-set solvers for linear, quadratic and nonlinear programs:
+//!
+//! ```text
+//! minimise f(x)   subject to   lower <= x <= upper,   row_lower <= F(x) <= row_upper
+//! ```
+//!
+//! Bad input is an [`Error`]. Every other outcome is a [`Solution`] with a [`Status`].
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+mod linalg;
+
+mod model;
+
+mod solver;
+
+pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
+
+pub use model::{
+    Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianOperator, Iteration, Monitor,
+    Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting, Pricing, Problem,
+    QuadraticProgram, Signal, Solution, Start, State, Status,
+};
+
+pub use solver::{solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};

@@ -1,0 +1,107 @@
+//! Dense vector kernels, with the instruction set chosen at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Below this length, dispatch costs more than vector instructions save.
+const SHORT: usize = 12;
+
+/// x'y, over the shorter of the two.
+#[inline]
+pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
+    let length = x.len().min(y.len());
+    if length < SHORT {
+        return x.iter().zip(y).fold(0.0, |sum, (a, b)| sum + a * b);
+    }
+    Arch::new().dispatch(Dot(&x[..length], &y[..length]))
+}
+
+struct Dot<'a>(&'a [f64], &'a [f64]);
+
+impl WithSimd for Dot<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (x, x_tail) = S::as_simd_f64s(self.0);
+        let (y, y_tail) = S::as_simd_f64s(self.1);
+        let (x_blocks, x_rest) = x.as_chunks::<4>();
+        let (y_blocks, y_rest) = y.as_chunks::<4>();
+        // Four independent sums hide the latency of the fused multiply-add.
+        let mut sums = [simd.splat_f64s(0.0); 4];
+        for (a, b) in x_blocks.iter().zip(y_blocks) {
+            for k in 0..4 {
+                sums[k] = simd.mul_add_e_f64s(a[k], b[k], sums[k]);
+            }
+        }
+        for (a, b) in x_rest.iter().zip(y_rest) {
+            sums[0] = simd.mul_add_e_f64s(*a, *b, sums[0]);
+        }
+        let sum = simd.add_f64s(simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+        x_tail.iter().zip(y_tail).fold(simd.reduce_sum_f64s(sum), |sum, (a, b)| sum + a * b)
+    }
+}
+
+/// Runs `body` compiled for the CPU's vector instructions. Mark it `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<T>(body: impl FnOnce() -> T) -> T {
+    Arch::new().dispatch(body)
+}
+
+/// Runs an elementwise loop of the given length, vectorised when that pays.
+#[inline(always)]
+fn elementwise(length: usize, body: impl FnOnce()) {
+    if length < SHORT { body() } else { vectorised(body) }
+}
+
+/// y += a x, over the shorter of the two.
+#[inline]
+pub(crate) fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
+    elementwise(
+        x.len(),
+        #[inline(always)]
+        move || y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x),
+    );
+}
+
+/// The largest magnitude in x, or NaN if it holds one.
+pub(crate) fn max_norm(x: &[f64]) -> f64 {
+    // Magnitudes order as their bit patterns do, with NaN on top.
+    f64::from_bits(x.iter().fold(0, |largest, v| largest.max(v.abs().to_bits())))
+}
+
+/// The Euclidean norm of x.
+pub(crate) fn norm(x: &[f64]) -> f64 {
+    dot(x, x).sqrt()
+}
+
+/// A plane rotation, which maps (x, y) to (c x + s y, c y - s x).
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rotation {
+    pub c: f64,
+    pub s: f64,
+}
+
+impl Rotation {
+    /// The rotation that maps (a, b) to (r, 0), and r >= 0.
+    #[inline]
+    pub fn zeroing(a: f64, b: f64) -> (Self, f64) {
+        let square = a * a + b * b;
+        let r = if square.is_normal() { square.sqrt() } else { a.hypot(b) };
+        if r == 0.0 { (Self { c: 1.0, s: 0.0 }, 0.0) } else { (Self { c: a / r, s: b / r }, r) }
+    }
+
+    /// Rotates each pair (x[k], y[k]).
+    #[inline]
+    pub fn apply(self, x: &mut [f64], y: &mut [f64]) {
+        let Self { c, s } = self;
+        elementwise(
+            x.len(),
+            #[inline(always)]
+            move || {
+                for (x, y) in x.iter_mut().zip(y) {
+                    (*x, *y) = (c * *x + s * *y, c * *y - s * *x);
+                }
+            },
+        );
+    }
+}

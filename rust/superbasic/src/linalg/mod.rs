@@ -1,0 +1,13 @@
+//! Matrices, sparse vectors and dense kernels. The only module that names `pulp`.
+
+mod dense_matrix;
+pub(crate) mod kernels;
+mod matrix;
+pub(crate) mod random;
+mod sparse_matrix;
+mod sparse_vector;
+
+pub use dense_matrix::DenseMatrix;
+pub use matrix::{Matrix, MatrixError};
+pub use sparse_matrix::SparseMatrix;
+pub(crate) use sparse_vector::SparseVector;

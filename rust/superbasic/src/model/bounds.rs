@@ -1,0 +1,117 @@
+//! Bounds, elastic flags and names: what each variable and row carries.
+
+use super::error::{Error, check_length};
+
+/// Limits on the variables and on the rows. An absent limit is infinite.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Bounds {
+    /// Lower limits on x.
+    pub lower: Vec<f64>,
+    /// Upper limits on x.
+    pub upper: Vec<f64>,
+    /// Lower limits on the rows.
+    pub row_lower: Vec<f64>,
+    /// Upper limits on the rows.
+    pub row_upper: Vec<f64>,
+}
+
+impl Bounds {
+    /// No limits at all.
+    pub fn free(variables: usize, rows: usize) -> Self {
+        Self {
+            lower: vec![f64::NEG_INFINITY; variables],
+            upper: vec![f64::INFINITY; variables],
+            row_lower: vec![f64::NEG_INFINITY; rows],
+            row_upper: vec![f64::INFINITY; rows],
+        }
+    }
+
+    /// The limits of the variables and then of the rows, infinite from `infinity` on.
+    pub(crate) fn stacked(&self, infinity: f64) -> impl Iterator<Item = (f64, f64)> + '_ {
+        let lower = self.lower.iter().chain(&self.row_lower);
+        let upper = self.upper.iter().chain(&self.row_upper);
+        lower.zip(upper).map(move |(&lower, &upper)| {
+            (
+                if lower <= -infinity { f64::NEG_INFINITY } else { lower },
+                if upper >= infinity { f64::INFINITY } else { upper },
+            )
+        })
+    }
+
+    /// Checks lengths and order. The limits of the row `ignored` may be anything.
+    pub(crate) fn validate(
+        &self,
+        variables: usize,
+        rows: usize,
+        ignored: Option<usize>,
+    ) -> Result<(), Error> {
+        check_length("lower", self.lower.len(), variables, "variables")?;
+        check_length("upper", self.upper.len(), variables, "variables")?;
+        check_length("row_lower", self.row_lower.len(), rows, "rows")?;
+        check_length("row_upper", self.row_upper.len(), rows, "rows")?;
+        check_pairs("", &self.lower, &self.upper, None)?;
+        check_pairs("row_", &self.row_lower, &self.row_upper, ignored)
+    }
+}
+
+fn check_pairs(
+    prefix: &str,
+    lower: &[f64],
+    upper: &[f64],
+    ignored: Option<usize>,
+) -> Result<(), Error> {
+    for (j, (&low, &high)) in lower.iter().zip(upper).enumerate() {
+        if (low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) || ignored == Some(j) {
+            continue;
+        }
+        return Err(Error::Input(if low.is_nan() || low == f64::INFINITY {
+            format!("{prefix}lower[{j}] is {low}; use -inf for no bound")
+        } else if high.is_nan() || high == f64::NEG_INFINITY {
+            format!("{prefix}upper[{j}] is {high}; use inf for no bound")
+        } else {
+            format!("{prefix}lower[{j}] = {low} is above {prefix}upper[{j}] = {high}")
+        }));
+    }
+    Ok(())
+}
+
+/// Which bounds of a variable or row may give way in elastic mode.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Elastic {
+    /// Both bounds hold.
+    #[default]
+    Neither = 0,
+    /// The lower bound may be violated.
+    Lower = 1,
+    /// The upper bound may be violated.
+    Upper = 2,
+    /// Either bound may be violated.
+    Both = 3,
+}
+
+/// Names for a problem and its parts. An empty list means that there are none.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Names {
+    /// The problem's name.
+    pub problem: String,
+    /// The objective's name.
+    pub objective: String,
+    /// A name for each variable.
+    pub variables: Vec<String>,
+    /// A name for each row.
+    pub rows: Vec<String>,
+}
+
+impl Names {
+    pub(crate) fn validate(&self, variables: usize, rows: usize) -> Result<(), Error> {
+        if !self.variables.is_empty() {
+            check_length("names", self.variables.len(), variables, "variables")?;
+        }
+        if !self.rows.is_empty() {
+            check_length("row_names", self.rows.len(), rows, "rows")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,1 @@
+//! The residuals behind a status, computed from the user's own data.

@@ -1,0 +1,33 @@
+//! What the solvers are given and what they give back.
+
+mod bounds;
+pub(crate) mod check;
+mod error;
+mod hessian;
+mod monitor;
+mod nonlinear;
+mod option_value;
+mod options;
+mod quadratic;
+mod solution;
+
+pub use bounds::{Bounds, Elastic, Names};
+pub use error::Error;
+pub use hessian::{Hessian, HessianOperator};
+pub(crate) use monitor::Watch;
+pub use monitor::{Iteration, Monitor, Phase, Signal};
+pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
+pub use option_value::{OptionInfo, OptionValue};
+pub use options::{Options, Pivoting, Pricing};
+pub use quadratic::QuadraticProgram;
+pub use solution::{Solution, Start, State, Status};
+
+/// A problem of either class, as a file gives it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Problem {
+    /// Linear constraints, and a linear or quadratic objective.
+    Quadratic(QuadraticProgram),
+    /// Anything else.
+    Nonlinear(NonlinearProgram),
+}

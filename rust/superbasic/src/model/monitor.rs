@@ -1,0 +1,147 @@
+//! How a solve is watched and stopped.
+
+use std::io::Write;
+use std::time::{Duration, Instant};
+
+use super::Status;
+
+/// How often a monitor is polled: soon enough for Ctrl-C, and too seldom to cost anything.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// What a callback answers in place of a result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Signal {
+    /// The function is not defined at this point.
+    Undefined,
+    /// End the solve, with status [`Status::Stopped`].
+    Stop,
+}
+
+impl From<Signal> for Status {
+    fn from(signal: Signal) -> Self {
+        match signal {
+            Signal::Undefined => Self::UndefinedFunction,
+            Signal::Stop => Self::Stopped,
+        }
+    }
+}
+
+/// What an iteration works on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    /// An LP or QP is looking for a feasible point.
+    #[default]
+    Feasibility,
+    /// An LP or QP is feasible, and its objective is being improved.
+    Optimality,
+    /// An LP or QP weighs its objective against the violation of elastic bounds.
+    Elastic,
+    /// A major iteration of the SQP method.
+    Major,
+}
+
+/// The state after one iteration, in the user's units. What does not apply is zero.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Iteration<'a> {
+    /// What the iteration worked on.
+    pub phase: Phase,
+    /// Its number: the major one in the SQP method.
+    pub iteration: usize,
+    /// The variables.
+    pub x: &'a [f64],
+    /// The objective at x.
+    pub objective: f64,
+    /// The step length along the search direction.
+    pub step: f64,
+    /// How many bounds are violated.
+    pub infeasibilities: usize,
+    /// The sum of the violations.
+    pub infeasibility_sum: f64,
+    /// How far from optimal: the reduced gradient that drove an LP or QP iteration, or the
+    /// dual residual of a major one.
+    pub optimality: f64,
+    /// The number of superbasic variables.
+    pub superbasics: usize,
+    /// The minor iterations of this major iteration.
+    pub minor_iterations: usize,
+    /// Calls of usrfun so far.
+    pub evaluations: usize,
+    /// The merit function.
+    pub merit: f64,
+    /// The norm of the merit function's penalty parameters.
+    pub penalty: f64,
+    /// One letter for each unusual event in a major iteration.
+    pub flags: &'a str,
+}
+
+/// Follows a solve. `()` is the monitor that does nothing.
+pub trait Monitor {
+    /// Whether to call [`iteration`](Self::iteration) for this one. Reporting costs a pass over x.
+    fn wants(&self, _phase: Phase, _iteration: usize) -> bool {
+        true
+    }
+
+    /// Sees an iteration. Any signal stops the solve.
+    fn iteration(&mut self, _iteration: &Iteration<'_>) -> Result<(), Signal> {
+        Ok(())
+    }
+
+    /// Called about ten times a second. Any signal stops the solve.
+    fn poll(&mut self) -> Result<(), Signal> {
+        Ok(())
+    }
+
+    /// Shows the text that the `verbose` option asks for: on standard output, by default.
+    fn print(&mut self, text: &str) {
+        // A closed pipe is no reason to lose the solve.
+        let _ = std::io::stdout().write_all(text.as_bytes());
+    }
+}
+
+impl Monitor for () {
+    fn wants(&self, _: Phase, _: usize) -> bool {
+        false
+    }
+}
+
+/// A solve's clock and monitor.
+pub(crate) struct Watch<'a> {
+    monitor: &'a mut dyn Monitor,
+    started: Instant,
+    time_limit: f64,
+    next_poll: Duration,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(monitor: &'a mut dyn Monitor, time_limit: f64) -> Self {
+        Self { monitor, started: Instant::now(), time_limit, next_poll: POLL_INTERVAL }
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Fails if time is up or the monitor wants to stop.
+    pub fn check(&mut self) -> Result<(), Status> {
+        let elapsed = self.started.elapsed();
+        if elapsed.as_secs_f64() >= self.time_limit {
+            return Err(Status::TimeLimit);
+        }
+        if elapsed >= self.next_poll {
+            self.next_poll = elapsed + POLL_INTERVAL;
+            self.monitor.poll().map_err(|_| Status::Stopped)?;
+        }
+        Ok(())
+    }
+
+    pub fn wants(&self, phase: Phase, iteration: usize) -> bool {
+        self.monitor.wants(phase, iteration)
+    }
+
+    pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
+        self.monitor.iteration(iteration).map_err(|_| Status::Stopped)
+    }
+}

@@ -1,0 +1,159 @@
+//! Nonlinear programs.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::error::{Error, check_finite, check_length, check_linear_part};
+use super::{Bounds, Names, Signal};
+use crate::linalg::{Matrix, SparseMatrix};
+
+/// The nonlinear part of a problem's functions: its usrfun.
+pub trait Functions: Send + Sync {
+    /// Evaluates at x whatever is asked for: one value for each row, and the derivatives in
+    /// the order of the problem's pattern. Both arrive filled with zeros. [`Derivatives`] says
+    /// which requests can come. A result that is not finite counts as [`Signal::Undefined`].
+    fn evaluate(
+        &self,
+        x: &[f64],
+        values: Option<&mut [f64]>,
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Signal>;
+}
+
+/// How a problem's [`Functions`] give their derivatives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Derivatives {
+    /// Not at all. Only values are asked for, and the solver takes differences.
+    Absent,
+    /// With the values. The Jacobian is never asked for alone.
+    Together,
+    /// On request. The Jacobian may be asked for alone, at a point already evaluated.
+    Separate,
+}
+
+/// Minimise one row of F(x) = usrfun(x) + Ax, with bounds on x and on the other rows.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct NonlinearProgram {
+    /// usrfun.
+    pub functions: Arc<dyn Functions>,
+    /// How usrfun gives derivatives.
+    pub derivatives: Derivatives,
+    /// The (row, column) of each entry of usrfun's Jacobian, each at most once. `None` means
+    /// all of them, row after row. A row with no entry is linear: usrfun's value there is not
+    /// used, and the row holds whenever usrfun is called.
+    pub pattern: Option<Vec<(usize, usize)>>,
+    /// For each entry of the pattern, whether the solver must estimate it.
+    pub unknown: Option<Vec<bool>>,
+    /// A. It has one row for each function, and may overlap the pattern.
+    pub matrix: Matrix,
+    /// The row to minimise, whose bounds are ignored. `None` asks for a feasible point.
+    pub objective_row: Option<usize>,
+    /// The limits on x and F(x).
+    pub bounds: Bounds,
+    /// Added to the objective.
+    pub constant: f64,
+    /// Maximise in place of minimising.
+    pub maximize: bool,
+    /// The starting point. Its length is the number of variables.
+    pub x0: Vec<f64>,
+    /// Names for logs and files.
+    pub names: Names,
+}
+
+impl fmt::Debug for NonlinearProgram {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "NonlinearProgram({} variables, {} rows)", self.variables(), self.rows())
+    }
+}
+
+impl NonlinearProgram {
+    /// The problem of minimising the first of `rows` functions, with no bounds yet.
+    pub fn new(
+        functions: impl Functions + 'static,
+        derivatives: Derivatives,
+        rows: usize,
+        x0: &[f64],
+    ) -> Self {
+        Self {
+            functions: Arc::new(functions),
+            derivatives,
+            pattern: None,
+            unknown: None,
+            matrix: SparseMatrix::zeros(rows, x0.len()).into(),
+            objective_row: Some(0),
+            bounds: Bounds::free(x0.len(), rows),
+            constant: 0.0,
+            maximize: false,
+            x0: x0.to_vec(),
+            names: Names::default(),
+        }
+    }
+
+    /// Sets the limits on x.
+    pub fn with_bounds(mut self, lower: &[f64], upper: &[f64]) -> Self {
+        (self.bounds.lower, self.bounds.upper) = (lower.to_vec(), upper.to_vec());
+        self
+    }
+
+    /// Sets the limits on F(x).
+    pub fn with_row_bounds(mut self, lower: &[f64], upper: &[f64]) -> Self {
+        (self.bounds.row_lower, self.bounds.row_upper) = (lower.to_vec(), upper.to_vec());
+        self
+    }
+
+    /// The number of variables.
+    pub fn variables(&self) -> usize {
+        self.x0.len()
+    }
+
+    /// The number of functions, the objective among them.
+    pub fn rows(&self) -> usize {
+        self.matrix.rows()
+    }
+
+    /// The number of derivatives that usrfun gives.
+    pub fn jacobian_entries(&self) -> usize {
+        self.pattern.as_ref().map_or(self.rows() * self.variables(), Vec::len)
+    }
+
+    /// The (row, column) of each derivative that usrfun gives, in order.
+    pub fn positions(&self) -> impl Iterator<Item = (usize, usize)> + Clone + '_ {
+        let n = self.variables();
+        (0..self.jacobian_entries()).map(move |k| match &self.pattern {
+            Some(pattern) => pattern[k],
+            None => (k / n, k % n),
+        })
+    }
+
+    /// Checks shapes and values. Every solve does this first.
+    pub fn validate(&self) -> Result<(), Error> {
+        let (n, m) = (self.variables(), self.rows());
+        check_finite("x0", &self.x0)?;
+        check_linear_part(&self.matrix, self.constant, n)?;
+        if let Some(row) = self.objective_row.filter(|&row| row >= m) {
+            return Err(Error::Input(format!(
+                "objective_row is {row}, but the problem has {m} rows"
+            )));
+        }
+        self.bounds.validate(n, m, self.objective_row)?;
+        if let Some(pattern) = &self.pattern {
+            check_pattern(pattern, m, n)?;
+        }
+        if let Some(unknown) = &self.unknown {
+            check_length("unknown", unknown.len(), self.jacobian_entries(), "Jacobian entries")?;
+        }
+        self.names.validate(n, m)
+    }
+}
+
+fn check_pattern(pattern: &[(usize, usize)], rows: usize, columns: usize) -> Result<(), Error> {
+    let ones = pattern.iter().map(|&(i, j)| (i, j, 1.0));
+    let counts = SparseMatrix::from_entries(rows, columns, ones)
+        .map_err(|error| Error::Input(format!("pattern: {error}")))?;
+    match counts.entries().find(|entry| entry.2 > 1.0) {
+        Some((i, j, _)) => Err(Error::Input(format!("pattern holds entry ({i}, {j}) twice"))),
+        None => Ok(()),
+    }
+}

@@ -13,6 +13,8 @@ mod linalg;
 
 mod model;
 
+mod formats;
+
 mod solver;
 
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
@@ -22,5 +24,7 @@ pub use model::{
     Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting, Pricing, Problem,
     QuadraticProgram, Signal, Solution, Start, State, Status,
 };
+
+pub use formats::{ReadOptions, read, read_with, write};
 
 pub use solver::{solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};

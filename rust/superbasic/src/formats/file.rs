@@ -1,0 +1,110 @@
+//! Whole files as bytes, through gzip where it applies.
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use flate2::Compression;
+use flate2::bufread::MultiGzDecoder;
+use flate2::write::GzEncoder;
+
+use crate::model::Error;
+
+/// The most bytes in a file, before or after decompression. It keeps every line number and
+/// every count of rows, columns or entries within 32 bits.
+const SIZE_LIMIT: u64 = 1 << 31;
+
+/// Compressed data that grows past this share of the limit is measured before more is stored,
+/// so that a small file cannot claim gigabytes only to be refused.
+const UNMEASURED_SHARE: u64 = 32;
+
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// The content of a file, decompressed if it is gzip, whatever its name.
+pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
+    let file = File::open(path)?;
+    let declared = file.metadata()?.len();
+    check_size(declared, SIZE_LIMIT)?;
+    let mut bytes = Vec::with_capacity(declared as usize);
+    // A pipe declares no size.
+    check_size(file.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)? as u64, SIZE_LIMIT)?;
+    if bytes.starts_with(&GZIP_MAGIC) { decompress(&bytes, SIZE_LIMIT) } else { Ok(bytes) }
+}
+
+fn check_size(size: u64, limit: u64) -> Result<(), Error> {
+    if size <= limit {
+        return Ok(());
+    }
+    Err(Error::Format(format!("the content is larger than the limit of {limit} bytes")))
+}
+
+fn decompress(packed: &[u8], limit: u64) -> Result<Vec<u8>, Error> {
+    let damaged = |error| Error::Format(format!("the gzip data is damaged or cut short: {error}"));
+    let unmeasured = limit / UNMEASURED_SHARE;
+    let mut decoder = MultiGzDecoder::new(packed);
+    let mut bytes = Vec::new();
+    (&mut decoder).take(unmeasured).read_to_end(&mut bytes).map_err(damaged)?;
+    if bytes.len() as u64 == unmeasured {
+        let mut whole = MultiGzDecoder::new(packed).take(limit + 1);
+        let size = io::copy(&mut whole, &mut io::sink()).map_err(damaged)?;
+        check_size(size, limit)?;
+        bytes.reserve_exact((size - unmeasured) as usize);
+        decoder.read_to_end(&mut bytes).map_err(damaged)?;
+    }
+    Ok(bytes)
+}
+
+/// Writes a file, compressed if its name ends in `.gz`.
+pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    let mut file = File::create(path)?;
+    if has_extension(path, "gz") {
+        let mut encoder = GzEncoder::new(file, Compression::default());
+        encoder.write_all(bytes)?;
+        encoder.finish()?;
+    } else {
+        file.write_all(bytes)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+}
+
+/// Puts a file's path at the head of an error about it.
+pub(crate) fn name_in(error: Error, path: &Path) -> Error {
+    let text = format!("{}: {error}", path.display());
+    match error {
+        Error::Io(error) => Error::Io(io::Error::new(error.kind(), text)),
+        Error::Format(_) => Error::Format(text),
+        other => other,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn compress(bytes: &[u8]) -> Vec<u8> {
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    #[test]
+    fn decompression_stops_at_the_limit() {
+        for size in [0, 99, 100, 101, 3200] {
+            assert_eq!(decompress(&compress(&vec![7; size]), 3200).unwrap(), vec![7; size]);
+        }
+        let error = decompress(&compress(&[7; 3201]), 3200).unwrap_err();
+        assert!(error.to_string().contains("limit of 3200 bytes"));
+    }
+
+    #[test]
+    fn members_are_joined_and_a_cut_is_noticed() {
+        let packed = [compress(b"one "), compress(b"two")].concat();
+        assert_eq!(decompress(&packed, 3200).unwrap(), b"one two");
+        let error = decompress(&packed[..packed.len() - 3], 3200).unwrap_err();
+        assert!(error.to_string().contains("cut short"));
+    }
+}

@@ -13,6 +13,8 @@ mod linalg;
 
 mod model;
 
+mod lu;
+
 mod formats;
 
 mod solver;

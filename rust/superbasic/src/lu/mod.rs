@@ -1,0 +1,92 @@
+//! Sparse LU factors that can be updated.
+//!
+//! Each pivot takes the next *slot*, and both factors are indexed by slot, so that L and U are
+//! plainly triangular. A solve permutes its right side into slots on the way in, and its result
+//! out of them as each entry is finished. Both factors are held by row and by column, so a solve
+//! in either direction touches only the lines that its nonzeros reach. Columns are replaced by
+//! the method of Bartels and Golub, which bounds every multiplier.
+
+mod active;
+mod buckets;
+mod dense;
+mod elimination;
+mod factors;
+mod lines;
+mod lower;
+mod markowitz;
+mod pivots;
+mod singletons;
+#[cfg(test)]
+mod tests;
+mod upper;
+mod work;
+
+pub(crate) use factors::Factors;
+
+use crate::linalg::SparseVector;
+use crate::model::Pivoting;
+
+/// The weight of the latest solve in a running density: the last twenty or so count.
+const DENSITY_WEIGHT: f64 = 0.05;
+
+/// How stability is traded against sparsity.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub pivoting: Pivoting,
+    /// The largest multiplier in a factorisation, at least 1.
+    pub factor_tolerance: f64,
+    /// The largest multiplier in an update, at least 1.
+    pub update_tolerance: f64,
+    /// A pivot must pass this, and after any arithmetic this share of its column too.
+    pub singularity_tolerance: f64,
+    /// The share of nonzeros from which the remaining matrix is treated as dense.
+    pub density_tolerance: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            pivoting: Pivoting::Partial,
+            factor_tolerance: 10.0,
+            update_tolerance: 10.0,
+            singularity_tolerance: 3.7e-11,
+            density_tolerance: 0.5,
+        }
+    }
+}
+
+/// The running share of nonzeros in the results of one kind of solve.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Density(f64);
+
+impl Density {
+    pub fn value(self) -> f64 {
+        self.0
+    }
+
+    /// Takes in a result, and returns its own share of nonzeros.
+    fn record(&mut self, v: &SparseVector) -> f64 {
+        let share = v.indices.len() as f64 / v.values.len().max(1) as f64;
+        self.0 += DENSITY_WEIGHT * (share - self.0);
+        share
+    }
+}
+
+/// The size and quality of the factors, updates included.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Statistics {
+    /// Without the unit diagonal.
+    pub l_nonzeros: usize,
+    /// With the diagonal.
+    pub u_nonzeros: usize,
+    pub largest_multiplier: f64,
+    /// Magnitudes on the diagonal of U. Both are 1 when there are no rows.
+    pub largest_diagonal: f64,
+    pub smallest_diagonal: f64,
+}
+
+/// Whether a value may be dropped. NaN may not: the caller must get to see it.
+#[inline(always)]
+fn is_tiny(value: f64, tiny: f64) -> bool {
+    value.abs() <= tiny
+}

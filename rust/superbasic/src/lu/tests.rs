@@ -1,0 +1,230 @@
+use super::*;
+use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::max_norm;
+use crate::linalg::random::Random;
+
+const RULES: [Pivoting; 3] = [Pivoting::Partial, Pivoting::Rook, Pivoting::Complete];
+
+type Triplets = Vec<(usize, usize, f64)>;
+
+/// A diagonal and about `extra` more entries a column. Half of the matrices hold only 1 and -1,
+/// which makes values cancel.
+fn random_entries(random: &mut Random, m: usize, n: usize, extra: usize) -> Triplets {
+    let units = random.below(2) == 0;
+    let mut entries = Vec::new();
+    for j in (0..n).filter(|_| m > 0) {
+        for k in 0..=random.below(2 * extra + 1) {
+            let size = if units { 1.0 } else { 10f64.powf(random.uniform(-1.0, 0.5)) };
+            let row = if k == 0 { j % m } else { random.below(m) };
+            entries.push((row, j, if random.below(2) == 0 { size } else { -size }));
+        }
+    }
+    entries
+}
+
+fn with_slacks(m: usize, n: usize, mut entries: Triplets) -> SparseMatrix {
+    entries.extend((0..m).map(|i| (i, n + i, -1.0)));
+    SparseMatrix::from_triplets(m, n + m, &entries).unwrap()
+}
+
+fn factorize(a: &SparseMatrix, basis: &mut [usize], settings: &Settings) -> (Factors, Vec<usize>) {
+    let (mut factors, mut rejected) = (Factors::default(), Vec::new());
+    factors.factorize_basis(a, basis, settings, &mut rejected);
+    (factors, rejected)
+}
+
+/// Checks the residuals of all solves, and that marking and sweeping agree with the dense ones.
+fn check_solves(factors: &mut Factors, a: &SparseMatrix, basis: &[usize], random: &mut Random) {
+    let m = basis.len();
+    let mut b = SparseVector::zeros(m);
+    for _ in 0..m.min(1 + random.below(3)) {
+        b.add(random.below(m), random.uniform(0.5, 1.0));
+    }
+    for transpose in [false, true] {
+        let (mut x, mut residual) = (b.values.clone(), b.values.clone());
+        if transpose {
+            factors.solve_transpose_dense(&mut x);
+            (0..m).for_each(|i| residual[i] -= a.column_dot(basis[i], &x));
+        } else {
+            factors.solve_dense(&mut x);
+            (0..m).for_each(|i| a.add_column(basis[i], -x[i], &mut residual));
+        }
+        let limit = 1e-9 * (1.0 + max_norm(&x));
+        assert!(max_norm(&residual) <= limit, "residual {:e}", max_norm(&residual));
+        for mut density in [Density(0.0), Density(1.0)] {
+            let mut v = b.clone();
+            if transpose {
+                factors.solve_transpose(&mut v, &mut density);
+            } else {
+                factors.solve(&mut v, &mut density);
+            }
+            assert!(v.values.iter().zip(&x).all(|(v, x)| (v - x).abs() <= 100.0 * limit));
+            v.indices.sort_unstable();
+            let nonzeros = (0..m as u32).filter(|&i| v.values[i as usize] != 0.0);
+            assert_eq!(v.indices, nonzeros.collect::<Vec<_>>());
+        }
+    }
+}
+
+#[test]
+fn factors_reconstruct_the_basis_with_bounded_multipliers() {
+    let random = &mut Random::new(1);
+    let (mut factors, mut rejected) = (Factors::default(), Vec::new());
+    for trial in 0..900 {
+        let m = [0, 1, 2, 3, 10, 64, 65, 150][random.below(8)];
+        let extra = random.below(4);
+        let a = with_slacks(m, m, random_entries(random, m, m, extra));
+        let settings = Settings {
+            pivoting: RULES[trial % 3],
+            factor_tolerance: [1.0, 2.0, 10.0][random.below(3)],
+            density_tolerance: [0.0, 0.3, 1.0][random.below(3)],
+            ..Settings::default()
+        };
+        let given: Vec<_> = (0..m).map(|j| if random.below(5) == 0 { m + j } else { j }).collect();
+        let mut basis = given.clone();
+        rejected.clear();
+        factors.factorize_basis(&a, &mut basis, &settings, &mut rejected);
+        assert!(given.iter().all(|j| basis.contains(j) != rejected.contains(j)));
+        assert!(basis.iter().enumerate().all(|(i, &j)| j < m || j == m + i));
+        assert!(factors.statistics().largest_multiplier <= settings.factor_tolerance * 1.000001);
+        (0..5).for_each(|_| check_solves(&mut factors, &a, &basis, random));
+    }
+}
+
+#[test]
+fn rank_of_a_product_is_found_and_its_pivots_are_independent() {
+    let random = &mut Random::new(2);
+    for trial in 0..300 {
+        let (m, n) = (1 + random.below(40), 1 + random.below(40));
+        let rank = random.below(m.min(n) + 1);
+        // Each factor has an identity on top, so its rank is full.
+        let mut factor = |rows: usize| {
+            let mut entries: Triplets = (0..rank).map(|k| (k, k, 1.0)).collect();
+            for i in (rank..rows).filter(|_| rank > 0) {
+                entries.extend((0..2).map(|_| (i, random.below(rank), random.uniform(-1.0, 1.0))));
+            }
+            SparseMatrix::from_triplets(rows, rank, &entries).unwrap()
+        };
+        let (left, right) = (factor(m), factor(n));
+        let mut entries = Vec::new();
+        for (i, k, x) in left.entries() {
+            entries.extend(right.column(k).map(|(j, y)| (m - 1 - i, j, x * y)));
+        }
+        let a = SparseMatrix::from_triplets(m, n, &entries).unwrap();
+        let density_tolerance = [0.0, 0.4, 1.0][random.below(3)];
+        let settings =
+            Settings { pivoting: RULES[trial % 3], density_tolerance, ..Settings::default() };
+        let mut factors = Factors::default();
+        assert_eq!(factors.factorize(&a, &settings), rank);
+        let (rows, columns): (Vec<_>, Vec<_>) = factors.pivots().unzip();
+        entries.retain(|(i, j, _)| rows.contains(i) && columns.contains(j));
+        let chosen = SparseMatrix::from_triplets(m, n, &entries).unwrap();
+        assert_eq!(factors.factorize(&chosen, &settings), rank);
+    }
+}
+
+#[test]
+fn stricter_rules_see_a_singularity_that_partial_pivoting_misses() {
+    let entries: Triplets = (0..8).flat_map(|i| [(i, i, 0.01), (i, i + 1, 1.0)]).collect();
+    let a = SparseMatrix::from_triplets(8, 8, &entries[..15]).unwrap();
+    let ranks = RULES.map(|pivoting| {
+        Factors::default().factorize(&a, &Settings { pivoting, ..Settings::default() })
+    });
+    assert_eq!(ranks, [8, 7, 7]);
+}
+
+#[test]
+fn long_update_sequences_stay_accurate_with_bounded_multipliers() {
+    let random = &mut Random::new(3);
+    for trial in 0..60 {
+        let m = [1, 2, 10, 60, 130][trial % 5];
+        let a = with_slacks(m, 3 * m, random_entries(random, m, 3 * m, 1 + trial % 2));
+        // A tolerance of 1 forces an interchange at about every other multiplier.
+        let tolerance = [1.0, 3.0, 10.0][trial % 3];
+        let settings = Settings {
+            factor_tolerance: tolerance,
+            update_tolerance: tolerance,
+            ..Settings::default()
+        };
+        let mut basis: Vec<_> = (0..m).map(|i| i + 3 * m * (i % 2)).collect();
+        let (mut factors, _) = factorize(&a, &mut basis, &settings);
+        let mut v = SparseVector::zeros(m);
+        while factors.updates() < 150 {
+            let entering = random.below(4 * m);
+            v.clear();
+            a.column(entering).for_each(|(i, value)| v.push(i, value));
+            factors.solve_entering(&mut v, &mut Density(random.below(2) as f64));
+            check_solves(&mut factors, &a, &basis, random);
+            let least = 0.3 * max_norm(&v.values);
+            let large: Vec<_> = v.iter().filter(|entry| entry.1.abs() >= least).collect();
+            if !large.is_empty() {
+                let (position, pivot) = large[random.below(large.len())];
+                assert!(factors.replace_column(position, pivot));
+                basis[position] = entering;
+            }
+        }
+        assert!(factors.statistics().largest_multiplier <= tolerance * 1.000001);
+        assert!(factors.is_stale());
+    }
+}
+
+#[test]
+fn singular_and_inaccurate_updates_are_refused() {
+    let a = with_slacks(2, 1, vec![(0, 0, 2.0)]);
+    for (position, pivot, accepted) in [(0, -2.0, true), (0, -2.001, false), (1, 0.0, false)] {
+        let (mut factors, _) = factorize(&a, &mut [1, 2], &Settings::default());
+        assert!(!factors.is_stale());
+        let mut v = SparseVector::zeros(2);
+        v.push(0, 2.0);
+        factors.solve_entering(&mut v, &mut Density::default());
+        assert_eq!(factors.replace_column(position, pivot), accepted);
+    }
+}
+
+#[test]
+fn long_columns_cause_no_fill() {
+    let (m, random) = (1000, &mut Random::new(4));
+    let mut entries = Triplets::new();
+    for i in 0..m {
+        entries.extend([(i, i, 4.0), ((i + 1) % m, i, 1.0), (i, (i + 1) % m, 1.0)]);
+        entries.extend([0, 500].map(|j| (i, j, random.uniform(-1.0, 1.0))));
+    }
+    let (a, mut basis) = (with_slacks(m, m, entries), (0..m).collect::<Vec<_>>());
+    let (mut factors, rejected) = factorize(&a, &mut basis, &Settings::default());
+    let statistics = factors.statistics();
+    assert!(rejected.is_empty() && statistics.l_nonzeros + statistics.u_nonzeros < 7 * m);
+    check_solves(&mut factors, &a, &basis, random);
+}
+
+#[test]
+fn dense_solves_keep_tiny_values() {
+    let a = with_slacks(2, 2, vec![(0, 0, 2.0), (1, 0, 1.0), (0, 1, 1.0), (1, 1, 2.0)]);
+    let (mut factors, _) = factorize(&a, &mut [0, 1], &Settings::default());
+    let (mut x, mut y) = ([3e-200; 2], [3e-200; 2]);
+    factors.solve_dense(&mut x);
+    factors.solve_transpose_dense(&mut y);
+    assert!(x.iter().chain(&y).all(|value| (value * 1e200 - 1.0).abs() < 1e-14));
+}
+
+#[test]
+fn values_that_are_not_finite_cause_no_panic_and_leave_no_trace() {
+    let (random, m) = (&mut Random::new(5), 30);
+    let mut factors = Factors::default();
+    for trial in 0..200 {
+        let mut entries = random_entries(random, m, m, 2);
+        let good = with_slacks(m, m, entries.clone());
+        for value in [f64::NAN, f64::INFINITY, 1e308, 0.0] {
+            let k = random.below(entries.len());
+            entries[k].2 = value;
+        }
+        let settings = Settings { pivoting: RULES[trial % 3], ..Settings::default() };
+        let mut basis: Vec<_> = (0..m).collect();
+        factors.factorize_basis(&with_slacks(m, m, entries), &mut basis, &settings, &mut vec![]);
+        let mut v = SparseVector::zeros(m);
+        v.push(random.below(m), f64::NAN);
+        factors.solve_entering(&mut v, &mut Density((trial % 2) as f64));
+        assert!(!factors.replace_column(random.below(m), f64::NAN));
+        factors.factorize_basis(&good, &mut basis, &settings, &mut vec![]);
+        check_solves(&mut factors, &good, &basis, random);
+    }
+}

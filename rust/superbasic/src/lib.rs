@@ -27,6 +27,6 @@ pub use model::{
     QuadraticProgram, Signal, Solution, Start, State, Status,
 };
 
-pub use formats::{ReadOptions, read, read_with, write};
+pub use formats::{ReadOptions, read, read_bytes, read_with, write};
 
 pub use solver::{solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};

@@ -1,5 +1,6 @@
 //! Whole files as bytes, through gzip where it applies.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
@@ -20,7 +21,7 @@ const UNMEASURED_SHARE: u64 = 32;
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// The content of a file, decompressed if it is gzip, whatever its name.
+/// The content of a file.
 pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
     let file = File::open(path)?;
     let declared = file.metadata()?.len();
@@ -28,7 +29,17 @@ pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::with_capacity(declared as usize);
     // A pipe declares no size.
     check_size(file.take(SIZE_LIMIT + 1).read_to_end(&mut bytes)? as u64, SIZE_LIMIT)?;
-    if bytes.starts_with(&GZIP_MAGIC) { decompress(&bytes, SIZE_LIMIT) } else { Ok(bytes) }
+    Ok(bytes)
+}
+
+/// The content of a file, decompressed if it is gzip.
+pub(crate) fn unpack(content: &[u8]) -> Result<Cow<'_, [u8]>, Error> {
+    check_size(content.len() as u64, SIZE_LIMIT)?;
+    if content.starts_with(&GZIP_MAGIC) {
+        decompress(content, SIZE_LIMIT).map(Cow::Owned)
+    } else {
+        Ok(content.into())
+    }
 }
 
 fn check_size(size: u64, limit: u64) -> Result<(), Error> {

@@ -35,11 +35,15 @@ pub fn read_with(
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
     let path = path.as_ref();
-    let parse = |bytes: Vec<u8>| {
-        let (problem, warnings) = mps::parse(&text::decode(&bytes), options)?;
-        Ok((Problem::Quadratic(problem), warnings))
-    };
-    file::load(path).and_then(parse).map_err(|error| file::name_in(error, path))
+    let reading = file::load(path).and_then(|content| read_bytes(&content, options));
+    reading.map_err(|error| file::name_in(error, path))
+}
+
+/// Does what [`read_with`] does, for the content of a file. The content tells the format.
+pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
+    let bytes = file::unpack(content)?;
+    let (problem, warnings) = mps::parse(&text::decode(&bytes), options)?;
+    Ok((Problem::Quadratic(problem), warnings))
 }
 
 /// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.

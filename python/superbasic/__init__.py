@@ -1,0 +1,31 @@
+"""Active-set solvers for linear, quadratic and nonlinear programs.
+
+    minimise f(x)   subject to   lower <= x <= upper,   row_lower <= F(x) <= row_upper
+
+Bad input raises ValueError or TypeError. Every other outcome is a `Result` with a `Status`.
+"""
+
+from ._core import Iteration, Result, __version__, solve_lp, solve_qp
+from ._files import read, write
+from ._problems import NonlinearProgram, QuadraticProgram
+from ._solve import solve, solve_nlp
+from ._types import Factor, Start, State, Status, Undefined
+
+__all__ = [
+    "Factor",
+    "Iteration",
+    "NonlinearProgram",
+    "QuadraticProgram",
+    "Result",
+    "Start",
+    "State",
+    "Status",
+    "Undefined",
+    "__version__",
+    "read",
+    "solve",
+    "solve_lp",
+    "solve_nlp",
+    "solve_qp",
+    "write",
+]

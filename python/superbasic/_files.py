@@ -1,0 +1,41 @@
+"""Problem files."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from pathlib import Path
+
+from . import _core
+from ._problems import NonlinearProgram, QuadraticProgram
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    relax_integers: bool = False,
+    objective: str | None = None,
+    rhs: str | None = None,
+    ranges: str | None = None,
+    bounds: str | None = None,
+) -> QuadraticProgram | NonlinearProgram:
+    """Reads an MPS, QPS or AMPL .nl file, which may be compressed with gzip.
+
+    A bad file raises ValueError with the line and the cause, and a doubtful one gives a warning.
+    Integer variables are refused unless `relax_integers` is true. The other arguments name the N
+    row and the RHS, RANGES and BOUNDS sets to take from an MPS file that has several.
+    """
+    file = Path(path)
+    native, doubts = _core.read(file, relax_integers, objective, rhs, ranges, bounds)
+    for doubt in doubts:
+        warnings.warn(f"{file}: {doubt}", stacklevel=2)
+    if isinstance(native, _core.Quadratic):
+        return QuadraticProgram._wrap(native)
+    return NonlinearProgram._wrap(native, _source=file.read_bytes() if file.is_file() else None)
+
+
+def write(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
+    """Writes an LP or QP as MPS with every digit, compressed if the path ends in .gz."""
+    if not isinstance(problem, QuadraticProgram):
+        raise TypeError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")
+    problem._native.write(Path(path))

@@ -1,0 +1,186 @@
+"""The two problem classes. Each holds checked, native data, and shows it as attributes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._convert import read_only
+from ._types import BoundLike, Function, HessianLike, MatrixLike, PatternLike, Vector
+
+_Self = TypeVar("_Self", bound="_Program")
+
+
+class _Program:
+    """A problem cannot be changed, so threads and solves can share it."""
+
+    A: Any
+    lower: Vector
+    upper: Vector
+    row_lower: Vector
+    row_upper: Vector
+    constant: float
+    maximize: bool
+    name: str
+    objective_name: str
+    names: list[str] | None
+    row_names: list[str] | None
+    _native: _core.Quadratic | _core.Nonlinear
+
+    @classmethod
+    def _wrap(cls: type[_Self], native: object, **private: object) -> _Self:
+        problem = cls.__new__(cls)
+        vars(problem).update(_native=native, **private)
+        return problem
+
+    if not TYPE_CHECKING:  # A type checker should know just the declared attributes.
+
+        def __getattr__(self, name: str) -> Any:
+            # The data is copied out when it is first read: most problems are only solved.
+            if name.startswith("_") or "lower" in vars(self):
+                raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+            arguments = self._native.arguments()
+            vars(self).update({key: read_only(value) for key, value in arguments.items()})
+            return getattr(self, name)
+
+        def __setattr__(self, name: str, value: object) -> None:
+            raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")
+
+    def __dir__(self) -> Iterable[str]:
+        return {*super().__dir__(), *self._native.arguments()}
+
+    def __repr__(self) -> str:
+        rows, variables = self._native.shape
+        size = f"{variables} variables" + ("" if rows is None else f" and {rows} rows")
+        return f"<{type(self).__name__} with {size}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._native.arguments()
+
+
+def _names(
+    name: str, objective_name: str, names: Iterable[str] | None, row_names: Iterable[str] | None
+) -> dict[str, Any]:
+    return {
+        "name": _text("name", name),
+        "objective_name": _text("objective_name", objective_name),
+        "names": _texts("names", names),
+        "row_names": _texts("row_names", row_names),
+    }
+
+
+def _text(argument: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{argument} is {value!r}; it must be a string")
+    return value
+
+
+def _texts(argument: str, values: Iterable[str] | None) -> list[str] | None:
+    if values is None:
+        return None
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"{argument} must be a list of strings")
+    return [_text(f"{argument}[{k}]", value) for k, value in enumerate(values)]
+
+
+class QuadraticProgram(_Program):
+    """Minimise constant + c'x + x'Hx/2, with bounds on x and on Ax. H=None makes it an LP.
+
+    The arguments are those of `solve_qp`, and names for the problem, its objective, its variables
+    and its rows. Each can be read back as an attribute. A sparse matrix comes back as SciPy's
+    `csc_array`, or dense if SciPy is not installed.
+    """
+
+    __module__ = "superbasic"
+
+    H: Any
+    c: Vector
+    x0: Vector | None
+    hessian_columns: int | None
+    elastic: NDArray[np.int8] | None
+    _native: _core.Quadratic
+
+    def __init__(
+        self,
+        H: HessianLike = None,
+        c: ArrayLike | None = None,
+        A: MatrixLike | None = None,
+        *,
+        lower: BoundLike = None,
+        upper: BoundLike = None,
+        row_lower: BoundLike = None,
+        row_upper: BoundLike = None,
+        constant: float = 0.0,
+        maximize: bool = False,
+        x0: ArrayLike | None = None,
+        hessian_columns: int | None = None,
+        elastic: ArrayLike | None = None,
+        name: str = "",
+        objective_name: str = "",
+        names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+    ) -> None:
+        arguments = locals() | _names(name, objective_name, names, row_names)
+        vars(self)["_native"] = _core.Quadratic(arguments)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        QuadraticProgram.__init__(self, **state)
+
+
+class NonlinearProgram(_Program):
+    """Minimise one row of F(x) = usrfun(x) + Ax, with bounds on x and on the other rows.
+
+    The arguments are those of `solve_nlp`, and names as for `QuadraticProgram`. Each can be read
+    back as an attribute. If only usrfun can tell the number of rows, `A` is None and the row
+    bounds are scalars. For a problem read from a file, `usrfun(x)` and `jacobian(x)` evaluate its
+    native functions, the derivatives in the order of `pattern`.
+    """
+
+    __module__ = "superbasic"
+
+    usrfun: Function
+    x0: Vector
+    jacobian: Any
+    pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
+    unknown: NDArray[np.bool_] | None
+    objective_row: int | None
+    _native: _core.Nonlinear
+    # The content of the file that the functions came from, which is what a pickle holds.
+    _source: bytes | None = None
+
+    def __init__(
+        self,
+        usrfun: Function,
+        x0: ArrayLike,
+        *,
+        jacobian: Function | bool | None = None,
+        pattern: PatternLike | None = None,
+        unknown: ArrayLike | None = None,
+        A: MatrixLike | None = None,
+        objective_row: int | None = 0,
+        lower: BoundLike = None,
+        upper: BoundLike = None,
+        row_lower: BoundLike = None,
+        row_upper: BoundLike = None,
+        constant: float = 0.0,
+        maximize: bool = False,
+        name: str = "",
+        objective_name: str = "",
+        names: Iterable[str] | None = None,
+        row_names: Iterable[str] | None = None,
+    ) -> None:
+        arguments = locals() | _names(name, objective_name, names, row_names)
+        vars(self)["_native"] = _core.Nonlinear(arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() if self._source is None else {"source": self._source}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "source" in state:
+            vars(self).update(_native=_core.read_bytes(state["source"]), _source=state["source"])
+        else:
+            NonlinearProgram.__init__(self, **state)

@@ -1,0 +1,80 @@
+"""`solve` and `solve_nlp`. `solve_lp` and `solve_qp` are native, since overhead counts there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ._core import Iteration, Result
+from ._problems import NonlinearProgram, QuadraticProgram
+from ._types import BoundLike, Function, MatrixLike, PatternLike, Start
+
+
+def solve(
+    problem: QuadraticProgram | NonlinearProgram,
+    *,
+    start: Result | Start | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Solves a problem of either class.
+
+    `start` is an earlier `Result` or a `Start`. `callback(state)` sees each iteration, the major
+    ones for an NLP, and may raise StopIteration to end the solve. Any other keyword is an option.
+    """
+    if not isinstance(problem, (QuadraticProgram, NonlinearProgram)):
+        found = type(problem).__name__
+        raise TypeError(f"problem must be a QuadraticProgram or a NonlinearProgram, not {found}")
+    return problem._native.solve(start, callback, options)
+
+
+def solve_nlp(
+    usrfun: Function,
+    x0: ArrayLike,
+    *,
+    jacobian: Function | bool | None = None,
+    pattern: PatternLike | None = None,
+    unknown: ArrayLike | None = None,
+    A: MatrixLike | None = None,
+    objective_row: int | None = 0,
+    lower: BoundLike = None,
+    upper: BoundLike = None,
+    row_lower: BoundLike = None,
+    row_upper: BoundLike = None,
+    constant: float = 0.0,
+    maximize: bool = False,
+    start: Result | Start | None = None,
+    callback: Callable[[Iteration], object] | None = None,
+    **options: Any,
+) -> Result:
+    """Minimises one row of F(x) = usrfun(x) + Ax, with bounds on x and on the other rows.
+
+    usrfun(x) returns a value for each row. Where it has none, it returns NaN or raises
+    `Undefined`. `objective_row=None` asks only for a feasible point.
+
+    `jacobian` is a callable, True (usrfun returns the values and the Jacobian), or None
+    (differences). The Jacobian is usrfun's alone: a dense or sparse matrix, or a flat array in
+    the order of `pattern`. That is (rows, columns), or a sparse matrix in the order of its stored
+    entries; without it the Jacobian counts as dense. A row with no entry in the pattern is linear.
+    `unknown` holds a flag for each entry of the pattern, true where the solver must estimate it.
+
+    The bounds are as for `solve_lp`, and `start`, `callback` and the options as for `solve`.
+    """
+    problem = NonlinearProgram(
+        usrfun,
+        x0,
+        jacobian=jacobian,
+        pattern=pattern,
+        unknown=unknown,
+        A=A,
+        objective_row=objective_row,
+        lower=lower,
+        upper=upper,
+        row_lower=row_lower,
+        row_upper=row_upper,
+        constant=constant,
+        maximize=maximize,
+    )
+    return problem._native.solve(start, callback, options)

@@ -1,0 +1,92 @@
+"""The small public types, and the aliases that annotate arguments."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class Sparse(Protocol):
+    """Any of SciPy's sparse matrices and arrays."""
+
+    def tocoo(self) -> Any: ...
+
+
+Vector: TypeAlias = NDArray[np.float64]
+MatrixLike: TypeAlias = ArrayLike | Sparse
+BoundLike: TypeAlias = ArrayLike | Sequence[float | None] | None
+Function: TypeAlias = Callable[[Vector], Any]
+PatternLike: TypeAlias = tuple[ArrayLike, ArrayLike] | MatrixLike
+
+
+class Status(str, enum.Enum):
+    """How a solve ended. Each member equals its string; `Result.message` explains it."""
+
+    OPTIMAL = "optimal"
+    DEAD_POINT = "dead_point"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    NONCONVEX = "nonconvex"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    SUPERBASICS_LIMIT = "superbasics_limit"
+    INACCURATE = "inaccurate"
+    NUMERICAL_ERROR = "numerical_error"
+    BAD_DERIVATIVES = "bad_derivatives"
+    UNDEFINED_FUNCTION = "undefined_function"
+    STOPPED = "stopped"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class State(enum.IntEnum):
+    """The part that a variable or row plays in the active set."""
+
+    LOWER = 0
+    """Held at its lower bound. So is a fixed variable, and an active equality."""
+    UPPER = 1
+    """Held at its upper bound."""
+    SUPERBASIC = 2
+    """Free to move by itself: one degree of freedom."""
+    BASIC = 3
+    """Determined by the others through the rows."""
+    BETWEEN = 4
+    """Held where it is, which is not at a bound."""
+
+
+class Undefined(Exception):
+    """Raised by a problem's function where it has no value. The solver takes a shorter step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """Stands for H = R'R. R is dense or sparse, with any number of rows."""
+
+    R: MatrixLike
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a solve begins. Any part may be left out.
+
+    With both kinds of states this is a warm start. With `states` alone they are hints for the
+    first basis. `row_multipliers` are estimates for a nonlinear program.
+    """
+
+    x: ArrayLike | None = None
+    states: ArrayLike | None = None
+    row_states: ArrayLike | None = None
+    row_multipliers: ArrayLike | None = None
+
+
+HessianLike: TypeAlias = MatrixLike | Factor | Function | None
+
+# Pickles and tracebacks should hold the public names, which never move.
+for _public in (Status, State, Undefined, Factor, Start):
+    _public.__module__ = "superbasic"

@@ -1,0 +1,47 @@
+//! Problems from files.
+
+use std::path::PathBuf;
+
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use superbasic::{Problem, ReadOptions};
+
+use crate::Object;
+use crate::errors::{exception, refuse};
+use crate::nonlinear::Nonlinear;
+use crate::quadratic::Quadratic;
+
+/// Returns the native problem and the warnings.
+#[pyfunction]
+pub fn read(
+    py: Python<'_>,
+    path: PathBuf,
+    relax_integers: bool,
+    objective: Option<String>,
+    rhs: Option<String>,
+    ranges: Option<String>,
+    bounds: Option<String>,
+) -> PyResult<(Object<'_>, Vec<String>)> {
+    let mut options = ReadOptions::default();
+    (options.relax_integers, options.objective) = (relax_integers, objective);
+    (options.rhs, options.ranges, options.bounds) = (rhs, ranges, bounds);
+    let reading = py.detach(|| superbasic::read_with(path, &options));
+    let (problem, warnings) = reading.map_err(exception)?;
+    Ok((native(py, problem)?, warnings))
+}
+
+/// Reads again the content of a file that was accepted once, as a pickle holds it.
+#[pyfunction]
+pub fn read_bytes<'py>(py: Python<'py>, content: &[u8]) -> PyResult<Object<'py>> {
+    let mut options = ReadOptions::default();
+    options.relax_integers = true;
+    native(py, py.detach(|| superbasic::read_bytes(content, &options)).map_err(exception)?.0)
+}
+
+fn native(py: Python<'_>, problem: Problem) -> PyResult<Object<'_>> {
+    match problem {
+        Problem::Quadratic(program) => Quadratic::from(program).into_bound_py_any(py),
+        Problem::Nonlinear(program) => Nonlinear::from(program).into_bound_py_any(py),
+        _ => refuse!("the file holds a kind of problem that Python cannot take"),
+    }
+}

@@ -1,0 +1,35 @@
+//! `superbasic._core`: conversion between Python and the solver crate, and callback bridges.
+//!
+//! Small problems take microseconds, so the usual input (float64 arrays and scalars) is read
+//! here without running any Python code. Everything else goes through `superbasic._convert`.
+
+mod arrays;
+mod data;
+mod errors;
+mod files;
+mod nonlinear;
+mod quadratic;
+mod result;
+mod run;
+mod usrfun;
+
+use pyo3::prelude::*;
+
+/// An argument that has not been converted yet.
+type Object<'py> = Bound<'py, PyAny>;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("STATUSES", Vec::from_iter(superbasic::Status::ALL.iter().map(|s| s.name())))?;
+    module.add_class::<nonlinear::Nonlinear>()?;
+    module.add_class::<quadratic::Quadratic>()?;
+    module.add_class::<result::SolveResult>()?;
+    module.add_class::<run::Iteration>()?;
+    module.add_function(wrap_pyfunction!(files::read, module)?)?;
+    module.add_function(wrap_pyfunction!(files::read_bytes, module)?)?;
+    module.add_function(wrap_pyfunction!(quadratic::solve_lp, module)?)?;
+    module.add_function(wrap_pyfunction!(quadratic::solve_qp, module)?)?;
+    module.add_function(wrap_pyfunction!(result::restore_result, module)?)?;
+    Ok(())
+}

@@ -1,0 +1,263 @@
+//! Nonlinear programs, from Python's arguments or from a file.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
+use superbasic::{Derivatives, Functions, NonlinearProgram, Signal, SparseMatrix};
+
+use crate::Object;
+use crate::arrays::{array, codes, helpers, index_pair, indices, vector};
+use crate::data::{Constraints, read_names, to_arguments};
+use crate::errors::{exception, refuse};
+use crate::result::SolveResult;
+use crate::run::{Run, callable, wrong_type};
+use crate::usrfun::{Bridge, Callbacks, Probe};
+
+/// The arguments of an NLP, but for its constraints and names.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct FunctionArguments<'py> {
+    usrfun: Object<'py>,
+    x0: Object<'py>,
+    jacobian: Option<Object<'py>>,
+    pattern: Option<Object<'py>>,
+    unknown: Option<Object<'py>>,
+    objective_row: Option<isize>,
+    constant: f64,
+    maximize: bool,
+}
+
+/// Stands where a solve puts its own `Bridge`.
+struct Unbridged;
+
+impl Functions for Unbridged {
+    fn evaluate(
+        &self,
+        _: &[f64],
+        _: Option<&mut [f64]>,
+        _: Option<&mut [f64]>,
+    ) -> Result<(), Signal> {
+        Err(Signal::Undefined)
+    }
+}
+
+/// The native side of a `NonlinearProgram`.
+#[pyclass(frozen, module = "superbasic._core")]
+pub struct Nonlinear {
+    program: NonlinearProgram,
+    /// Python's functions. A problem from a file has its own.
+    callbacks: Option<Callbacks>,
+    /// If not, only usrfun can tell the number of rows, and all of them have the same bounds.
+    rows_known: bool,
+}
+
+impl From<NonlinearProgram> for Nonlinear {
+    fn from(program: NonlinearProgram) -> Self {
+        Self { program, callbacks: None, rows_known: true }
+    }
+}
+
+fn read_callbacks(usrfun: Object, jacobian: Option<Object>) -> PyResult<Callbacks> {
+    let (derivatives, jacobian) = match jacobian {
+        None => (Derivatives::Absent, None),
+        Some(given) if given.is_callable() => (Derivatives::Separate, Some(given.unbind())),
+        Some(given) => match given.extract() {
+            Ok(true) => (Derivatives::Together, None),
+            Ok(false) => (Derivatives::Absent, None),
+            Err(_) => return Err(wrong_type("jacobian", "callable, True or None", &given)),
+        },
+    };
+    Ok(Callbacks { usrfun: callable("usrfun", usrfun)?, jacobian, derivatives })
+}
+
+struct Pattern {
+    positions: Vec<(usize, usize)>,
+    /// The shape, if the pattern came as a matrix.
+    shape: Option<(usize, usize)>,
+}
+
+impl Pattern {
+    fn read(pattern: &Object) -> PyResult<Self> {
+        let parts = helpers(pattern.py())?.call_method1("pattern_parts", (pattern,))?;
+        let (rows, columns, shape): (Object, Object, _) = parts.extract()?;
+        let (rows, columns) = (indices("pattern[0]", &rows)?, indices("pattern[1]", &columns)?);
+        if rows.len() != columns.len() {
+            refuse!("pattern has {} row indices and {} column indices", rows.len(), columns.len());
+        }
+        Ok(Self { positions: rows.into_iter().zip(columns).collect(), shape })
+    }
+
+    fn rows(&self) -> Option<usize> {
+        let last = || self.positions.iter().map(|position| position.0.saturating_add(1)).max();
+        self.shape.map(|shape| shape.0).or_else(last)
+    }
+}
+
+fn read_unknown(unknown: &Object) -> PyResult<Vec<bool>> {
+    let flat = unknown.py().import("numpy")?.call_method1("ravel", (unknown,))?;
+    codes("unknown", &indices("unknown", &flat)?, &[false, true])
+}
+
+impl Nonlinear {
+    /// A copy of the problem with Python's functions attached for this run, and their bridge.
+    pub fn bridged(
+        &self,
+        py: Python<'_>,
+        callbacks: &Callbacks,
+        run: &Run,
+    ) -> (NonlinearProgram, Arc<Bridge>) {
+        let mut program = self.program.clone();
+        let probe = (!self.rows_known).then(|| self.probe(callbacks, run));
+        if let Some(rows) = probe.as_ref().and_then(|probe| match &probe.answer {
+            Ok(answer) => Some(answer.values.len()),
+            Err(_) => run.start.row_states.as_ref().map(Vec::len),
+        }) {
+            let bounds = &mut program.bounds;
+            bounds.row_lower.resize(rows, bounds.row_lower[0]);
+            bounds.row_upper.resize(rows, bounds.row_upper[0]);
+            program.matrix = SparseMatrix::zeros(rows, program.variables()).into();
+        }
+        let bridge =
+            Arc::new(Bridge::new(callbacks.clone_ref(py), &program, run.trap.clone(), probe));
+        program.functions = bridge.clone();
+        (program, bridge)
+    }
+
+    /// Calls usrfun where the solver will begin. With no A, only the bounds can move that point.
+    fn probe(&self, callbacks: &Callbacks, run: &Run) -> Probe {
+        let NonlinearProgram { x0, bounds, .. } = &self.program;
+        let usable = |x: &&Vec<f64>| x.len() == x0.len() && x.iter().all(|value| value.is_finite());
+        let start = run.start.x.as_ref().filter(usable).unwrap_or(x0);
+        let limits = bounds.lower.iter().zip(&bounds.upper);
+        let x: Vec<_> = start.iter().zip(limits).map(|(x, (&low, &up))| x.clamp(low, up)).collect();
+        Probe { answer: run.trap.evaluate(|py| callbacks.call(py, &x)), x }
+    }
+
+    /// The values and derivatives of a file's usrfun: all NaN where it is undefined.
+    fn evaluate(&self, x: &Object, entries: Option<usize>) -> PyResult<[Vec<f64>; 2]> {
+        let (x, n) = (vector("x", x)?, self.program.variables());
+        if x.len() != n {
+            refuse!("x has length {}, but the problem has {n} variables", x.len());
+        }
+        let mut values = vec![0.0; self.program.rows()];
+        let mut jacobian = entries.map(|entries| vec![0.0; entries]);
+        if self.program.functions.evaluate(&x, Some(&mut values), jacobian.as_deref_mut()).is_err()
+        {
+            values.iter_mut().chain(jacobian.iter_mut().flatten()).for_each(|v| *v = f64::NAN);
+        }
+        Ok([values, jacobian.unwrap_or_default()])
+    }
+}
+
+#[pymethods]
+impl Nonlinear {
+    #[new]
+    fn new(arguments: &Object) -> PyResult<Self> {
+        let given: FunctionArguments = arguments.extract()?;
+        let callbacks = read_callbacks(given.usrfun, given.jacobian)?;
+        let x0 = vector("x0", &given.x0)?;
+        let constraints = Constraints::read(&arguments.extract()?)?;
+        let pattern = given.pattern.as_ref().map(Pattern::read).transpose()?;
+        let unknown = given.unknown.as_ref().map(read_unknown).transpose()?;
+        let names = read_names(arguments)?;
+        let objective_row = match given.objective_row {
+            Some(row @ ..0) => refuse!("objective_row is {row}; use None for no objective"),
+            row => row.map(|row| row as usize),
+        };
+
+        let n = x0.len();
+        let rows = constraints.rows().or(Some(names.rows.len()).filter(|&count| count > 0));
+        let rows = rows.or_else(|| match &pattern {
+            Some(pattern) => pattern.rows(),
+            None => unknown.as_ref()?.len().checked_div(n),
+        });
+        let m = rows.unwrap_or(1);
+        // This refuses a wild index in the pattern before anything of that size is allocated.
+        let zeros = SparseMatrix::from_triplets(m, n, &[]).map_err(exception)?;
+        if let Some(shape) = pattern.as_ref().and_then(|p| p.shape).filter(|&s| s != (m, n)) {
+            refuse!("pattern has shape {shape:?}, but the problem has {m} rows and {n} variables");
+        }
+
+        let mut program = NonlinearProgram::new(Unbridged, callbacks.derivatives, 0, &x0);
+        let (matrix, bounds) = constraints.finish(n, m);
+        (program.matrix, program.bounds) = (matrix.unwrap_or(zeros.into()), bounds);
+        (program.pattern, program.unknown) = (pattern.map(|pattern| pattern.positions), unknown);
+        (program.constant, program.maximize, program.names) =
+            (given.constant, given.maximize, names);
+        // Until the rows are known, any of them may be the objective.
+        program.objective_row = objective_row.map(|row| if rows.is_some() { row } else { 0 });
+        program.validate().map_err(exception)?;
+        program.objective_row = objective_row;
+        Ok(Self { program, callbacks: Some(callbacks), rows_known: rows.is_some() })
+    }
+
+    #[getter]
+    fn shape(&self) -> (Option<usize>, usize) {
+        (self.rows_known.then(|| self.program.rows()), self.program.variables())
+    }
+
+    fn arguments<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyDict>> {
+        let (py, Self { program, callbacks, rows_known }) = (this.py(), this.get());
+        let arguments = to_arguments(py, &program.matrix, &program.bounds, &program.names)?;
+        if !rows_known {
+            arguments.set_item("A", py.None())?;
+            arguments.set_item("row_lower", program.bounds.row_lower[0])?;
+            arguments.set_item("row_upper", program.bounds.row_upper[0])?;
+        }
+        let (usrfun, jacobian) = match callbacks {
+            None => (this.getattr("usrfun")?, this.getattr("jacobian")?),
+            Some(Callbacks { usrfun, derivatives: Derivatives::Together, .. }) => {
+                (usrfun.bind(py).clone(), true.into_bound_py_any(py)?)
+            }
+            Some(given) => {
+                (given.usrfun.bind(py).clone(), (&given.jacobian).into_bound_py_any(py)?)
+            }
+        };
+        let pattern = program.pattern.as_ref().map(|_| index_pair(py, program.positions()));
+        arguments.set_item("usrfun", usrfun)?;
+        arguments.set_item("jacobian", jacobian)?;
+        arguments.set_item("pattern", pattern)?;
+        arguments.set_item("unknown", program.unknown.as_ref().map(|flags| array(py, flags)))?;
+        arguments.set_item("x0", array(py, &program.x0))?;
+        arguments.set_item("objective_row", program.objective_row)?;
+        arguments.set_item("constant", program.constant)?;
+        arguments.set_item("maximize", program.maximize)?;
+        Ok(arguments)
+    }
+
+    /// The nonlinear part of each row at x.
+    fn usrfun<'py>(&self, x: &Object<'py>) -> PyResult<Object<'py>> {
+        Ok(array(x.py(), &self.evaluate(x, None)?[0]))
+    }
+
+    /// The derivatives of usrfun at x, in the order of the pattern.
+    fn jacobian<'py>(&self, x: &Object<'py>) -> PyResult<Object<'py>> {
+        Ok(array(x.py(), &self.evaluate(x, Some(self.program.jacobian_entries()))?[1]))
+    }
+
+    fn solve(
+        &self,
+        start: Option<Object>,
+        callback: Option<Object>,
+        options: &Bound<PyDict>,
+    ) -> PyResult<SolveResult> {
+        let (py, run) = (options.py(), Run::new(start, callback, Some(options))?);
+        let bridged = self.callbacks.as_ref().map(|callbacks| self.bridged(py, callbacks, &run));
+        let program = bridged.as_ref().map_or(&self.program, |(program, _)| program);
+        let mut solution = run.solve(py, true, |options, start, monitor| {
+            superbasic::solve_nlp_with(program, options, start, monitor)
+        })?;
+        if let Some((_, bridge)) = &bridged {
+            solution.evaluations = bridge.calls();
+        }
+        Ok(solution.into())
+    }
+
+    fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
+        let Some(callbacks) = &self.callbacks else { return Ok(()) };
+        visit.call(&callbacks.usrfun)?;
+        visit.call(&callbacks.jacobian)
+    }
+}

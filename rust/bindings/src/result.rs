@@ -1,0 +1,252 @@
+//! `Result`: a solution whose arrays are made when they are first read.
+
+use std::sync::OnceLock;
+
+use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::PyDict;
+use superbasic::{Solution, State, Status};
+
+use crate::Object;
+use crate::arrays::{array, codes};
+use crate::errors::refuse;
+
+/// The version of the pickled form, a dict of plain Python values. Every older one must load.
+const PICKLE_VERSION: u32 = 1;
+
+type Lazy = OnceLock<Py<PyAny>>;
+
+#[derive(Default)]
+struct Arrays {
+    x: Lazy,
+    row_values: Lazy,
+    row_multipliers: Lazy,
+    bound_multipliers: Lazy,
+    states: Lazy,
+    row_states: Lazy,
+    certificate: Lazy,
+}
+
+/// The last iterate of a solve, whatever its status. It serves as `start=` for another.
+///
+/// The signs satisfy grad f = J' row_multipliers + bound_multipliers, for f as stated.
+#[pyclass(frozen, name = "Result", module = "superbasic")]
+pub struct SolveResult {
+    pub solution: Solution,
+    arrays: Arrays,
+}
+
+impl From<Solution> for SolveResult {
+    fn from(solution: Solution) -> Self {
+        Self { solution, arrays: Arrays::default() }
+    }
+}
+
+fn lazy<'py>(py: Python<'py>, slot: &Lazy, make: impl FnOnce() -> Object<'py>) -> Object<'py> {
+    // Making an array may let another thread in, so it must not happen inside the lock.
+    let made = slot.get().unwrap_or_else(|| {
+        let made = make().unbind();
+        slot.get_or_init(|| made)
+    });
+    made.bind(py).clone()
+}
+
+fn numbers(states: &[State]) -> Vec<i8> {
+    states.iter().map(|&state| state as i8).collect()
+}
+
+/// Calls a macro with the fields that are pickled as they are.
+macro_rules! plain_fields {
+    ($visit:ident) => {
+        $visit!(
+            x objective row_values row_multipliers bound_multipliers superbasics weak iterations
+            major_iterations evaluations hessian_products infeasibilities infeasibility_sum
+            primal_residual dual_residual certificate seconds
+        )
+    };
+}
+
+#[pymethods]
+impl SolveResult {
+    /// The variables.
+    #[getter]
+    fn x<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.x, || array(py, &self.solution.x))
+    }
+
+    /// The objective at x, with its constant.
+    #[getter]
+    fn objective(&self) -> f64 {
+        self.solution.objective
+    }
+
+    /// How the solve ended: a `Status`, which equals its string.
+    #[getter]
+    fn status<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        static MEMBERS: PyOnceLock<Vec<Py<PyAny>>> = PyOnceLock::new();
+        let members = MEMBERS.get_or_try_init(py, || {
+            let class = py.import("superbasic._types")?.getattr("Status")?;
+            let member = |status: &Status| class.call1((status.name(),)).map(Bound::unbind);
+            Status::ALL.iter().map(member).collect()
+        })?;
+        Ok(members[self.solution.status as usize].bind(py).clone())
+    }
+
+    /// Whether the status is `optimal`.
+    #[getter]
+    fn success(&self) -> bool {
+        self.solution.success()
+    }
+
+    /// The status in words, with what to try next.
+    #[getter]
+    fn message(&self) -> &str {
+        &self.solution.message
+    }
+
+    /// The rows at x.
+    #[getter]
+    fn row_values<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.row_values, || array(py, &self.solution.row_values))
+    }
+
+    /// The multipliers of the rows.
+    #[getter]
+    fn row_multipliers<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.row_multipliers, || array(py, &self.solution.row_multipliers))
+    }
+
+    /// The multipliers of the bounds on x.
+    #[getter]
+    fn bound_multipliers<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.bound_multipliers, || array(py, &self.solution.bound_multipliers))
+    }
+
+    /// The `State` of each variable, as an integer array.
+    #[getter]
+    fn states<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.states, || array(py, &numbers(&self.solution.states)))
+    }
+
+    /// The `State` of each row, as an integer array.
+    #[getter]
+    fn row_states<'py>(&self, py: Python<'py>) -> Object<'py> {
+        lazy(py, &self.arrays.row_states, || array(py, &numbers(&self.solution.row_states)))
+    }
+
+    /// The degrees of freedom that the active constraints leave.
+    #[getter]
+    fn superbasics(&self) -> usize {
+        self.solution.superbasics
+    }
+
+    /// Whether the optimum may not be unique.
+    #[getter]
+    fn weak(&self) -> bool {
+        self.solution.weak
+    }
+
+    /// Active-set iterations, over all subproblems.
+    #[getter]
+    fn iterations(&self) -> usize {
+        self.solution.iterations
+    }
+
+    /// SQP iterations.
+    #[getter]
+    fn major_iterations(&self) -> usize {
+        self.solution.major_iterations
+    }
+
+    /// Calls of usrfun, those for differences included.
+    #[getter]
+    fn evaluations(&self) -> usize {
+        self.solution.evaluations
+    }
+
+    /// Products with H.
+    #[getter]
+    fn hessian_products(&self) -> usize {
+        self.solution.hessian_products
+    }
+
+    /// How many bounds are violated by more than the feasibility tolerance.
+    #[getter]
+    fn infeasibilities(&self) -> usize {
+        self.solution.infeasibilities
+    }
+
+    /// The sum of those violations.
+    #[getter]
+    fn infeasibility_sum(&self) -> f64 {
+        self.solution.infeasibility_sum
+    }
+
+    /// The largest bound violation of v = (x, rows), over 1 + max |v|.
+    #[getter]
+    fn primal_residual(&self) -> f64 {
+        self.solution.primal_residual
+    }
+
+    /// The largest relative error in the multipliers' signs and complementarity.
+    #[getter]
+    fn dual_residual(&self) -> f64 {
+        self.solution.dual_residual
+    }
+
+    /// Farkas multipliers for infeasible linear rows, a ray for an unbounded LP or QP, or None.
+    #[getter]
+    fn certificate<'py>(&self, py: Python<'py>) -> Option<Object<'py>> {
+        let certificate = self.solution.certificate.as_ref()?;
+        Some(lazy(py, &self.arrays.certificate, || array(py, certificate)))
+    }
+
+    /// The time that the solve took.
+    #[getter]
+    fn seconds(&self) -> f64 {
+        self.solution.seconds
+    }
+
+    fn __repr__<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
+        this.py().import("superbasic._display")?.call_method1("describe", (this,))
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, (u32, Object<'py>))> {
+        let (solution, fields) = (&self.solution, PyDict::new(py));
+        macro_rules! store {
+            ($($field:ident)+) => { $(fields.set_item(stringify!($field), &solution.$field)?;)+ };
+        }
+        plain_fields!(store);
+        fields.set_item("status", solution.status.name())?;
+        fields.set_item("message", &solution.message)?;
+        fields.set_item("states", numbers(&solution.states))?;
+        fields.set_item("row_states", numbers(&solution.row_states))?;
+        let restore = py.import("superbasic._core")?.getattr("restore_result")?;
+        Ok((restore, (PICKLE_VERSION, fields.into_any())))
+    }
+}
+
+/// Loads a pickled `Result`. Stored pickles name this function, so it can never move.
+#[pyfunction]
+pub fn restore_result(version: u32, fields: &Object) -> PyResult<SolveResult> {
+    if version > PICKLE_VERSION {
+        refuse!(
+            "this Result was saved in format {version}; a newer superbasic is needed to load it"
+        );
+    }
+    let name: String = fields.get_item("status")?.extract()?;
+    let Some(&status) = Status::ALL.iter().find(|status| status.name() == name) else {
+        refuse!("this Result has status '{name}'; a newer superbasic is needed to load it");
+    };
+    let mut solution = Solution::new(status);
+    macro_rules! load {
+        ($($field:ident)+) => {
+            $(solution.$field = fields.get_item(stringify!($field))?.extract()?;)+
+        };
+    }
+    plain_fields!(load);
+    let states = |name| codes(name, &fields.get_item(name)?.extract::<Vec<_>>()?, State::ALL);
+    (solution.states, solution.row_states) = (states("states")?, states("row_states")?);
+    solution.message = fields.get_item("message")?.extract::<String>()?.into();
+    Ok(solution.into())
+}

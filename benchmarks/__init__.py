@@ -1,0 +1,1 @@
+"""Runs superbasic beside its peers on public problem sets: `python -m benchmarks --help`."""

@@ -1,0 +1,139 @@
+"""Timed and checked runs, in a process that can be killed when a solver overruns."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from .check import proves_infeasible, residuals
+from .problems import Case, Settings, load
+from .solvers import HIGH_ACCURACY, SOLVERS, Answer
+
+TOLERANCE = 1e-6
+NLP_DUAL_TOLERANCE = 1e-4
+# Seconds for reading a file, which is not timed.
+LOADING_LIMIT = 120.0
+# A solver that minds the time limit is given this many more seconds to say so.
+GRACE = 3.0
+MOST_REPEATS = 50
+
+
+@dataclass(frozen=True)
+class Record:
+    """One solver on one problem. `wrong` marks a claim that the check refutes."""
+
+    status: str
+    solved: bool = False
+    wrong: bool = False
+    seconds: float | None = None
+    objective: float | None = None
+    primal: float | None = None
+    dual: float | None = None
+    iterations: int | None = None
+    major_iterations: int | None = None
+    evaluations: int | None = None
+    shape: tuple[int, int] | None = None
+
+
+def _judge(case: Case, answer: Answer, settings: Settings) -> Record:
+    problem = case.problem
+    record = Record(
+        answer.status,
+        iterations=answer.iterations,
+        major_iterations=answer.major_iterations,
+        evaluations=answer.evaluations,
+        shape=problem.A.shape,
+    )
+    if (len(answer.y), len(answer.x)) != problem.A.shape:
+        return replace(record, wrong=answer.status == "optimal")
+    found = residuals(problem, answer.x, answer.y)
+    record = replace(record, objective=found.objective, primal=found.primal, dual=found.dual)
+    primal = dual = HIGH_ACCURACY if settings.high_accuracy else TOLERANCE
+    if ".nl" in case.path.suffixes:
+        primal, dual = TOLERANCE, NLP_DUAL_TOLERANCE
+    if answer.status == "optimal":
+        passed = found.primal <= primal and found.dual <= dual
+        return replace(record, solved=passed, wrong=not passed)
+    if answer.status == "infeasible" and case.path.parent.name == "lp-infeasible":
+        proved = proves_infeasible(problem, answer.certificate)
+        return replace(record, status="infeasible" if proved else "unproved", solved=proved)
+    return record
+
+
+def _best_time(run: Callable[[], Any], budget: float) -> tuple[Any, float]:
+    """Processor time: on one thread it is the time of the call, less other programs' share."""
+    times: list[float] = []
+    while not times or (sum(times) < budget and len(times) < MOST_REPEATS):
+        started = time.process_time()
+        latest = run()
+        times.append(time.process_time() - started)
+        outcome = latest
+    return outcome, min(times)
+
+
+def _serve(connection: Connection, settings: Settings) -> None:
+    warnings.simplefilter("ignore")
+    cached_load = lru_cache(maxsize=1)(lambda path: load(path, settings))
+    while True:
+        path, solver = connection.recv()
+        try:
+            case = cached_load(path)
+            run, read_answer = SOLVERS[solver](case, settings)
+            connection.send("started")
+            outcome, seconds = _best_time(run, settings.repeat)
+            connection.send("finished")
+            record = _judge(case, read_answer(outcome), settings)
+            if record.solved and seconds > settings.limit:
+                record = replace(record, status="overran", solved=False)
+            connection.send(replace(record, seconds=seconds))
+        except Exception as error:
+            connection.send(Record(f"{type(error).__name__}: {error}"))
+
+
+class Worker:
+    """A child process that serves one run after another, and is replaced if it has to be killed."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.process: Any = None
+
+    def run(self, path: Path, solver: str) -> Record:
+        if self.process is None:
+            self._start()
+        self.connection.send((path, solver))
+        solve_limit = self.settings.limit + self.settings.repeat + GRACE
+        try:
+            for limit in (LOADING_LIMIT, solve_limit, LOADING_LIMIT):
+                if not self.connection.poll(limit):
+                    break
+                if isinstance(message := self.connection.recv(), Record):
+                    return message
+            status = "killed"
+        except (EOFError, OSError):
+            status = "crashed"
+        self.stop()
+        return Record(status)
+
+    def _start(self) -> None:
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ[f"{library}_NUM_THREADS"] = "1"
+        context = multiprocessing.get_context("spawn")
+        self.connection, child_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(child_end, self.settings), daemon=True)
+        self.process.start()
+        child_end.close()
+
+    def stop(self) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process.join()
+            self.connection.close()
+            self.process = None

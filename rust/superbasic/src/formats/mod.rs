@@ -2,6 +2,7 @@
 
 mod file;
 mod mps;
+mod nl;
 pub(crate) mod text;
 
 use std::path::Path;
@@ -42,6 +43,9 @@ pub fn read_with(
 /// Does what [`read_with`] does, for the content of a file. The content tells the format.
 pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
     let bytes = file::unpack(content)?;
+    if nl::recognises(&bytes) {
+        return Ok((nl::parse(&bytes, options)?, Vec::new()));
+    }
     let (problem, warnings) = mps::parse(&text::decode(&bytes), options)?;
     Ok((Problem::Quadratic(problem), warnings))
 }

@@ -1,0 +1,154 @@
+//! AMPL's .nl files, as described in D. M. Gay, "Writing .nl Files" (2005).
+//!
+//! The segments are read into one expression graph, from which the linear terms move to the
+//! matrix. What remains is nothing, a quadratic objective, or a tape that gives values and the
+//! Jacobian. Nothing here recurses, so only memory limits the depth of an expression.
+
+mod expression;
+mod graph;
+mod header;
+mod jacobian;
+mod linear;
+mod operators;
+mod quadratic;
+mod segments;
+mod source;
+mod tape;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+
+use super::{ReadOptions, text};
+use crate::linalg::SparseMatrix;
+use crate::model::{Derivatives, Error, NonlinearProgram, Problem, QuadraticProgram};
+use graph::Term;
+use linear::Remainder;
+use segments::Model;
+use source::Source;
+use tape::Tape;
+
+/// Up to this length, the graph and the plan of its Jacobian fit 32-bit indices.
+const LONGEST_FILE: usize = 1 << 31;
+
+/// Defined variables can make the matrix or the Jacobian far larger than the file. Either may
+/// take this many steps, and some more for each edge of the graph, up to what indices allow.
+const FREE_STEPS: usize = 1 << 25;
+const STEPS_PER_EDGE: usize = 64;
+const MOST_STEPS: usize = 1 << 30;
+
+/// Whether a file starts as a .nl file does: with `g` or `b`, and not as part of a word.
+pub(crate) fn recognises(bytes: &[u8]) -> bool {
+    let start = text::decode(&bytes[..bytes.len().min(16)]);
+    let rest = start.trim_start().strip_prefix(['g', 'b', 'G', 'B']);
+    rest.is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
+}
+
+/// Reads the text or the binary form.
+pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Error> {
+    let ReadOptions { relax_integers, objective: None, rhs: None, ranges: None, bounds: None } =
+        options
+    else {
+        return Err(Error::Input(
+            "objective, rhs, ranges and bounds apply only to MPS files".into(),
+        ));
+    };
+    if bytes.len() > LONGEST_FILE {
+        return Err(Error::Format(format!("a .nl file may have {LONGEST_FILE} bytes at most")));
+    }
+    let binary = matches!(bytes, [b'b' | b'B', ..]);
+    let text = if binary { Cow::default() } else { text::decode(bytes) };
+    let source = Source::new(if binary { bytes } else { text.as_bytes() });
+    let mut model = segments::read(source, *relax_integers)?;
+    let limit = MOST_STEPS.min(FREE_STEPS + STEPS_PER_EDGE * model.graph.arguments.len());
+    let mut remainders =
+        linear::split(&mut model.graph, &model.functions, &mut model.entries, limit)
+            .ok_or_else(|| too_large(limit))?;
+
+    let rows = model.bounds.row_lower.len();
+    let in_entries = model.entries.iter().find(|entry| !entry.2.is_finite()).map(|entry| entry.0);
+    if let Some(row) = in_entries.or(remainders.iter().position(|r| !r.constant.is_finite())) {
+        let name = if row < rows { format!("constraint {row}") } else { "the objective".into() };
+        return Err(Error::Format(format!("{name} has a term that is infinite or undefined")));
+    }
+    let mut constant = 0.0;
+    for (row, remainder) in remainders.iter_mut().enumerate() {
+        if row == rows {
+            constant = std::mem::take(&mut remainder.constant);
+        } else if remainder.nonlinear.is_none() {
+            model.bounds.row_lower[row] -= remainder.constant;
+            model.bounds.row_upper[row] -= remainder.constant;
+        }
+    }
+    let root = |(row, &Remainder { constant, nonlinear })| {
+        let (node, weight) = nonlinear?;
+        Some((row, model.graph.sum_node(&[Term::Scaled(node, weight), Term::Constant(constant)])))
+    };
+    let roots: Vec<_> = remainders.iter().enumerate().filter_map(root).collect();
+    match roots[..] {
+        [] => quadratic_program(model, None, constant, limit),
+        [(row, root)] if row == rows && quadratic::is_quadratic(&model.graph, root) => {
+            quadratic_program(model, Some(root), constant, limit)
+        }
+        _ => nonlinear_program(model, &roots, constant, limit),
+    }
+}
+
+fn too_large(limit: usize) -> Error {
+    Error::Format(format!("the defined variables expand to more than {limit} terms"))
+}
+
+/// Sums repeats, and drops what cancels.
+fn assemble(
+    rows: usize,
+    columns: usize,
+    entries: &[(usize, usize, f64)],
+) -> Result<SparseMatrix, Error> {
+    let summed = SparseMatrix::from_triplets(rows, columns, entries)?;
+    let mut matrix = SparseMatrix::with_capacity(rows, columns, summed.nonzeros());
+    (0..columns).for_each(|j| matrix.push_column(summed.column(j).filter(|entry| entry.1 != 0.0)));
+    Ok(matrix)
+}
+
+fn quadratic_program(
+    model: Model,
+    root: Option<u32>,
+    constant: f64,
+    limit: usize,
+) -> Result<Problem, Error> {
+    let Model { graph, mut entries, bounds, maximize, x0, .. } = model;
+    let (rows, mut cost) = (bounds.row_lower.len(), vec![0.0; graph.variables]);
+    entries.extract_if(.., |entry| entry.0 == rows).for_each(|(_, j, value)| cost[j] += value);
+    let matrix = assemble(rows, graph.variables, &entries)?;
+    let mut problem = QuadraticProgram::from_parts(cost, matrix.into(), bounds);
+    (problem.constant, problem.maximize, problem.x0) = (constant, maximize, x0);
+    if let Some(root) = root {
+        let linear_part = (&mut problem.constant, &mut problem.cost[..]);
+        let hessian = quadratic::hessian(graph, root, linear_part, limit);
+        problem.hessian = Some(hessian.ok_or_else(|| too_large(limit))?);
+    }
+    Ok(Problem::Quadratic(problem))
+}
+
+fn nonlinear_program(
+    model: Model,
+    roots: &[(usize, u32)],
+    constant: f64,
+    limit: usize,
+) -> Result<Problem, Error> {
+    let Model { graph, functions, entries, mut bounds, maximize, x0 } = model;
+    let (rows, constraints) = (functions.len(), bounds.row_lower.len());
+    let (tape, pattern) = Tape::new(&graph, roots, limit).ok_or_else(|| too_large(limit))?;
+    bounds.row_lower.resize(rows, f64::NEG_INFINITY);
+    bounds.row_upper.resize(rows, f64::INFINITY);
+    let x0 = x0.unwrap_or_else(|| vec![0.0; graph.variables]);
+    Ok(Problem::Nonlinear(NonlinearProgram {
+        pattern: Some(pattern),
+        matrix: assemble(rows, graph.variables, &entries)?.into(),
+        objective_row: (rows > constraints).then_some(constraints),
+        bounds,
+        constant,
+        maximize,
+        ..NonlinearProgram::new(tape, Derivatives::Separate, rows, &x0)
+    }))
+}

@@ -1,0 +1,154 @@
+//! Evaluates a graph and its Jacobian.
+
+use std::sync::{Mutex, PoisonError};
+
+use super::graph::{Graph, Operation};
+use super::jacobian::{Plan, Product};
+use super::operators::{choose, power, power_derivative};
+use crate::model::{Functions, Signal};
+
+pub(super) struct Tape {
+    graph: Graph,
+    /// The (row, node) of each function.
+    roots: Vec<(usize, u32)>,
+    products: Vec<Product>,
+    cells: usize,
+    /// The cell of each entry of the pattern.
+    outputs: Vec<u32>,
+    /// Whether some operation hides an argument.
+    selects: bool,
+    /// Workspaces not in use. There are as many as threads have ever evaluated at once.
+    idle: Mutex<Vec<Workspace>>,
+}
+
+struct Workspace {
+    /// The value of each node, at the point that the first of them hold.
+    values: Vec<f64>,
+    cells: Vec<f64>,
+}
+
+impl Tape {
+    /// The tape of the given (row, node) functions, and the pattern of their Jacobian. The nodes
+    /// are ascending sums that nothing uses. `None` if the Jacobian takes over `limit` steps.
+    pub fn new(
+        graph: &Graph,
+        functions: &[(usize, u32)],
+        limit: usize,
+    ) -> Option<(Self, Vec<(usize, usize)>)> {
+        let (rows, mut nodes): (Vec<_>, Vec<_>) = functions.iter().copied().unzip();
+        let graph = graph.prune(&mut nodes);
+        let Plan { products, cells, gradients } = Plan::new(&graph, &nodes, limit)?;
+        let entries = rows.iter().zip(&gradients).flat_map(|(&row, gradient)| {
+            gradient.iter().map(move |&(variable, cell)| ((row, variable as usize), cell))
+        });
+        let (pattern, outputs) = entries.unzip();
+        let selects = graph.nodes.iter().any(|node| match node.operation {
+            Operation::Binary(function) => function.selects(),
+            operation => operation == Operation::If,
+        });
+        let roots = rows.into_iter().zip(nodes).collect();
+        let idle = Mutex::default();
+        Some((Self { graph, roots, products, cells, outputs, selects, idle }, pattern))
+    }
+
+    /// Lends `body` a workspace that holds the values at x.
+    fn at(&self, x: &[f64], body: impl FnOnce(&mut Workspace)) {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = idle().pop();
+        let is_at_x =
+            |old: &Workspace| old.values.iter().zip(x).all(|(a, b)| a.to_bits() == b.to_bits());
+        let current = found.as_ref().is_some_and(is_at_x);
+        let mut workspace = found.unwrap_or_else(|| {
+            let mut cells = self.graph.weights.clone();
+            cells.resize(self.cells, 1.0);
+            Workspace { values: vec![0.0; self.graph.nodes.len()], cells }
+        });
+        if !current {
+            workspace.values.iter_mut().zip(x).for_each(|(value, x)| *value = *x);
+            self.compute_values(&mut workspace.values);
+        }
+        body(&mut workspace);
+        idle().push(workspace);
+    }
+
+    fn compute_values(&self, values: &mut [f64]) {
+        let Graph { variables, nodes, arguments, weights } = &self.graph;
+        for (k, node) in nodes.iter().enumerate().skip(*variables) {
+            let edges = node.edges();
+            let argument = |place: usize| values[arguments[edges.start + place] as usize];
+            values[k] = match node.operation {
+                Operation::Variable => continue,
+                Operation::Sum => {
+                    let terms = arguments[edges.clone()].iter().zip(&weights[edges]);
+                    terms.fold(0.0, |sum, (&j, weight)| sum + weight * values[j as usize])
+                        + node.constant
+                }
+                Operation::Power => power(argument(0), node.constant),
+                Operation::Unary(function) => function.value(argument(0)),
+                Operation::Binary(function) => function.value(argument(0), argument(1)),
+                Operation::If => choose(argument(0), argument(1), argument(2)),
+            };
+        }
+    }
+
+    fn compute_derivatives(&self, Workspace { values, cells }: &mut Workspace) {
+        let Graph { variables, nodes, arguments, .. } = &self.graph;
+        let (values, cells) = (&values[..], &mut cells[..]);
+        for (node, &y) in nodes.iter().zip(values).skip(*variables) {
+            let edge = node.edges().start;
+            let argument = |place: usize| values[arguments[edge + place] as usize];
+            match node.operation {
+                Operation::Variable | Operation::Sum => {}
+                Operation::Power => cells[edge] = power_derivative(argument(0), node.constant, y),
+                Operation::Unary(function) => cells[edge] = function.derivative(argument(0), y),
+                Operation::Binary(function) => {
+                    [cells[edge], cells[edge + 1]] =
+                        function.derivatives(argument(0), argument(1), y);
+                }
+                Operation::If => {
+                    let taken = f64::from(argument(0) != 0.0);
+                    [cells[edge + 1], cells[edge + 2]] = [taken, 1.0 - taken];
+                }
+            }
+        }
+        cells[arguments.len() + 1..].fill(0.0);
+        for &Product { target, outer, inner } in &self.products {
+            // A hidden argument counts for nothing, even where its derivative is undefined.
+            let outer = cells[outer as usize];
+            if !self.selects || outer != 0.0 {
+                cells[target as usize] += outer * cells[inner as usize];
+            }
+        }
+    }
+
+    /// Gives `take` the place in the pattern and the value of each derivative at x.
+    pub fn differentiate(&self, x: &[f64], mut take: impl FnMut(usize, f64)) {
+        self.at(x, |workspace| {
+            self.compute_derivatives(workspace);
+            for (k, &cell) in self.outputs.iter().enumerate() {
+                take(k, workspace.cells[cell as usize]);
+            }
+        });
+    }
+}
+
+impl Functions for Tape {
+    fn evaluate(
+        &self,
+        x: &[f64],
+        values: Option<&mut [f64]>,
+        jacobian: Option<&mut [f64]>,
+    ) -> Result<(), Signal> {
+        if let Some(values) = values {
+            self.at(x, |workspace| {
+                for &(row, node) in &self.roots {
+                    values[row] = workspace.values[node as usize];
+                }
+            });
+        }
+        if let Some(jacobian) = jacobian {
+            self.differentiate(x, |k, value| jacobian[k] = value);
+        }
+        Ok(())
+    }
+}

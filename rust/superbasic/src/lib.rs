@@ -29,4 +29,6 @@ pub use model::{
 
 pub use formats::{ReadOptions, read, read_bytes, read_with, write};
 
+pub use lu::{Settings as LuSettings, SparseLu};
+
 pub use solver::{solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};

@@ -15,23 +15,31 @@ mod lines;
 mod lower;
 mod markowitz;
 mod pivots;
+mod scaling;
 mod singletons;
+mod sparse_lu;
 #[cfg(test)]
 mod tests;
 mod upper;
 mod work;
 
 pub(crate) use factors::Factors;
+pub use sparse_lu::SparseLu;
 
 use crate::linalg::SparseVector;
-use crate::model::Pivoting;
+use crate::model::{Error, Pivoting};
 
 /// The weight of the latest solve in a running density: the last twenty or so count.
 const DENSITY_WEIGHT: f64 = 0.05;
 
-/// How stability is traded against sparsity.
+/// One multiplier of this size can already cost half of the digits.
+const LARGEST_TOLERANCE: f64 = 1e8;
+
+/// How a sparse LU trades stability against sparsity.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Settings {
+#[non_exhaustive]
+pub struct Settings {
+    /// Which entries a pivot is compared with.
     pub pivoting: Pivoting,
     /// The largest multiplier in a factorisation, at least 1.
     pub factor_tolerance: f64,
@@ -51,6 +59,23 @@ impl Default for Settings {
             update_tolerance: 10.0,
             singularity_tolerance: 3.7e-11,
             density_tolerance: 0.5,
+        }
+    }
+}
+
+impl Settings {
+    fn validate(&self) -> Result<(), Error> {
+        let ranges = [
+            ("factor_tolerance", self.factor_tolerance, 1.0, LARGEST_TOLERANCE),
+            ("update_tolerance", self.update_tolerance, 1.0, LARGEST_TOLERANCE),
+            ("singularity_tolerance", self.singularity_tolerance, 0.0, 0.5),
+            ("density_tolerance", self.density_tolerance, 0.0, 1.0),
+        ];
+        match ranges.iter().find(|(_, value, low, high)| !(low..=high).contains(&value)) {
+            Some((name, value, low, high)) => {
+                Err(Error::Option(format!("{name} is {value}; it must be from {low} to {high}")))
+            }
+            None => Ok(()),
         }
     }
 }

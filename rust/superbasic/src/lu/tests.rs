@@ -228,3 +228,90 @@ fn values_that_are_not_finite_cause_no_panic_and_leave_no_trace() {
         check_solves(&mut factors, &good, &basis, random);
     }
 }
+
+/// Solves both ways for a known answer, with B given as R S C: S times row and column scales.
+fn check_public(lu: &mut SparseLu, s: &[Vec<f64>], rows: &[f64], columns: &[f64]) {
+    let m = s.len();
+    let mut x: Vec<f64> = (0..m).map(|i| rows[i] * (0..m).map(|j| s[j][i]).sum::<f64>()).collect();
+    let mut y: Vec<f64> = (0..m).map(|j| columns[j] * s[j].iter().sum::<f64>()).collect();
+    lu.solve(&mut x).unwrap();
+    lu.solve_transpose(&mut y).unwrap();
+    for (value, scale) in x.iter().zip(columns).chain(y.iter().zip(rows)) {
+        assert!((value * scale - 1.0).abs() < 1e-7, "{}", value * scale);
+    }
+}
+
+#[test]
+fn public_factors_take_any_scaling_through_many_replacements() {
+    let random = &mut Random::new(6);
+    for trial in 0..120 {
+        let m = [1, 2, 7, 40][trial % 4];
+        let (shift, row_range, column_range) = [
+            (0.0, 0.0, 0.0),
+            (-250.0, 0.0, 0.0),
+            (0.0, 90.0, 0.0),
+            (0.0, 0.0, 90.0),
+            (99.0, 12.0, 12.0),
+        ][trial % 5];
+        let rows: Vec<_> =
+            (0..m).map(|_| 10f64.powf(shift + random.uniform(0.0, row_range))).collect();
+        let columns: Vec<_> =
+            (0..m).map(|_| 10f64.powf(random.uniform(0.0, column_range))).collect();
+        let dominant = |j: usize, random: &mut Random| {
+            let mut column = vec![0.0; m];
+            (0..3).for_each(|_| column[random.below(m)] = random.uniform(-1.0, 1.0));
+            column[(j + 1) % m] = 4.0;
+            column
+        };
+        let mut s: Vec<_> = (0..m).map(|j| dominant(j, random)).collect();
+        let entry = |s: &[Vec<f64>], i: usize, j: usize| rows[i] * s[j][i] * columns[j];
+        let entries: Triplets =
+            (0..m * m).map(|k| (k / m, k % m, entry(&s, k / m, k % m))).collect();
+        let mut lu = SparseLu::new(SparseMatrix::from_triplets(m, m, &entries).unwrap()).unwrap();
+        for _ in 0..60 {
+            check_public(&mut lu, &s, &rows, &columns);
+            let j = random.below(m);
+            let copy: Vec<_> = (0..m).map(|i| entry(&s, i, (j + 1) % m)).collect();
+            assert_eq!(lu.replace_column(j, &copy).is_ok(), m == 1);
+            check_public(&mut lu, &s, &rows, &columns);
+            s[j] = dominant(j, random);
+            lu.replace_column(j, &(0..m).map(|i| entry(&s, i, j)).collect::<Vec<_>>()).unwrap();
+        }
+    }
+}
+
+#[test]
+fn public_factors_escape_the_growth_of_partial_pivoting() {
+    let m = 70;
+    let entry =
+        |i: usize, j: usize| if i == j || j == m - 1 { 1.0 } else { -0.9 * f64::from(i > j) };
+    let s: Vec<Vec<_>> = (0..m).map(|j| (0..m).map(|i| entry(i, j)).collect()).collect();
+    let entries: Triplets = (0..m * m).map(|k| (k / m, k % m, entry(k / m, k % m))).collect();
+    let mut lu = SparseLu::new(SparseMatrix::from_triplets(m, m, &entries).unwrap()).unwrap();
+    check_public(&mut lu, &s, &vec![1.0; m], &vec![1.0; m]);
+}
+
+#[test]
+fn public_factors_explain_what_they_cannot_do() {
+    let matrix = |n, entries: &[_]| SparseMatrix::from_triplets(2, n, entries).unwrap();
+    let cause = |result: Result<(), Error>| result.unwrap_err().to_string();
+    let mut wide = SparseLu::new(matrix(3, &[(0, 0, 1.0), (1, 2, 1.0)])).unwrap();
+    assert_eq!((wide.shape(), wide.rank(), wide.dependent_columns()), ((2, 3), 2, vec![1]));
+    assert!(cause(wide.solve(&mut [1.0; 2])).contains("2 by 3"));
+
+    let mut lu = SparseLu::new(matrix(2, &[(0, 0, 1.0)])).unwrap();
+    assert!(cause(lu.solve_transpose(&mut [1.0; 2])).contains("its rank is 1"));
+    lu.replace_column(1, &[0.0, 1.0]).unwrap();
+    assert_eq!(lu.rank(), 2);
+    assert!(cause(lu.solve(&mut [1.0; 3])).contains("b has length 3"));
+    assert!(cause(lu.replace_column(2, &[1.0; 2])).contains("index is 2"));
+    assert!(cause(lu.replace_column(0, &[1.0, f64::NAN])).contains("column[1] is NaN"));
+    assert!(cause(lu.replace_column(0, &[0.0; 2])).contains("singular"));
+
+    assert!(cause(SparseLu::new(matrix(2, &[(1, 0, f64::NAN)])).map(drop)).contains("B[1, 0]"));
+    let settings = Settings { factor_tolerance: 0.1, ..Settings::default() };
+    assert!(
+        cause(SparseLu::with_settings(matrix(2, &[]), &settings).map(drop)).contains("factor_tol")
+    );
+    assert!(SparseLu::new(SparseMatrix::zeros(0, 0)).unwrap().solve(&mut []).is_ok());
+}

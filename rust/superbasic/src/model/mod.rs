@@ -13,6 +13,7 @@ mod solution;
 
 pub use bounds::{Bounds, Elastic, Names};
 pub use error::Error;
+pub(crate) use error::{check_entries, check_finite};
 pub use hessian::{Hessian, HessianOperator};
 pub(crate) use monitor::Watch;
 pub use monitor::{Iteration, Monitor, Phase, Signal};

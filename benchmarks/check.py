@@ -16,10 +16,10 @@ import superbasic as sb
 Vector = NDArray[np.float64]
 Problem = sb.QuadraticProgram | sb.NonlinearProgram
 
-# A certificate with rounding errors rules out only the points within some radius.
-CERTIFICATE_RADIUS = 1e6
-# Its sum must also stand out from the rounding errors of its terms.
+# In a certificate, a number this small beside its fellows is a rounding error.
 CERTIFICATE_ROUNDING = 1e-13
+# With larger entries that point at no bound, it rules out only the points within some radius.
+CERTIFICATE_RADIUS = 1e6
 
 
 @dataclass(frozen=True)
@@ -87,5 +87,6 @@ def proves_infeasible(problem: Problem, y: Vector | None) -> bool:
     bound = np.where(w > 0, lower, upper)
     finite = np.isfinite(bound)
     terms = w[finite] * bound[finite]
-    doubt = CERTIFICATE_RADIUS * np.abs(w[~finite]).sum()
+    stray = np.abs(w[~finite])
+    doubt = CERTIFICATE_RADIUS * stray[stray > CERTIFICATE_ROUNDING * norm(w)].sum()
     return bool(terms.sum() > doubt + CERTIFICATE_ROUNDING * np.abs(terms).sum())

@@ -1,0 +1,95 @@
+"""MPS files from Python. The crate's own tests go through the dialects."""
+
+import gzip
+
+import highspy
+import numpy as np
+import pytest
+from scipy import sparse
+
+import superbasic as sb
+from known import BAKERY, BLEND, BLEND_H, DATA, assert_same_data, needs_data
+
+
+def read_by_highs(path):
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    assert solver.readModel(str(path)) != highspy.HighsStatus.kError
+    model = solver.getModel()
+    lp, n = model.lp_, model.lp_.num_col_
+
+    def matrix(stored, rows):
+        return sparse.csc_array((stored.value_, stored.index_, stored.start_), shape=(rows, n))
+
+    half = matrix(model.hessian_, n) if model.hessian_.dim_ else None
+    return sb.QuadraticProgram(
+        None if half is None else half + sparse.tril(half, -1).T,
+        lp.col_cost_,
+        matrix(lp.a_matrix_, lp.num_row_),
+        lower=lp.col_lower_,
+        upper=lp.col_upper_,
+        row_lower=lp.row_lower_,
+        row_upper=lp.row_upper_,
+        constant=lp.offset_,
+        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
+    )
+
+
+def test_the_example_reads_as_highs_reads_it():
+    problem = sb.read(BAKERY)
+    assert_same_data(problem, read_by_highs(BAKERY))
+    assert (problem.name, problem.objective_name, problem.names[0]) == ("BAKERY", "PROFIT", "BREAD")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_encodings(tmp_path, encoding, pack):
+    text = BAKERY.read_text().replace("CAKE  ", "GÂTEAU").replace("\n", "\r\n")
+    (tmp_path / "model").write_bytes(pack(text.encode(encoding)))
+    problem = sb.read(tmp_path / "model")
+    assert_same_data(problem, sb.read(BAKERY))
+    assert problem.names[3] == "GÂTEAU"
+
+
+def test_faults_and_doubts_name_the_file_and_the_line(tmp_path):
+    path = tmp_path / "model.mps"
+    with pytest.raises(FileNotFoundError, match=r"model\.mps"):
+        sb.read(path)
+    path.write_text(BAKERY.read_text().replace(" UP ORDERS", " UI ORDERS"))
+    with pytest.raises(ValueError, match=r"model\.mps: line 32: .*relax_integers=True"):
+        sb.read(path)
+    assert sb.read(path, relax_integers=True).upper[3] == 4
+    path.write_text(BAKERY.read_text().replace(" UP ORDERS", " UP OTHERS"))
+    with pytest.warns(UserWarning, match="'OTHERS' is used, and 'ORDERS' is not"):
+        assert sb.read(path, bounds="OTHERS").lower[1] == 0
+
+
+@pytest.mark.parametrize("H", [BLEND_H / 3, lambda x: BLEND_H @ x / 3])
+def test_what_is_written_reads_back(tmp_path, H):
+    data = BLEND | {"constant": 0.1, "lower": [-np.inf, -1, 0, 700, 0, -np.inf, 1e-300]}
+    for name in ("model.qps.gz", "model.mps"):
+        sb.write(sb.QuadraticProgram(H, **data), tmp_path / name)
+        assert_same_data(sb.read(tmp_path / name), sb.QuadraticProgram(BLEND_H / 3, **data))
+    assert_same_data(read_by_highs(tmp_path / "model.mps"), sb.read(tmp_path / "model.mps"))
+    assert gzip.decompress((tmp_path / "model.qps.gz").read_bytes()).startswith(b"NAME")
+
+
+def test_what_cannot_be_written(tmp_path):
+    with pytest.raises(TypeError, match="must be a QuadraticProgram"):
+        sb.write(sb.NonlinearProgram(sum, [0]), tmp_path / "model.mps")
+    with pytest.raises(ValueError, match=r"only \.mps and \.qps"):
+        sb.write(sb.read(BAKERY), tmp_path / "model.nl")
+    assert not list(tmp_path.iterdir())
+
+
+@needs_data
+@pytest.mark.parametrize("folder", ["lp", "qp"])
+def test_benchmark_files_round_trip(tmp_path, folder):
+    paths = [path for path in (DATA / folder).glob("*.gz") if path.stat().st_size < 100_000]
+    assert paths
+    for path in paths:
+        problem = sb.read(path)
+        sb.write(problem, tmp_path / "copy.mps")
+        copy = sb.read(tmp_path / "copy.mps")
+        assert_same_data(copy, problem)
+        assert (copy.names, copy.row_names) == (problem.names, problem.row_names)

@@ -1,0 +1,31 @@
+"""A problem from an .nl file stays native, and Python can still evaluate and pickle it."""
+
+import gzip
+import pickle
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import superbasic as sb
+from benchmarks.problems import Callbacks
+from known import DISC_NL
+
+
+@pytest.fixture(params=["disc.nl", "disc.nl.gz"])
+def disc(request, tmp_path):
+    path, content = tmp_path / request.param, DISC_NL.encode()
+    path.write_bytes(gzip.compress(content) if path.suffix == ".gz" else content)
+    problem = sb.read(path)
+    path.unlink()
+    return problem
+
+
+def test_functions_can_be_evaluated(disc):
+    x = np.array([3.0, 5.0])
+    for problem in (disc, pickle.loads(pickle.dumps(disc))):
+        assert isinstance(problem, sb.NonlinearProgram) and problem.objective_row == 1
+        assert Callbacks(problem).values(x) + np.array([0, problem.constant]) == approx([34, 17])
+        assert Callbacks(problem).jacobian(x).tolist() == [[6, 10], [2, 8]]
+    with pytest.raises(ValueError, match="x has length 1"):
+        disc.usrfun([1])

@@ -7,6 +7,7 @@ Bad input raises ValueError or TypeError. Every other outcome is a `Result` with
 
 from ._core import Iteration, Result, __version__, solve_lp, solve_qp
 from ._files import read, write
+from ._lu import SparseLU
 from ._problems import NonlinearProgram, QuadraticProgram
 from ._solve import solve, solve_nlp
 from ._types import Factor, Start, State, Status, Undefined
@@ -17,6 +18,7 @@ __all__ = [
     "NonlinearProgram",
     "QuadraticProgram",
     "Result",
+    "SparseLU",
     "Start",
     "State",
     "Status",

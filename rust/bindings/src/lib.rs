@@ -7,6 +7,7 @@ mod arrays;
 mod data;
 mod errors;
 mod files;
+mod lu;
 mod nonlinear;
 mod quadratic;
 mod result;
@@ -22,6 +23,7 @@ type Object<'py> = Bound<'py, PyAny>;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("STATUSES", Vec::from_iter(superbasic::Status::ALL.iter().map(|s| s.name())))?;
+    module.add_class::<lu::Factors>()?;
     module.add_class::<nonlinear::Nonlinear>()?;
     module.add_class::<quadratic::Quadratic>()?;
     module.add_class::<result::SolveResult>()?;

@@ -15,7 +15,10 @@ mod model;
 
 mod lu;
 
+mod sparse;
+
 mod formats;
+mod report;
 
 mod solver;
 
@@ -24,7 +27,7 @@ pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 pub use model::{
     Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianOperator, Iteration, Monitor,
     Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting, Pricing, Problem,
-    QuadraticProgram, Signal, Solution, Start, State, Status,
+    QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
 };
 
 pub use formats::{ReadOptions, read, read_bytes, read_with, write};

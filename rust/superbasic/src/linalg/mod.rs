@@ -2,12 +2,16 @@
 
 mod dense_matrix;
 pub(crate) mod kernels;
+mod ldl;
 mod matrix;
 pub(crate) mod random;
 mod sparse_matrix;
 mod sparse_vector;
+mod triangular;
 
 pub use dense_matrix::DenseMatrix;
+pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, MatrixError};
 pub use sparse_matrix::SparseMatrix;
 pub(crate) use sparse_vector::SparseVector;
+pub(crate) use triangular::Triangular;

@@ -113,11 +113,19 @@ pub(crate) struct Watch<'a> {
     started: Instant,
     time_limit: f64,
     next_poll: Duration,
+    /// In elastic mode, how many of the variables are the user's.
+    elastic: Option<usize>,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(monitor: &'a mut dyn Monitor, time_limit: f64) -> Self {
-        Self { monitor, started: Instant::now(), time_limit, next_poll: POLL_INTERVAL }
+        Self {
+            monitor,
+            started: Instant::now(),
+            time_limit,
+            next_poll: POLL_INTERVAL,
+            elastic: None,
+        }
     }
 
     pub fn seconds(&self) -> f64 {
@@ -138,10 +146,28 @@ impl<'a> Watch<'a> {
     }
 
     pub fn wants(&self, phase: Phase, iteration: usize) -> bool {
-        self.monitor.wants(phase, iteration)
+        self.monitor.wants(self.phase(phase), iteration)
     }
 
     pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
-        self.monitor.iteration(iteration).map_err(|_| Status::Stopped)
+        let mut iteration = iteration.clone();
+        if let Some(variables) = self.elastic {
+            iteration.x = &iteration.x[..variables.min(iteration.x.len())];
+        }
+        iteration.phase = self.phase(iteration.phase);
+        self.monitor.iteration(&iteration).map_err(|_| Status::Stopped)
+    }
+
+    fn phase(&self, phase: Phase) -> Phase {
+        if self.elastic.is_some() && phase == Phase::Optimality { Phase::Elastic } else { phase }
+    }
+
+    /// Reports what follows as elastic mode, showing only the leading `variables`.
+    pub fn enter_elastic_mode(&mut self, variables: usize) {
+        self.elastic = Some(variables);
+    }
+
+    pub fn leave_elastic_mode(&mut self) {
+        self.elastic = None;
     }
 }

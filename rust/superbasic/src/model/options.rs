@@ -10,6 +10,7 @@ use super::option_value::{
 const INF: f64 = f64::INFINITY;
 const ANY: RangeInclusive<f64> = 0.0..=INF;
 const POSITIVE: RangeInclusive<f64> = 1.0..=INF;
+const FRACTION: RangeInclusive<f64> = 0.0..=1.0;
 const TOLERANCE: RangeInclusive<f64> = 1e-15..=1.0;
 
 choice! {
@@ -34,6 +35,16 @@ choice! {
     }
 }
 
+choice! {
+    /// How the sparse engine finds the search direction of a QP.
+    QpSolver {
+        /// By a factor of the reduced Hessian, while that has at most the reduced Hessian dimension.
+        Cholesky = "cholesky",
+        /// Always by conjugate gradients.
+        ConjugateGradients = "cg",
+    }
+}
+
 /// The declared name of an option that goes by more than one.
 fn synonym(name: &str) -> &str {
     match name {
@@ -41,6 +52,8 @@ fn synonym(name: &str) -> &str {
         "minor_optimality_tolerance" => "optimality_tolerance",
         "iteration_limit" => "iterations_limit",
         "major_iteration_limit" => "major_iterations_limit",
+        "infinite_step_size" => "unbounded_step_size",
+        "qpsolver" => "qp_solver",
         "infinite_bound" => "infinite_bound_size",
         _ => name,
     }
@@ -62,4 +75,63 @@ options! {
     feasibility_tolerance: f64 = 1e-6, TOLERANCE;
     /// How far, relative to the gradient, a multiplier of an LP or QP may have the wrong sign.
     optimality_tolerance: f64 = 1e-6, TOLERANCE;
+    /// A step that would change a variable by this much shows that the problem is unbounded.
+    unbounded_step_size: f64 = 1e20, POSITIVE;
+
+    /// 0 leaves the variables and rows unscaled; 1 and 2 scale them. Automatic: scale.
+    scale_option: Option<usize> = None, 0.0..=2.0;
+    /// Scaling stops at the first pass that leaves the spread of the entries above this share of
+    /// what it was.
+    scale_tolerance: f64 = 0.9, FRACTION;
+    /// The rows in which the first basis takes a variable in place of the slack: 0 none, 1
+    /// equalities and active inequalities, 2 the same with equalities first, 3 equalities.
+    crash_option: usize = 3, 0.0..=3.0;
+    /// The crash ignores entries below this share of the largest in their column.
+    crash_tolerance: f64 = 0.1, FRACTION;
+    /// How the primal simplex method weighs reduced costs.
+    pricing: Pricing = Pricing::SteepestEdge, ANY;
+    /// Pricing looks at one of this many segments at a time. Automatic: more than one only when
+    /// there are far more columns than rows.
+    partial_price: Option<usize> = None, POSITIVE;
+    /// The ratio test ignores a variable that moves this slowly.
+    pivot_tolerance: f64 = 3.7e-11, 0.0..=1.0;
+    /// Iterations over which the EXPAND procedure lets its tolerance grow.
+    expand_frequency: usize = 10_000, POSITIVE;
+    /// Simplex iterations between tests that the rows still hold.
+    check_frequency: usize = 60, POSITIVE;
+    /// Basis changes between factorisations. Automatic: when the updates have cost as much.
+    factorization_frequency: Option<usize> = None, POSITIVE;
+
+    /// How the sparse LU chooses pivots.
+    lu_pivoting: Pivoting = Pivoting::Partial, ANY;
+    /// The largest multiplier in a factorisation. Smaller is more stable, and less sparse.
+    lu_factor_tolerance: f64 = 10.0, POSITIVE;
+    /// The largest multiplier in an update of the factors.
+    lu_update_tolerance: f64 = 10.0, POSITIVE;
+    /// A column whose pivot is this small counts as dependent, and a slack replaces it.
+    lu_singularity_tolerance: f64 = 3.7e-11, FRACTION;
+    /// The share of nonzeros at which a factorisation goes on with dense storage.
+    lu_density_tolerance: f64 = 0.6, FRACTION;
+
+    /// How the sparse engine finds the search direction of a QP.
+    qp_solver: QpSolver = QpSolver::Cholesky, ANY;
+    /// The most superbasic variables for which the reduced Hessian is held as a dense factor.
+    /// Automatic: 2000.
+    reduced_hessian_dimension: Option<usize> = None, ANY;
+    /// The most superbasic variables. Automatic: no limit.
+    superbasics_limit: Option<usize> = None, ANY;
+    /// Conjugate gradients stop when the residual has fallen to this share.
+    cg_tolerance: f64 = 1e-2, FRACTION;
+    /// The most conjugate gradient steps for one direction. Automatic: ample for the size.
+    cg_iterations: Option<usize> = None, POSITIVE;
+
+    /// When the elastic bounds of an LP or QP give way: 0 never, 1 if the problem is infeasible,
+    /// 2 from the start (and then every row is elastic, unless the problem says which are).
+    elastic_mode: usize = 1, 0.0..=2.0;
+    /// What an LP or QP minimises in elastic mode: 0 its objective, 1 that plus the weighted
+    /// violations, 2 the violations.
+    elastic_objective: usize = 1, 0.0..=2.0;
+    /// The cost of a unit of violation in elastic mode. Automatic: 1 for an LP or QP; for a
+    /// nonlinear program, a multiple of the gradient's size that grows as needed.
+    elastic_weight: Option<f64> = None, ANY;
 }

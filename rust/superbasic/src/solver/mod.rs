@@ -1,8 +1,12 @@
 //! The entry points: check the input, pick the engine, attach the log.
 
+mod elastic;
+mod quadratic;
+
 use crate::model::{
-    Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start,
+    Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start, Watch,
 };
+use crate::report::Log;
 
 /// Solves a problem of either class from a cold start.
 pub fn solve(problem: &Problem, options: &Options) -> Result<Solution, Error> {
@@ -27,12 +31,16 @@ pub fn solve_qp_with(
     problem: &QuadraticProgram,
     options: &Options,
     start: &Start,
-    _monitor: &mut dyn Monitor,
+    monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
     options.validate()?;
     problem.validate()?;
-    start.validate(problem.variables(), problem.rows())?;
-    Err(Error::Input("the sparse engine is not built yet".into()))
+    let (n, m) = (problem.variables(), problem.rows());
+    start.validate(n, m)?;
+    let class = if problem.hessian.is_some() { "QP" } else { "LP" };
+    Ok(watched(monitor, options, (class, n, m), |watch| {
+        quadratic::solve(problem, options, start, watch)
+    }))
 }
 
 /// Solves a nonlinear program from `start`, reporting to `monitor`.
@@ -46,4 +54,21 @@ pub fn solve_nlp_with(
     problem.validate()?;
     start.validate(problem.variables(), problem.rows())?;
     Err(Error::Input("the SQP solver is not built yet".into()))
+}
+
+/// Runs a solve under its clock and monitor, with a log if the options ask for one.
+fn watched(
+    monitor: &mut dyn Monitor,
+    options: &Options,
+    (class, variables, rows): (&str, usize, usize),
+    solve: impl FnOnce(&mut Watch) -> Solution,
+) -> Solution {
+    if !options.verbose {
+        return solve(&mut Watch::new(monitor, options.time_limit));
+    }
+    let problem = format!("{class} with {variables} variables and {rows} rows");
+    let mut log = Log::begin(monitor, options, &problem, class == "NLP");
+    let solution = solve(&mut Watch::new(&mut log, options.time_limit));
+    log.end(&solution);
+    solution
 }

@@ -1,0 +1,273 @@
+//! The approximate minimum degree ordering (Amestoy, Davis and Duff, SIAM J. Matrix Anal. 17, 1996).
+//!
+//! Elimination is simulated on the quotient graph: an eliminated node becomes an element, which
+//! stands for the clique of its neighbours. A variable's list holds its elements first, and then
+//! the neighbours that no element covers. Variables with equal lists are merged and carry a weight.
+
+use crate::linalg::SparseMatrix;
+
+const NONE: u32 = u32::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Variable,
+    Element,
+    /// Absorbed, merged, or set aside as dense.
+    Gone,
+}
+
+#[derive(Clone, Copy)]
+struct Node {
+    kind: Kind,
+    start: usize,
+    length: u32,
+    /// How many entries of a variable's list are elements.
+    elements: u32,
+    /// How many original nodes a variable stands for.
+    weight: u32,
+    /// A bound on a variable's external degree, or the total weight of an element's variables.
+    degree: u32,
+    /// The last pivot whose clique held this variable, or touched this element.
+    visit: u32,
+    /// The weight of an element's variables outside the current clique.
+    outside: u32,
+}
+
+/// Variables in doubly linked lists, one for each degree.
+struct Buckets {
+    heads: Vec<u32>,
+    links: Vec<[u32; 2]>,
+    least: usize,
+}
+
+impl Buckets {
+    fn insert(&mut self, i: u32, degree: u32) {
+        let next = std::mem::replace(&mut self.heads[degree as usize], i);
+        self.links[i as usize] = [NONE, next];
+        if next != NONE {
+            self.links[next as usize][0] = i;
+        }
+        self.least = self.least.min(degree as usize);
+    }
+
+    fn remove(&mut self, i: u32, degree: u32) {
+        let [previous, next] = self.links[i as usize];
+        match previous {
+            NONE => self.heads[degree as usize] = next,
+            _ => self.links[previous as usize][1] = next,
+        }
+        if next != NONE {
+            self.links[next as usize][0] = previous;
+        }
+    }
+
+    fn pop(&mut self) -> Option<u32> {
+        self.least += self.heads[self.least..].iter().position(|&head| head != NONE)?;
+        let i = self.heads[self.least];
+        self.remove(i, self.least as u32);
+        Some(i)
+    }
+}
+
+struct Graph {
+    nodes: Vec<Node>,
+    pool: Vec<u32>,
+    /// Each variable is on a ring with those merged into it.
+    ring: Vec<u32>,
+    order: Vec<u32>,
+    /// The variables of the current clique, each with a hash of its list.
+    clique: Vec<(u32, u32)>,
+    marks: Vec<u32>,
+    mark: u32,
+}
+
+/// The nodes of a symmetric matrix, given by its upper triangle, in their order of elimination.
+pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
+    let n = upper.columns();
+    let (mut graph, dense) = Graph::new(upper);
+    let mut buckets = Buckets { heads: vec![NONE; n + 1], links: vec![[NONE; 2]; n], least: 0 };
+    for (i, node) in graph.nodes.iter().enumerate().filter(|(_, node)| node.kind == Kind::Variable)
+    {
+        buckets.insert(i as u32, node.degree);
+    }
+    while graph.order.len() + dense.len() < n
+        && let Some(pivot) = buckets.pop()
+    {
+        graph.gather_clique(pivot, &mut buckets);
+        graph.update_lists(pivot);
+        graph.merge_twins();
+        let Graph { nodes, pool, clique, order, .. } = &mut graph;
+        let size: u32 = clique.iter().map(|&(_, i)| nodes[i as usize].weight).sum();
+        let left = (n - dense.len() - order.len()) as u32;
+        let start = pool.len();
+        for &(_, i) in clique.iter() {
+            let node = &mut nodes[i as usize];
+            node.degree = (node.degree + size).min(left) - node.weight;
+            buckets.insert(i, node.degree);
+            pool.push(i);
+        }
+        let element = &mut nodes[pivot as usize];
+        (element.start, element.length, element.degree) = (start, clique.len() as u32, size);
+    }
+    graph.order.extend(dense);
+    graph.order
+}
+
+impl Graph {
+    /// The graph without its dense nodes, which would slow every step and come last anyway.
+    fn new(upper: &SparseMatrix) -> (Self, Vec<u32>) {
+        let n = upper.columns();
+        let edges = || upper.entries().filter(|&(i, j, _)| i != j);
+        let mut counts = vec![0u32; n];
+        edges().for_each(|(i, j, _)| [i, j].into_iter().for_each(|k| counts[k] += 1));
+        let limit = (10.0 * (n as f64).sqrt()) as u32 + 16;
+        let mut total = 0;
+        let node = |&count: &u32| {
+            total += count as usize;
+            let kind = if count > limit { Kind::Gone } else { Kind::Variable };
+            let start = total - count as usize;
+            Node {
+                kind,
+                start,
+                length: 0,
+                elements: 0,
+                weight: 1,
+                degree: 0,
+                visit: NONE,
+                outside: 0,
+            }
+        };
+        let mut nodes: Vec<Node> = counts.iter().map(node).collect();
+        let mut pool = vec![0; total];
+        for (i, j, _) in edges().filter(|&(i, j, _)| counts[i].max(counts[j]) <= limit) {
+            for (from, to) in [(i, j), (j, i)] {
+                let node = &mut nodes[from];
+                pool[node.start + node.length as usize] = to as u32;
+                node.length += 1;
+                node.degree += 1;
+            }
+        }
+        let dense = (0..n as u32).filter(|&i| counts[i as usize] > limit).collect();
+        let (ring, order) = ((0..n as u32).collect(), Vec::with_capacity(n));
+        (Self { nodes, pool, ring, order, clique: Vec::new(), marks: vec![0; n], mark: 0 }, dense)
+    }
+
+    fn list(&self, i: u32) -> std::ops::Range<usize> {
+        let node = &self.nodes[i as usize];
+        node.start..node.start + node.length as usize
+    }
+
+    /// Puts a variable, and all merged into it, next in the order.
+    fn eliminate(&mut self, i: u32, becomes: Kind) {
+        self.nodes[i as usize].kind = becomes;
+        let next = |&k: &u32| Some(self.ring[k as usize]).filter(|&next| next != i);
+        self.order.extend(std::iter::successors(Some(i), next));
+    }
+
+    /// Collects the pivot's neighbours, absorbs its elements, and finds how much of each other
+    /// element lies outside the clique.
+    fn gather_clique(&mut self, pivot: u32, buckets: &mut Buckets) {
+        self.eliminate(pivot, Kind::Element);
+        self.clique.clear();
+        let own = self.list(pivot);
+        let split = own.start + self.nodes[pivot as usize].elements as usize;
+        for k in own.start..=split {
+            let mut members = split..own.end;
+            if k < split {
+                let element = self.pool[k];
+                members = self.list(element);
+                self.nodes[element as usize].kind = Kind::Gone;
+            }
+            for &i in &self.pool[members] {
+                let node = &mut self.nodes[i as usize];
+                if node.kind == Kind::Variable && node.visit != pivot {
+                    node.visit = pivot;
+                    buckets.remove(i, node.degree);
+                    self.clique.push((0, i));
+                }
+            }
+        }
+        for &(_, i) in &self.clique {
+            let Node { start, elements, weight, .. } = self.nodes[i as usize];
+            for &e in &self.pool[start..][..elements as usize] {
+                let element = &mut self.nodes[e as usize];
+                if element.kind == Kind::Element {
+                    if element.visit != pivot {
+                        (element.visit, element.outside) = (pivot, element.degree);
+                    }
+                    element.outside -= weight;
+                }
+            }
+        }
+    }
+
+    /// Prunes the lists of the clique's variables, adds the new element, and leaves in `degree`
+    /// a bound on the weight of the neighbours outside the clique.
+    fn update_lists(&mut self, pivot: u32) {
+        let mut clique = std::mem::take(&mut self.clique);
+        clique.retain_mut(|(hash, i)| {
+            let list = self.list(*i);
+            let split = list.start + self.nodes[*i as usize].elements as usize;
+            let (mut end, mut elements, mut outside) = (list.start, 0, 0u32);
+            for k in list.clone() {
+                let other = self.pool[k];
+                let node = &mut self.nodes[other as usize];
+                if k < split && node.kind == Kind::Element {
+                    if node.outside == 0 {
+                        node.kind = Kind::Gone;
+                        continue;
+                    }
+                    (outside, elements) = (outside.saturating_add(node.outside), elements + 1);
+                } else if k >= split && node.kind == Kind::Variable && node.visit != pivot {
+                    outside = outside.saturating_add(node.weight);
+                } else {
+                    continue;
+                }
+                (self.pool[end], *hash) = (other, hash.wrapping_add(other));
+                end += 1;
+            }
+            if end == list.start {
+                self.eliminate(*i, Kind::Gone);
+                return false;
+            }
+            // The pivot, or an element that it absorbed, has left a free place.
+            self.pool[end] = pivot;
+            self.pool.swap(end, list.start + elements);
+            let node = &mut self.nodes[*i as usize];
+            (node.length, node.elements) = ((end + 1 - list.start) as u32, elements as u32 + 1);
+            node.degree = node.degree.min(outside);
+            true
+        });
+        self.clique = clique;
+    }
+
+    /// Merges variables of the clique whose lists are equal.
+    fn merge_twins(&mut self) {
+        let mut clique = std::mem::take(&mut self.clique);
+        clique.sort_unstable();
+        for group in clique.chunk_by(|a, b| a.0 == b.0).filter(|group| group.len() > 1) {
+            for (k, &(_, i)) in group[..group.len() - 1].iter().enumerate() {
+                if self.nodes[i as usize].kind != Kind::Variable {
+                    continue;
+                }
+                self.mark += 1;
+                let list = self.list(i);
+                self.pool[list.clone()]
+                    .iter()
+                    .for_each(|&other| self.marks[other as usize] = self.mark);
+                for &(_, j) in &group[k + 1..] {
+                    let (twin, others) = (self.nodes[j as usize], &self.pool[self.list(j)]);
+                    let alike = twin.kind == Kind::Variable && others.len() == list.len();
+                    if alike && others.iter().all(|&other| self.marks[other as usize] == self.mark)
+                    {
+                        self.nodes[i as usize].weight += twin.weight;
+                        self.nodes[j as usize].kind = Kind::Gone;
+                        self.ring.swap(i as usize, j as usize);
+                    }
+                }
+            }
+        }
+        clique.retain(|&(_, i)| self.nodes[i as usize].kind == Kind::Variable);
+        self.clique = clique;
+    }
+}

@@ -1,0 +1,222 @@
+//! The current point, and its partition into basic, superbasic and nonbasic variables.
+//!
+//! With (A -I) = (B S N), the basic variables follow from the others through B x_B = -S x_S - N x_N.
+
+use super::{Program, Run};
+use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::max_norm;
+use crate::lu::{self, Factors};
+use crate::model::{Pivoting, State};
+
+/// Rows hold to rounding error when their residual is this share of the largest variable.
+const ROW_ACCURACY: f64 = 1e-13;
+
+/// Multipliers this small in the LU of (B S)' keep the entries of B⁻¹S near one.
+const SELECTION_TOLERANCE: f64 = 2.0;
+
+/// Invariant: `basic` lists the variables in state `Basic`, one for each row. While `factored`,
+/// `factors` holds their columns, in that order.
+#[derive(Default)]
+pub(crate) struct Basis {
+    pub basic: Vec<usize>,
+    pub states: Vec<State>,
+    /// The variables and slacks.
+    pub x: Vec<f64>,
+    /// The row multipliers.
+    pub y: Vec<f64>,
+    pub(super) factors: Factors,
+    factored: bool,
+    /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
+    pub(super) revision: u64,
+    residual: Vec<f64>,
+    rejected: Vec<usize>,
+}
+
+impl Basis {
+    /// The basis of all slacks, with each variable held as near to zero as its bounds allow.
+    pub fn new(program: &Program) -> Self {
+        let (n, m) = (program.variables(), program.rows());
+        let mut states = vec![State::Between; n];
+        states.resize(n + m, State::Basic);
+        let (x, y, residual) = (vec![0.0; n + m], vec![0.0; m], vec![0.0; m]);
+        Self { basic: (n..n + m).collect(), states, x, y, residual, ..Self::default() }
+    }
+
+    /// The same as [`new`](Self::new), but counted as a revision of this basis.
+    pub fn renewed(&self, program: &Program) -> Self {
+        Self { revision: self.revision + 1, ..Self::new(program) }
+    }
+
+    pub fn count(&self, state: State) -> usize {
+        self.states.iter().filter(|&&s| s == state).count()
+    }
+
+    /// Notes that the matrix has new values.
+    pub fn invalidate(&mut self) {
+        self.factored = false;
+        self.revision += 1;
+    }
+
+    /// Takes the basis from `states`, which may name too many or too few basic variables.
+    pub fn adopt_states(&mut self, program: &Program, run: &Run) {
+        if self.count(State::Basic) == program.rows() {
+            self.list_basic();
+        } else {
+            self.select(program, run);
+        }
+    }
+
+    fn list_basic(&mut self) {
+        self.basic.clear();
+        self.basic.extend((0..self.states.len()).filter(|&j| self.states[j] == State::Basic));
+        self.invalidate();
+    }
+
+    /// Chooses a well-conditioned basis from the basic and superbasic variables, by the pivots in
+    /// the LU of (B S)'. Basic slacks stay, and slacks make up any lack of rank.
+    pub fn select(&mut self, program: &Program, run: &Run) {
+        let n = program.variables();
+        let open =
+            |states: &[State], i: usize| states[n + i] != State::Basic || program.is_fixed(n + i);
+        let moves = |j: usize| matches!(self.states[j], State::Basic | State::Superbasic);
+        let candidates: Vec<usize> = (0..program.columns())
+            .filter(|&j| moves(j) && !program.is_fixed(j) && (j < n || open(&self.states, j - n)))
+            .collect();
+        let mut columns = SparseMatrix::with_capacity(program.rows(), candidates.len(), 0);
+        for &j in &candidates {
+            columns.push_column(
+                program
+                    .matrix
+                    .column(j)
+                    .filter(|&(i, value)| value != 0.0 && open(&self.states, i)),
+            );
+        }
+        let settings = lu::Settings {
+            factor_tolerance: SELECTION_TOLERANCE,
+            pivoting: Pivoting::Partial,
+            ..run.lu
+        };
+        self.factors.factorize(&columns.transpose(), &settings);
+        for j in 0..program.columns() {
+            if program.is_fixed(j) {
+                self.states[j] = State::Lower;
+            }
+        }
+        candidates.iter().for_each(|&j| self.states[j] = State::Superbasic);
+        let mut covered = vec![false; program.rows()];
+        for (k, row) in self.factors.pivots() {
+            self.states[candidates[k]] = State::Basic;
+            covered[row] = true;
+        }
+        for i in (0..program.rows()).filter(|&i| !covered[i]) {
+            self.states[n + i] = State::Basic;
+        }
+        self.list_basic();
+    }
+
+    /// Whether the factors must be, or are better, computed afresh.
+    #[inline]
+    pub(super) fn needs_factors(&self, run: &Run) -> bool {
+        let due = |limit| self.factors.updates() >= limit;
+        !self.factored
+            || run.options.factorization_frequency.map_or_else(|| self.factors.is_stale(), due)
+    }
+
+    /// Factorises B, with slacks in place of dependent columns. The order of `basic` changes.
+    pub(super) fn factorize(&mut self, program: &Program, run: &Run) {
+        self.rejected.clear();
+        self.factors.factorize_basis(&program.matrix, &mut self.basic, &run.lu, &mut self.rejected);
+        self.factored = true;
+        if !self.rejected.is_empty() {
+            self.revision += 1;
+            for &j in &self.rejected {
+                self.x[j] = self.x[j].clamp(program.lower[j], program.upper[j]);
+                self.states[j] = program.held_at(j, self.x[j]);
+            }
+            self.basic.iter().for_each(|&j| self.states[j] = State::Basic);
+        }
+    }
+
+    /// Puts each nonbasic variable exactly where its state says, mending states that name an
+    /// absent bound. Returns the largest move.
+    pub fn snap(&mut self, program: &Program) -> f64 {
+        let mut moved = 0f64;
+        for (j, (state, x)) in self.states.iter_mut().zip(&mut self.x).enumerate() {
+            let (lower, upper) = (program.lower[j], program.upper[j]);
+            let value = match *state {
+                State::Basic => continue,
+                State::Lower if lower.is_finite() => lower,
+                State::Upper if upper.is_finite() => upper,
+                _ => x.max(lower).min(upper),
+            };
+            if *state != State::Superbasic || lower == upper {
+                self.revision += u64::from(*state == State::Superbasic);
+                *state = program.held_at(j, value);
+            }
+            moved = moved.max((value - *x).abs());
+            *x = value;
+        }
+        moved
+    }
+
+    /// Whether the rows hold to rounding error. Leaves their residual behind.
+    pub(super) fn rows_hold(&mut self, program: &Program) -> bool {
+        program.matrix.multiply(&self.x, &mut self.residual);
+        max_norm(&self.residual) <= ROW_ACCURACY * max_norm(&self.x)
+    }
+
+    /// Solves for the basic variables, with iterative refinement, factorising first if that is
+    /// due and again if the factors prove inaccurate.
+    pub(super) fn settle(&mut self, program: &Program, run: &Run) {
+        if self.needs_factors(run) {
+            self.factorize(program, run);
+        }
+        if !max_norm(&self.x).is_finite() {
+            self.basic.iter().for_each(|&j| self.x[j] = 0.0);
+        }
+        for attempt in 0..3 {
+            if self.rows_hold(program) && attempt > 0 {
+                return;
+            }
+            if attempt == 2 && self.factors.updates() > 0 {
+                self.factorize(program, run);
+                self.rows_hold(program);
+            }
+            self.factors.solve_dense(&mut self.residual);
+            self.basic.iter().zip(&self.residual).for_each(|(&j, r)| self.x[j] -= r);
+        }
+    }
+
+    /// The largest bound violation of a basic variable.
+    pub fn violation(&self, program: &Program) -> f64 {
+        self.basic.iter().fold(0.0, |worst, &j| worst.max(program.violation(j, self.x[j])))
+    }
+
+    /// Solves B'y = g_B.
+    pub(super) fn compute_multipliers(&mut self, gradient: &[f64]) {
+        self.y.iter_mut().zip(&self.basic).for_each(|(y, &j)| *y = gradient[j]);
+        self.factors.solve_transpose_dense(&mut self.y);
+    }
+
+    /// Puts `entering` at a position of the basis, whose variable takes the state `leaves_as`.
+    /// Its column must be the last one solved for, with `pivot` at that position.
+    pub(super) fn exchange(
+        &mut self,
+        position: usize,
+        entering: usize,
+        pivot: f64,
+        leaves_as: State,
+    ) {
+        let leaving = std::mem::replace(&mut self.basic[position], entering);
+        (self.states[leaving], self.states[entering]) = (leaves_as, State::Basic);
+        self.factored = self.factors.replace_column(position, pivot);
+        self.revision += 1;
+    }
+
+    /// Asks for new factors, if these have been updated. Returns whether they have.
+    pub(super) fn distrust_updates(&mut self) -> bool {
+        let updated = self.factors.updates() > 0;
+        self.factored &= !updated;
+        updated
+    }
+}

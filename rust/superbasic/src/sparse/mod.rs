@@ -1,0 +1,26 @@
+//! The sparse LP and QP engine.
+//!
+//! [`Engine`] works on a scaled [`Program`] and is what the SQP method calls. [`SparseSolver`]
+//! wraps it for a user's problem.
+
+mod basis;
+mod convexity;
+mod crash;
+mod edges;
+mod engine;
+mod primal;
+mod program;
+mod quadratic;
+mod ratio;
+mod run;
+mod scaled;
+pub(crate) mod scaling;
+mod solver;
+mod tableau;
+
+pub(crate) use basis::Basis;
+pub(crate) use engine::Engine;
+use engine::Tools;
+pub(crate) use program::{Curvature, Program};
+pub(crate) use run::Run;
+pub(crate) use solver::SparseSolver;

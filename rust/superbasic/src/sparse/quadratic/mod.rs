@@ -1,0 +1,290 @@
+//! The reduced-gradient active-set method for a convex QP, from a feasible point.
+//!
+//! Each iteration moves the superbasic variables towards the minimiser with the nonbasic ones
+//! held. A bound that stops the step removes a superbasic. At the minimiser, a nonbasic variable
+//! whose multiplier has the wrong sign becomes superbasic. The step length comes from the true
+//! curvature along the direction, so errors in the reduced Hessian cost iterations, not accuracy.
+
+mod cholesky;
+mod conjugate;
+mod null_space;
+mod pricing;
+mod step;
+mod subspace;
+
+pub(super) use self::null_space::Model;
+use self::pricing::Pricer;
+use self::step::{Move, Stepper};
+use self::subspace::Subspace;
+use super::run::Step;
+use super::{Run, Tools};
+use crate::linalg::kernels::{axpy, max_norm};
+use crate::model::{Phase, State, Status};
+
+/// After a full step, pricing may go ahead when the reduced gradient has fallen to this share.
+const SUBSPACE_TOLERANCE: f64 = 0.1;
+
+/// With an iterative direction, all variables with this share of the best gain are freed at once.
+const MULTIPLE_PRICING: f64 = 0.1;
+
+/// Past this many variables with zero multipliers, an optimum is called weak without a test.
+const WEAKNESS_TESTS: usize = 100;
+
+/// How the method ended, short of a failure.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Exit {
+    Optimal,
+    /// At a subspace minimiser past the run's soft limits.
+    Early,
+    /// New factors showed that the point is infeasible.
+    Relapsed,
+}
+
+/// Full steps within one subspace. Exact arithmetic would need only one.
+#[derive(Default)]
+struct Refinement {
+    /// The size of the reduced gradient before the last step, if that was a full one.
+    previous: Option<f64>,
+    stalls: usize,
+}
+
+#[derive(Default)]
+pub(super) struct ActiveSet {
+    /// cost + H x.
+    pub gradient: Vec<f64>,
+    /// Z'g.
+    reduced: Vec<f64>,
+    subspace: Subspace,
+    pricer: Pricer,
+    stepper: Stepper,
+    /// The revision of the basis that `subspace` describes.
+    revision: Option<u64>,
+}
+
+impl ActiveSet {
+    /// Notes that H has new values.
+    pub fn invalidate(&mut self) {
+        self.revision = None;
+    }
+
+    pub fn solve(
+        &mut self,
+        model: &mut Model,
+        tools: &mut Tools,
+        run: &mut Run,
+    ) -> Result<Exit, Status> {
+        if self.revision.take() != Some(model.basis.revision) {
+            self.subspace.reset(model);
+        }
+        self.pricer.barred.clear();
+        self.compute_gradient(model)?;
+        let exit = self.iterate(model, tools, run)?;
+        self.revision = Some(model.basis.revision);
+        Ok(exit)
+    }
+
+    fn iterate(
+        &mut self,
+        model: &mut Model,
+        tools: &mut Tools,
+        run: &mut Run,
+    ) -> Result<Exit, Status> {
+        let mut refinement = Refinement::default();
+        let mut repaired_at = None;
+        loop {
+            let due = model.basis.needs_factors(run) || tools.ratio.is_spent();
+            if due && !self.refresh(model, tools, run)? {
+                return Ok(Exit::Relapsed);
+            }
+            let size = self.reduce_gradient(model);
+            let tolerance =
+                run.dual_tolerance(max_norm(&model.basis.y).max(max_norm(&self.gradient)));
+            if !(size + tolerance).is_finite() {
+                return Err(Status::NumericalError);
+            }
+
+            // Stationary to the tolerance, or as nearly as rounding allows.
+            let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous);
+            refinement.stalls += usize::from(stalled);
+            let patience = if self.subspace.is_direct() { 2 } else { 20 };
+            let stationary = size <= tolerance || refinement.stalls > 2 * patience;
+            let rested = repaired_at.is_none_or(|at| run.iterations > at + 20);
+            if !stationary
+                && rested
+                && (self.stepper.is_skewed() || (stalled && refinement.stalls == patience))
+            {
+                repaired_at = Some(run.iterations);
+                refinement.previous = None;
+                model.basis.select(model.program, run);
+                self.subspace.reset(model);
+                continue;
+            }
+
+            let near =
+                refinement.previous.is_some_and(|previous| size <= SUBSPACE_TOLERANCE * previous);
+            let mut entering = None;
+            if stationary || near {
+                let segments = run.options.partial_price;
+                let threshold = tolerance.max(2.0 * size);
+                self.pricer.search(
+                    model,
+                    &self.gradient,
+                    &tools.edges.weights,
+                    threshold,
+                    segments,
+                );
+                entering = self.pricer.candidates.first().copied();
+                if entering.is_none() && stationary {
+                    return Ok(Exit::Optimal);
+                }
+                if entering.is_some()
+                    && (run.iterations >= run.soft_limit || run.new_superbasics == 0)
+                {
+                    return Ok(Exit::Early);
+                }
+            }
+            run.permit()?;
+            if self.subspace.prepare(model, run)? {
+                continue;
+            }
+            if entering.is_some() {
+                self.free_candidates(model, run)?;
+                refinement.stalls = 0;
+            }
+
+            let size = max_norm(&self.reduced);
+            let gradients = (&mut self.reduced, tolerance);
+            let length =
+                match self.stepper.advance(&mut self.subspace, model, tools, run, gradients)? {
+                    Move::Full(length) => {
+                        refinement.previous = Some(size);
+                        length
+                    }
+                    Move::Blocked(length) => {
+                        refinement = Refinement::default();
+                        length
+                    }
+                    Move::None => {
+                        self.pricer.barred.extend(entering.map(|candidate| candidate.variable));
+                        refinement.previous = Some(0.0);
+                        0.0
+                    }
+                };
+            if length > 0.0 {
+                let order = model.hessian.columns();
+                axpy(length, &self.subspace.space.product[..order], &mut self.gradient);
+                self.pricer.barred.clear();
+            } else if let Some(candidate) =
+                entering.filter(|c| model.basis.states[c.variable] != State::Superbasic)
+            {
+                self.pricer.barred.push(candidate.variable);
+            }
+            let step = Step {
+                phase: Phase::Optimality,
+                length,
+                optimality: size,
+                gradient: &self.gradient,
+            };
+            run.record(model.program, model.basis, step)?;
+        }
+    }
+
+    /// Makes the best candidate superbasic, and with an iterative direction those near it too.
+    fn free_candidates(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Status> {
+        let room =
+            run.options.superbasics_limit.unwrap_or(usize::MAX).saturating_sub(self.reduced.len());
+        if room == 0 {
+            return Err(Status::SuperbasicsLimit);
+        }
+        if self.subspace.is_singular() {
+            // The flat direction is level too, or the point would not be stationary.
+            let k = self.reduced.len() - 1;
+            let j = self.subspace.space.superbasics[k];
+            self.subspace.remove(model, k, model.program.held_at(j, model.basis.x[j]));
+            self.reduced.pop();
+        }
+        let least = MULTIPLE_PRICING * self.pricer.candidates[0].reduced.abs();
+        let wanted = if self.subspace.is_direct() { 1 } else { room };
+        for candidate in
+            self.pricer.candidates.iter().filter(|c| c.reduced.abs() >= least).take(wanted)
+        {
+            self.subspace.add(model, candidate.variable)?;
+            self.reduced.push(candidate.reduced);
+        }
+        run.new_superbasics = run.new_superbasics.saturating_sub(1);
+        Ok(())
+    }
+
+    /// Recomputes the factors, the basic variables and the gradient. False if that leaves the
+    /// point infeasible.
+    fn refresh(&mut self, model: &mut Model, tools: &mut Tools, run: &Run) -> Result<bool, Status> {
+        let revision = model.basis.revision;
+        if tools.ratio.is_spent() {
+            model.basis.snap(model.program);
+            tools.ratio.reset(run);
+        }
+        model.basis.settle(model.program, run);
+        if model.basis.revision != revision {
+            self.subspace.reset(model);
+        }
+        self.compute_gradient(model)?;
+        Ok(model.basis.violation(model.program) <= 2.0 * run.feasibility)
+    }
+
+    fn compute_gradient(&mut self, model: &mut Model) -> Result<(), Status> {
+        let order = model.hessian.columns();
+        self.gradient.clear();
+        self.gradient.resize(model.program.columns(), 0.0);
+        if model.basis.x[..order].iter().any(|&x| x != 0.0) {
+            model.hessian.apply(&model.basis.x[..order], &mut self.gradient[..order])?;
+        }
+        axpy(1.0, &model.program.cost, &mut self.gradient);
+        Ok(())
+    }
+
+    /// Computes y and Z'g, and returns the size of Z'g.
+    fn reduce_gradient(&mut self, model: &mut Model) -> f64 {
+        model.basis.compute_multipliers(&self.gradient);
+        let reduced =
+            |&j: &usize| self.gradient[j] - model.program.matrix.column_dot(j, &model.basis.y);
+        self.reduced.clear();
+        self.reduced.extend(self.subspace.space.superbasics.iter().map(reduced));
+        max_norm(&self.reduced)
+    }
+
+    /// Whether the objective is flat along some move of the superbasics and of `level`, the
+    /// nonbasic variables with zero multipliers. Those that lie between their bounds and add
+    /// curvature stay superbasic.
+    pub fn is_weak(
+        &mut self,
+        model: &mut Model,
+        run: &mut Run,
+        level: &mut [usize],
+    ) -> Result<bool, Status> {
+        if level.is_empty() || level.len() > WEAKNESS_TESTS {
+            return Ok(!level.is_empty() || self.subspace.is_singular());
+        }
+        let revision = self.revision.take();
+        let mut weak = self.subspace.prepare(model, run)?
+            || !self.subspace.is_direct()
+            || self.subspace.is_singular();
+        level.sort_by_key(|&j| model.basis.states[j] != State::Between);
+        let mut borrowed = Vec::new();
+        for &j in level.iter() {
+            if weak {
+                break;
+            }
+            let state = model.basis.states[j];
+            self.subspace.add(model, j)?;
+            weak = self.subspace.is_singular();
+            if weak || state != State::Between {
+                borrowed.push(state);
+            }
+        }
+        for state in borrowed.into_iter().rev() {
+            self.subspace.remove(model, self.subspace.space.superbasics.len() - 1, state);
+        }
+        self.revision = revision;
+        Ok(weak)
+    }
+}

@@ -1,0 +1,148 @@
+//! The limits and tolerances of one solve, and the count and report of its iterations.
+
+use super::{Basis, Program};
+use crate::linalg::kernels::dot;
+use crate::lu;
+use crate::model::{Iteration, Options, Phase, State, Status, Watch};
+
+/// The engine works to this share of the user's tolerances, which leaves room for unscaling.
+const MARGIN: f64 = 0.1;
+
+/// Reduced costs carry rounding errors of about this share of the largest multiplier.
+const DUAL_NOISE: f64 = 1e-13;
+
+/// How to state the engine's values in the user's units.
+#[derive(Clone, Copy)]
+pub(crate) struct Units<'a> {
+    /// The user's value is the engine's times this, for variables and slacks.
+    pub columns: &'a [f64],
+    /// The user's objective is the engine's times this, plus `constant`.
+    pub objective: f64,
+    pub constant: f64,
+}
+
+/// What an iteration did.
+pub(super) struct Step<'a> {
+    pub phase: Phase,
+    pub length: f64,
+    /// The reduced gradient that drove it.
+    pub optimality: f64,
+    /// The objective's gradient at the new point.
+    pub gradient: &'a [f64],
+}
+
+/// One solve of the engine.
+pub(crate) struct Run<'a, 'w> {
+    pub options: &'a Options,
+    pub watch: &'a mut Watch<'w>,
+    /// The working tolerance on bounds.
+    pub feasibility: f64,
+    /// The working tolerance on reduced costs.
+    pub optimality: f64,
+    /// A basic variable that moves slower than this cannot stop a step.
+    pub pivot_tolerance: f64,
+    pub lu: lu::Settings,
+    pub iterations: usize,
+    /// The count at which the solve ends.
+    pub limit: usize,
+    /// The count past which a feasible QP ends at its next subspace minimiser.
+    pub soft_limit: usize,
+    /// How many more superbasics a QP may add before it ends in the same way.
+    pub new_superbasics: usize,
+    /// The direction that no bound stopped, after an unbounded exit.
+    pub ray: Vec<f64>,
+    /// Without these, reports are in the engine's units and carry no x.
+    pub units: Option<Units<'a>>,
+    reported: Vec<f64>,
+}
+
+impl<'a, 'w> Run<'a, 'w> {
+    pub fn new(program: &Program, options: &'a Options, watch: &'a mut Watch<'w>) -> Self {
+        Self {
+            options,
+            watch,
+            feasibility: MARGIN * options.feasibility_tolerance,
+            optimality: MARGIN * options.optimality_tolerance,
+            pivot_tolerance: options.pivot_tolerance,
+            lu: lu::Settings {
+                pivoting: options.lu_pivoting,
+                factor_tolerance: options.lu_factor_tolerance,
+                update_tolerance: options.lu_update_tolerance,
+                singularity_tolerance: options.lu_singularity_tolerance,
+                density_tolerance: options.lu_density_tolerance,
+            },
+            iterations: 0,
+            limit: options.iterations_limit.unwrap_or(10_000 + 100 * program.columns()),
+            soft_limit: usize::MAX,
+            new_superbasics: usize::MAX,
+            ray: Vec::new(),
+            units: None,
+            reported: Vec::new(),
+        }
+    }
+
+    /// The tolerance on reduced costs, when gradient and multipliers have this size.
+    pub(super) fn dual_tolerance(&self, size: f64) -> f64 {
+        self.optimality.max(DUAL_NOISE * size)
+    }
+
+    /// Notes that rounding has made a feasible point infeasible yet again. The tolerance is then
+    /// too tight for this basis, and grows; the final check has the last word.
+    pub(super) fn relapse(&mut self, count: usize) -> Result<(), Status> {
+        if count > 3 {
+            self.feasibility *= 2.0;
+        }
+        if count > 30 { Err(Status::NumericalError) } else { Ok(()) }
+    }
+
+    /// Fails if no further iteration may begin.
+    pub(super) fn permit(&mut self) -> Result<(), Status> {
+        if self.iterations >= self.limit {
+            return Err(Status::IterationLimit);
+        }
+        self.watch.check()
+    }
+
+    /// Counts an iteration, and reports it if the monitor asks.
+    #[inline]
+    pub(super) fn record(
+        &mut self,
+        program: &Program,
+        basis: &Basis,
+        step: Step,
+    ) -> Result<(), Status> {
+        self.iterations += 1;
+        if self.watch.wants(step.phase, self.iterations) {
+            self.report(program, basis, step)
+        } else {
+            Ok(())
+        }
+    }
+
+    #[cold]
+    fn report(&mut self, program: &Program, basis: &Basis, step: Step) -> Result<(), Status> {
+        let units = self.units.unwrap_or(Units { columns: &[], objective: 1.0, constant: 0.0 });
+        self.reported.clear();
+        let variables = basis.x[..program.variables()].iter().zip(units.columns);
+        self.reported.extend(variables.map(|(x, scale)| x * scale));
+        let objective = 0.5 * (dot(&program.cost, &basis.x) + dot(step.gradient, &basis.x));
+        let mut iteration = Iteration {
+            phase: step.phase,
+            iteration: self.iterations,
+            x: &self.reported,
+            objective: units.objective * objective + units.constant,
+            step: step.length,
+            optimality: step.optimality,
+            superbasics: basis.count(State::Superbasic),
+            ..Iteration::default()
+        };
+        for &j in &basis.basic {
+            let violation = program.violation(j, basis.x[j]);
+            if violation > self.feasibility {
+                iteration.infeasibilities += 1;
+                iteration.infeasibility_sum += violation * units.columns.get(j).unwrap_or(&1.0);
+            }
+        }
+        self.watch.report(&iteration)
+    }
+}

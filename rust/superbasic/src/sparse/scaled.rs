@@ -1,0 +1,135 @@
+//! The passage between a user's LP or QP and the scaled [`Program`] that the engine solves.
+
+use super::run::Units;
+use super::scaling::{choose_units, objective_unit};
+use super::{Basis, Curvature, Program};
+use crate::linalg::Matrix;
+use crate::linalg::kernels::max_norm;
+use crate::linalg::random::Random;
+use crate::model::{Hessian, Options, QuadraticProgram, Solution, State, Status};
+
+/// The user's value of one scaled unit of each quantity.
+pub(super) struct Scale {
+    /// For the variables and then the rows.
+    pub columns: Vec<f64>,
+    /// Negative when maximising.
+    pub objective: f64,
+}
+
+/// Workspace for products with H, and their count.
+#[derive(Default)]
+pub(super) struct Products {
+    pub count: usize,
+    argument: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+/// The user's H, in scaled units.
+pub(super) struct ScaledHessian<'a> {
+    pub hessian: &'a Hessian,
+    pub scale: &'a Scale,
+    pub products: &'a mut Products,
+}
+
+impl Curvature for ScaledHessian<'_> {
+    fn columns(&self) -> usize {
+        self.hessian.columns()
+    }
+
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
+        let Products { count, argument, scratch } = self.products;
+        *count += 1;
+        argument.clear();
+        argument.extend(x.iter().zip(&self.scale.columns).map(|(x, unit)| x * unit));
+        self.hessian.apply(argument, product, scratch)?;
+        let inverse = 1.0 / self.scale.objective;
+        product
+            .iter_mut()
+            .zip(&self.scale.columns)
+            .for_each(|(value, unit)| *value *= unit * inverse);
+        Ok(())
+    }
+}
+
+impl Scale {
+    /// Scales the variables and rows, and returns the scaled matrix with no costs or bounds yet.
+    pub fn new(problem: &QuadraticProgram, options: &Options) -> (Self, Program) {
+        let mut a = problem.matrix.to_sparse().into_owned();
+        let columns = choose_units(&a, options);
+        let n = a.columns();
+        for j in 0..n {
+            for k in a.starts[j]..a.starts[j + 1] {
+                a.values[k] *= columns[j] / columns[n + a.indices[k] as usize];
+            }
+        }
+        (Self { columns, objective: problem.sense() }, Program::new(a))
+    }
+
+    /// Scales the objective so that its typical coefficient, in c and in H, is about one.
+    pub fn fit_objective(
+        &mut self,
+        problem: &QuadraticProgram,
+        products: &mut Products,
+    ) -> Result<(), Status> {
+        self.objective = 1.0;
+        let mut sample = Vec::new();
+        if let Some(hessian) = &problem.hessian {
+            let mut random = Random::new(0);
+            let x: Vec<f64> = (0..hessian.columns()).map(|_| random.uniform(-2.0, 2.0)).collect();
+            sample.resize(x.len(), 0.0);
+            ScaledHessian { hessian, scale: self, products }.apply(&x, &mut sample)?;
+        }
+        let costs = problem.cost.iter().zip(&self.columns).map(|(c, unit)| c * unit);
+        self.objective = problem.sense() * objective_unit(costs.chain(sample));
+        Ok(())
+    }
+
+    /// Copies the costs and bounds into the program.
+    pub fn load(&self, problem: &QuadraticProgram, options: &Options, program: &mut Program) {
+        for (j, cost) in problem.cost.iter().enumerate() {
+            program.cost[j] = cost * self.columns[j] / self.objective;
+        }
+        for (j, (lower, upper)) in problem.bounds.stacked(options.infinite_bound_size).enumerate() {
+            (program.lower[j], program.upper[j]) =
+                (lower / self.columns[j], upper / self.columns[j]);
+        }
+    }
+
+    pub fn units(&self, problem: &QuadraticProgram) -> Units<'_> {
+        Units { columns: &self.columns, objective: self.objective, constant: problem.constant }
+    }
+
+    /// Copies x, the row multipliers and the states into a solution. Variables that are only
+    /// rounding away from a bound that holds them, or that they pass, are put exactly on it.
+    pub fn extract(&self, program: &Program, basis: &Basis, solution: &mut Solution) {
+        let n = program.variables();
+        let noise = f64::EPSILON * max_norm(&basis.x).max(1e3);
+        let value = |j: usize| match basis.states[j] {
+            State::Lower if program.lower[j].is_finite() => program.lower[j],
+            State::Upper if program.upper[j].is_finite() => program.upper[j],
+            _ if program.violation(j, basis.x[j]) <= noise => {
+                basis.x[j].clamp(program.lower[j], program.upper[j])
+            }
+            _ => basis.x[j],
+        };
+        solution.x.clear();
+        solution.x.extend((0..n).map(|j| value(j) * self.columns[j]));
+        let multiplier = |i: usize| match basis.states[n + i] {
+            State::Basic | State::Superbasic => 0.0,
+            _ => basis.y[i] * self.objective / self.columns[n + i],
+        };
+        solution.row_multipliers.clear();
+        solution.row_multipliers.extend((0..program.rows()).map(multiplier));
+        basis.states[..n].clone_into(&mut solution.states);
+        basis.states[n..].clone_into(&mut solution.row_states);
+        solution.superbasics = basis.count(State::Superbasic);
+    }
+}
+
+/// H itself, if it is given entry by entry.
+pub(super) fn explicit(hessian: &Hessian) -> Option<&Matrix> {
+    match hessian {
+        Hessian::Matrix(matrix) => Some(matrix),
+        _ => None,
+    }
+}

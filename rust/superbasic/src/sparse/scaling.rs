@@ -1,0 +1,104 @@
+//! Scaling of rows, columns and objective by powers of two, which loses no digits.
+//!
+//! Passes of geometric means bring the entries of A towards one (Fourer, Math. Programming 23,
+//! 1982). A last pass makes the largest entry of each row about one.
+
+use crate::linalg::SparseMatrix;
+use crate::model::Options;
+
+/// More passes than this gain little.
+const PASSES: usize = 8;
+
+/// No scale passes this or its inverse, so that tolerances keep their meaning when unscaled.
+const LARGEST_SCALE: f64 = 1048576.0;
+
+/// A matrix whose entries all lie within this factor of one is left as it is.
+const WELL_SCALED: f64 = 5.0;
+
+/// Entries this far below the largest in their row or column do not steer its scale.
+const OUTLIER: f64 = 1e-8;
+
+/// The power of two nearest to a positive number.
+pub(crate) fn power_of_two(value: f64) -> f64 {
+    f64::from_bits((value * std::f64::consts::SQRT_2).to_bits() & 0x7ff0_0000_0000_0000)
+}
+
+/// The smallest and largest magnitude seen.
+#[derive(Clone, Copy)]
+struct Spread(f64, f64);
+
+impl Spread {
+    const EMPTY: Self = Self(f64::INFINITY, 0.0);
+
+    #[inline]
+    fn include(&mut self, size: f64) {
+        if size > 0.0 {
+            *self = Self(self.0.min(size), self.1.max(size));
+        }
+    }
+
+    /// The factor that centres the magnitudes on one.
+    fn centring(self) -> f64 {
+        let Self(least, most) = self;
+        if most == 0.0 {
+            1.0
+        } else {
+            limited(1.0 / (least.max(OUTLIER * most).sqrt() * most.sqrt()))
+        }
+    }
+}
+
+fn limited(scale: f64) -> f64 {
+    scale.clamp(1.0 / LARGEST_SCALE, LARGEST_SCALE)
+}
+
+/// For each variable and then each row, the user's value of one scaled unit.
+pub(super) fn choose_units(a: &SparseMatrix, options: &Options) -> Vec<f64> {
+    let (mut columns, mut rows) = (vec![1.0; a.columns()], vec![1.0; a.rows()]);
+    let near_one = |v: &f64| *v == 0.0 || (1.0 / WELL_SCALED..=WELL_SCALED).contains(&v.abs());
+    if options.scale_option != Some(0) && !a.values.iter().all(near_one) {
+        let mut spreads = vec![Spread::EMPTY; a.rows()];
+        let measure_rows = |columns: &[f64], spreads: &mut [Spread]| {
+            spreads.fill(Spread::EMPTY);
+            for (j, scale) in columns.iter().enumerate() {
+                a.column(j).for_each(|(i, value)| spreads[i].include(value.abs() * scale));
+            }
+        };
+        let mut previous = f64::INFINITY;
+        for _ in 0..PASSES {
+            measure_rows(&columns, &mut spreads);
+            rows.iter_mut().zip(&spreads).for_each(|(scale, spread)| *scale = spread.centring());
+            let mut worst = 1f64;
+            for (j, scale) in columns.iter_mut().enumerate() {
+                let mut spread = Spread::EMPTY;
+                a.column(j).for_each(|(i, value)| spread.include(value.abs() * rows[i]));
+                *scale = spread.centring();
+                worst = worst.max(spread.1 / spread.0);
+            }
+            if worst > options.scale_tolerance * previous {
+                break;
+            }
+            previous = worst;
+        }
+        columns.iter_mut().for_each(|scale| *scale = power_of_two(*scale));
+        measure_rows(&columns, &mut spreads);
+        for (unit, spread) in rows.iter_mut().zip(&spreads) {
+            *unit = if spread.1 == 0.0 { 1.0 } else { power_of_two(limited(spread.1)) };
+        }
+    }
+    columns.extend(rows);
+    columns
+}
+
+/// The user's value of one scaled unit of the objective: a typical size of its coefficients.
+pub(super) fn objective_unit(coefficients: impl Iterator<Item = f64>) -> f64 {
+    let (mut exponents, mut count, mut largest) = (0, 0, 0f64);
+    for size in coefficients.map(f64::abs).filter(|size| size.is_normal()) {
+        (exponents, count, largest) =
+            (exponents + (size.to_bits() >> 52), count + 1, largest.max(size));
+    }
+    match exponents.checked_div(count) {
+        Some(mean) => f64::from_bits(mean << 52).max(power_of_two(largest / LARGEST_SCALE)),
+        None => 1.0,
+    }
+}

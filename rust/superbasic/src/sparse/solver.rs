@@ -1,0 +1,243 @@
+//! A user's LP or QP on the sparse engine: scale, start, solve, and check the answer.
+
+use super::crash::crash;
+use super::scaled::{Products, Scale, ScaledHessian, explicit};
+use super::{Curvature, Engine, Run, convexity};
+use crate::model::check::{QuadraticCheck, is_optimal, proves_infeasible};
+use crate::model::{Hessian, Options, QuadraticProgram, Solution, Start, State, Status, Watch};
+
+/// How often the engine is sent back to work when its answer fails the check.
+const ROUNDS: usize = 5;
+
+/// Each time, the tolerance at fault shrinks by this factor.
+const TIGHTENING: f64 = 0.03;
+
+/// No working tolerance on scaled data can be met below this.
+const TIGHTEST: f64 = 1e-14;
+
+/// The sparse engine, loaded with one problem's matrix. It keeps its basis and factors, so that
+/// the next solve starts where the last one ended.
+pub(crate) struct SparseSolver {
+    engine: Engine,
+    scale: Scale,
+    products: Products,
+    check: QuadraticCheck,
+    /// Whether the objective has been scaled and found convex.
+    examined: bool,
+}
+
+impl SparseSolver {
+    pub fn new(problem: &QuadraticProgram, options: &Options) -> Self {
+        let (scale, program) = Scale::new(problem, options);
+        let (products, check) = Default::default();
+        Self { engine: Engine::new(program), scale, products, check, examined: false }
+    }
+
+    /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
+    pub fn solve(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+    ) -> Solution {
+        self.products.count = 0;
+        let mut solution = Solution::new(Status::NumericalError);
+        let examined = self.examine(problem, options);
+        let Self { engine, scale, products, check, .. } = self;
+        let mut run = Run::new(&engine.program, options, watch);
+        run.units = Some(scale.units(problem));
+        if let Some(start) = start {
+            begin(engine, scale, problem, start, &run);
+        }
+        let hessian =
+            problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });
+        let mut attempt = Attempt { problem, engine, scale, hessian, check, run };
+        let status = match examined {
+            Ok(()) => attempt.solve(&mut solution),
+            Err(status) => attempt.measure(&mut solution).err().unwrap_or(status),
+        };
+        solution.set_status(status);
+        solution.iterations = attempt.run.iterations;
+        solution.hessian_products += self.products.count;
+        solution.seconds = watch.seconds();
+        solution
+    }
+
+    /// Loads the costs and bounds. The first time, scales the objective and tests its convexity.
+    fn examine(&mut self, problem: &QuadraticProgram, options: &Options) -> Result<(), Status> {
+        let program = &mut self.engine.program;
+        let fitted = if self.examined {
+            Ok(())
+        } else {
+            self.scale.fit_objective(problem, &mut self.products)
+        };
+        self.scale.load(problem, options, program);
+        fitted?;
+        if let Some(hessian) = problem.hessian.as_ref().filter(|_| !self.examined) {
+            let semidefinite = match explicit(hessian) {
+                Some(h) => convexity::is_semidefinite(&h.to_sparse(), problem.sense(), program),
+                None => {
+                    (matches!(hessian, Hessian::Factor(_)) && !problem.maximize).then_some(true)
+                }
+            };
+            let equalities = (program.variables()..program.columns()).any(|j| program.is_fixed(j));
+            match semidefinite {
+                Some(true) => {}
+                Some(false) if !equalities => return Err(Status::Nonconvex),
+                _ => {
+                    let mut scaled =
+                        ScaledHessian { hessian, scale: &self.scale, products: &mut self.products };
+                    convexity::search(&mut scaled, program)?;
+                }
+            }
+        }
+        self.examined = true;
+        Ok(())
+    }
+}
+
+/// Sets up the first point and basis.
+fn begin(engine: &mut Engine, scale: &Scale, problem: &QuadraticProgram, start: &Start, run: &Run) {
+    let Engine { program, basis, .. } = engine;
+    let n = program.variables();
+    *basis = basis.renewed(program);
+    if let Some(x) = start.x.as_ref().or(problem.x0.as_ref()) {
+        basis
+            .x
+            .iter_mut()
+            .zip(x.iter().zip(&scale.columns))
+            .for_each(|(x, (given, unit))| *x = given / unit);
+    }
+    if let (Some(states), Some(row_states)) = (&start.states, &start.row_states) {
+        let (variables, slacks) = basis.x.split_at_mut(n);
+        program.matrix.multiply(variables, slacks);
+        basis.states = [states.as_slice(), row_states].concat();
+        basis.adopt_states(program, run);
+        return;
+    }
+    for (state, &hint) in basis.states.iter_mut().zip(start.states.iter().flatten()) {
+        *state = if hint == State::Basic { State::Between } else { hint };
+    }
+    basis.snap(program);
+    crash(program, basis, start.states.as_deref(), run);
+    // Variables that H may hold in place start as superbasics, which saves an iteration each.
+    let quadratic = problem.hessian.as_ref().map_or(0, Hessian::columns);
+    let inside = basis.states[..quadratic].iter_mut().filter(|state| **state == State::Between);
+    inside
+        .take(run.options.superbasics_limit.unwrap_or(usize::MAX))
+        .for_each(|state| *state = State::Superbasic);
+}
+
+/// One solve: the engine works, and the check on the user's data decides what that is worth.
+struct Attempt<'a, 'w> {
+    problem: &'a QuadraticProgram,
+    engine: &'a mut Engine,
+    scale: &'a Scale,
+    hessian: Option<ScaledHessian<'a>>,
+    check: &'a mut QuadraticCheck,
+    run: Run<'a, 'w>,
+}
+
+impl Attempt<'_, '_> {
+    fn solve(&mut self, solution: &mut Solution) -> Status {
+        let (problem, options) = (self.problem, self.run.options);
+        // An answer that passes the check, kept while a more accurate one is sought.
+        let mut fallback: Option<Solution> = None;
+        let mut status = Status::Inaccurate;
+        let mut relaxed = false;
+        for _ in 0..ROUNDS {
+            let outcome = match &mut self.hessian {
+                Some(hessian) => self.engine.solve_quadratic(hessian, &mut self.run).map(|_| ()),
+                None => self.engine.solve_linear(&mut self.run),
+            };
+            if outcome.is_ok() {
+                let hessian = self.hessian.as_mut().map(|hessian| hessian as &mut dyn Curvature);
+                solution.weak = self.engine.is_weak(hessian, &mut self.run).unwrap_or(true);
+            }
+            let violation = match self.measure(solution) {
+                Ok(violation) => violation,
+                Err(failure) => return outcome.err().unwrap_or(failure),
+            };
+            let feasible = violation <= options.feasibility_tolerance;
+            match outcome {
+                Ok(()) => {
+                    if is_optimal(solution, options) {
+                        if feasible || relaxed {
+                            return Status::Optimal;
+                        }
+                        fallback = Some(solution.clone());
+                    }
+                    if !feasible {
+                        self.run.feasibility = (TIGHTENING * self.run.feasibility).max(TIGHTEST);
+                    }
+                    if solution.dual_residual > options.optimality_tolerance {
+                        self.run.optimality = (TIGHTENING * self.run.optimality).max(TIGHTEST);
+                    }
+                }
+                Err(Status::Infeasible) => {
+                    let mut y = self.unscaled_multipliers();
+                    if !feasible && proves_infeasible(problem, options, &mut y) {
+                        solution.certificate = Some(y);
+                        return Status::Infeasible;
+                    }
+                    if fallback.is_some() {
+                        break;
+                    }
+                    if feasible
+                        || solution.primal_residual
+                            <= TIGHTEST.sqrt() * options.feasibility_tolerance
+                    {
+                        // The user's tolerance, or rounding, allows what the working one does not.
+                        self.run.feasibility =
+                            1.5 * self.engine.basis.violation(&self.engine.program);
+                        relaxed = true;
+                    } else {
+                        self.run.optimality = (TIGHTENING * self.run.optimality).max(TIGHTEST);
+                    }
+                }
+                Err(Status::Unbounded) => {
+                    let ray =
+                        self.run.ray.iter().zip(&self.scale.columns).take(problem.variables());
+                    let mut ray: Vec<f64> = ray.map(|(p, unit)| p * unit).collect();
+                    let holds = solution.primal_residual <= options.feasibility_tolerance;
+                    if holds && self.check.proves_unbounded(problem, options, &solution.x, &mut ray)
+                    {
+                        solution.certificate = Some(ray);
+                        return Status::Unbounded;
+                    }
+                    // Some variable moves, too slowly for the ratio test to have seen it.
+                    self.run.pivot_tolerance *= 1e-3;
+                    self.run.feasibility = (TIGHTENING * self.run.feasibility).max(TIGHTEST);
+                    status = Status::NumericalError;
+                }
+                Err(Status::Stopped) => return Status::Stopped,
+                Err(other) => {
+                    status = other;
+                    break;
+                }
+            }
+        }
+        fallback.map_or(status, |earlier| {
+            *solution = earlier;
+            Status::Optimal
+        })
+    }
+
+    /// Fills in the solution from the engine's point. Returns its largest violation.
+    fn measure(&mut self, solution: &mut Solution) -> Result<f64, Status> {
+        self.scale.extract(&self.engine.program, &self.engine.basis, solution);
+        Ok(self.check.complete(self.problem, self.run.options, solution)?)
+    }
+
+    /// The phase 1 multipliers in the user's units, without those that are rounding error.
+    fn unscaled_multipliers(&self) -> Vec<f64> {
+        let Engine { program, basis, .. } = &*self.engine;
+        let n = program.variables();
+        let multiplier = |(i, &y): (usize, &f64)| {
+            let bound = if y > 0.0 { program.lower[n + i] } else { program.upper[n + i] };
+            if bound.is_finite() { y / self.scale.columns[n + i] } else { 0.0 }
+        };
+        basis.y.iter().enumerate().map(multiplier).collect()
+    }
+}

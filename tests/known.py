@@ -1,5 +1,7 @@
 """Problems with known answers, and the places of files, for all tests."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -85,3 +87,7 @@ def assert_same_data(first, second):
     for name in ("A",) if first.H is None else ("A", "H"):
         one, other = (sparse.csc_array(getattr(problem, name)) for problem in (first, second))
         assert one.shape == other.shape and (one != other).nnz == 0, name
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=60)

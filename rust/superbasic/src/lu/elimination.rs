@@ -11,7 +11,8 @@ use crate::linalg::kernels::max_norm;
 use crate::model::Pivoting;
 
 /// A column is long when it passes the mean length by this factor, and `LONG_COLUMN` too.
-/// Each step would search all of it, so it waits until the others have their pivots.
+/// Each step would search all of it, so it waits until the others have their pivots, unless the
+/// pivoting rule needs to see whole rows.
 const LONG_FACTOR: usize = 10;
 const LONG_COLUMN: usize = 200;
 
@@ -45,7 +46,6 @@ impl Elimination {
         settings: &Settings,
         pivots: &mut Pivots,
     ) -> usize {
-        // The stricter rules compare a singleton with entries outside its column.
         let partial = settings.pivoting == Pivoting::Partial;
         let tolerance = settings.singularity_tolerance;
         pivots.reset(a.rows());
@@ -57,7 +57,7 @@ impl Elimination {
             }
         }
         pivots.pad();
-        if partial && !self.remaining.is_empty() {
+        if !self.remaining.is_empty() {
             self.singletons.eliminate(a, columns, &mut self.remaining, settings, pivots);
         }
         if self.remaining.is_empty() {

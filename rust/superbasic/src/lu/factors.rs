@@ -5,7 +5,7 @@ use super::lines::Entry;
 use super::lower::Lower;
 use super::pivots::Pivots;
 use super::upper::Upper;
-use super::work::{View, Work};
+use super::work::{View, Work, for_each_large};
 use super::{Density, Settings, Statistics, is_tiny};
 use crate::linalg::{SparseMatrix, SparseVector};
 
@@ -13,7 +13,7 @@ use crate::linalg::{SparseMatrix, SparseVector};
 const DROP_TOLERANCE: f64 = 1e-14;
 
 /// Above this share of nonzeros, sweeping all slots is faster than marking those reached.
-const SWEEP_DENSITY: f64 = 0.2;
+const SWEEP_DENSITY: f64 = 0.15;
 
 /// An update fails when its diagonal is this far, relatively, from what the solve predicts.
 const UPDATE_ACCURACY: f64 = 1e-7;
@@ -166,20 +166,25 @@ impl Factors {
             let (spike, mut length) = (&mut self.spike[..], 0);
             let mut keep = |slot: usize, value: f64| {
                 spike[length] = Entry::new(slot, value);
-                length += usize::from(!is_tiny(value, tiny));
+                length += 1;
             };
             if MARK {
-                work.ascend::<true>(0, |work, slot| keep(slot, work.values[slot]));
+                work.ascend(0, |work, slot| {
+                    if !is_tiny(work.values[slot], tiny) {
+                        keep(slot, work.values[slot])
+                    }
+                });
             } else {
-                work.values.iter().enumerate().for_each(|(slot, &value)| keep(slot, value));
+                for_each_large(work.values, tiny, |slot| keep(slot, work.values[slot]));
             }
             self.spike_length = Some(length);
         }
         let positions = &self.pivots.rows[..];
-        self.upper.drain::<MARK>(work, tiny, |slot, value| v.push(positions[slot] as usize, value));
-        if !MARK {
-            let solved = work.values.iter_mut().zip(&self.upper.diagonal[..self.upper.first]);
-            unload(solved.map(|(value, pivot)| std::mem::take(value) / pivot), positions, tiny, v);
+        if MARK {
+            self.upper.drain(work, tiny, |slot, value| v.push(positions[slot] as usize, value));
+        } else {
+            self.upper.sweep(work, tiny);
+            unload(work, positions, tiny, v);
         }
     }
 
@@ -188,15 +193,15 @@ impl Factors {
         let (work, tiny, rows) = (&mut self.work.view(), self.tiny, &self.pivots.rows[..]);
         if is_hypersparse(v, *density) {
             let first = load::<true>(v, &self.slot_of_position, work);
-            self.upper.solve_transpose::<true>(work, first, tiny);
+            self.upper.solve_transpose(work, first, tiny);
             self.lower.undo_updates::<true>(work, tiny);
             self.lower.drain_transpose(work, tiny, |slot, value| v.push(rows[slot] as _, value));
         } else {
-            let first = load::<false>(v, &self.slot_of_position, work);
-            self.upper.solve_transpose::<false>(work, first, tiny);
+            load::<false>(v, &self.slot_of_position, work);
+            self.upper.sweep_transpose(work);
             self.lower.undo_updates::<false>(work, tiny);
             self.lower.sweep_transpose(work);
-            unload(work.values[..v.values.len()].iter_mut().map(std::mem::take), rows, tiny, v);
+            unload(work, rows, tiny, v);
         }
         let share = density.record(v);
         self.count_solve(share, share);
@@ -204,31 +209,22 @@ impl Factors {
 
     /// v = inv(B) v, with nothing dropped.
     pub fn solve_dense(&mut self, v: &mut [f64]) {
-        let (work, positions) = (&mut self.work.view(), &self.pivots.rows[..]);
-        for (value, &slot) in v.iter_mut().zip(&self.pivots.slot_of_row) {
-            work.values[slot as usize] = std::mem::take(value);
-        }
+        let work = &mut self.work.view();
+        load_dense(v, &self.pivots.slot_of_row, work);
         self.lower.solve::<false>(work, 0.0);
-        self.upper.drain::<false>(work, 0.0, |slot, value| v[positions[slot] as usize] = value);
-        // A slot that was given up shares its position with a later one, and adds zero to it.
-        for (slot, pivot) in self.upper.diagonal[..self.upper.first].iter().enumerate() {
-            v[positions[slot] as usize] += work.take(slot) / pivot;
-        }
+        self.upper.sweep(work, 0.0);
+        unload_dense(work, &self.slot_of_position, v);
         self.count_solve(1.0, 1.0);
     }
 
     /// v = inv(B') v, with nothing dropped.
     pub fn solve_transpose_dense(&mut self, v: &mut [f64]) {
         let work = &mut self.work.view();
-        for (&value, &slot) in v.iter().zip(&self.slot_of_position) {
-            work.values[slot as usize] = value;
-        }
-        self.upper.solve_transpose::<false>(work, 0, 0.0);
+        load_dense(v, &self.slot_of_position, work);
+        self.upper.sweep_transpose(work);
         self.lower.undo_updates::<false>(work, 0.0);
         self.lower.sweep_transpose(work);
-        for (value, &slot) in v.iter_mut().zip(&self.pivots.slot_of_row) {
-            *value = work.take(slot as usize);
-        }
+        unload_dense(work, &self.pivots.slot_of_row, v);
         self.count_solve(1.0, 1.0);
     }
 
@@ -300,19 +296,24 @@ fn load<const MARK: bool>(v: &mut SparseVector, slots: &[u32], work: &mut View) 
     first
 }
 
-/// Adds to `v` the values that are not tiny, without a branch that depends on them.
-#[inline(always)]
-fn unload(values: impl Iterator<Item = f64>, places: &[u32], tiny: f64, v: &mut SparseVector) {
-    let mut count = v.indices.len();
+fn load_dense(v: &[f64], slots: &[u32], work: &mut View) {
+    v.iter().zip(slots).for_each(|(&value, &slot)| work.values[slot as usize] = value);
+}
+
+fn unload_dense(work: &mut View, slots: &[u32], v: &mut [f64]) {
+    v.iter_mut().zip(slots).for_each(|(value, &slot)| *value = work.values[slot as usize]);
+    work.values.fill(0.0);
+}
+
+/// Empties `work` into `v`, without the tiny values.
+fn unload(work: &mut View, places: &[u32], tiny: f64, v: &mut SparseVector) {
     v.indices.resize(v.values.len(), 0);
-    let (indices, result) = (&mut v.indices[..], &mut v.values[..]);
-    for (value, &place) in values.zip(places) {
-        let keep = !is_tiny(value, tiny);
-        result[place as usize] += f64::from_bits(value.to_bits() * u64::from(keep));
-        if let Some(index) = indices.get_mut(count) {
-            *index = place;
-        }
-        count += usize::from(keep);
-    }
+    let (indices, result, values) = (&mut v.indices[..], &mut v.values[..], &*work.values);
+    let mut count = 0;
+    for_each_large(values, tiny, |slot| {
+        (indices[count], result[places[slot] as usize]) = (places[slot], values[slot]);
+        count += 1;
+    });
     v.indices.truncate(count);
+    work.values.fill(0.0);
 }

@@ -2,6 +2,7 @@
 
 use super::is_tiny;
 use super::lines::{Entry, Lines};
+use super::sweep::Sweep;
 use super::work::View;
 
 /// Interchanges two rows, then subtracts from `target` multiples of other rows. Its multipliers
@@ -18,6 +19,7 @@ struct Operation {
 pub(super) struct Lower {
     pub columns: Lines,
     rows: Lines,
+    sweep: Sweep,
     /// Columns before this slot are empty.
     first: usize,
     operations: Vec<Operation>,
@@ -30,6 +32,7 @@ impl Lower {
         let slots = self.columns.count();
         self.rows.transpose(&mut self.columns, counts);
         self.first = (0..slots).find(|&slot| self.columns.len(slot) > 0).unwrap_or(slots);
+        self.sweep.is_built = false;
         self.operations.clear();
         self.multipliers.clear();
     }
@@ -60,15 +63,26 @@ impl Lower {
         columns.chain(&self.multipliers).map(|entry| entry.value)
     }
 
-    /// work = inv(L) work. Values no larger than `tiny` are not passed on.
+    fn sweep(&mut self) -> &Sweep {
+        if !self.sweep.is_built {
+            self.sweep.build((0..self.columns.count()).map(|slot| (self.columns.line(slot), 1.0)));
+        }
+        &self.sweep
+    }
+
+    /// work = inv(L) work. A marking solve does not pass on values as small as `tiny`.
     #[inline(always)]
-    pub fn solve<const MARK: bool>(&self, work: &mut View, tiny: f64) {
-        work.ascend::<MARK>(self.first, |work, slot| {
-            let value = work.values[slot];
-            if !is_tiny(value, tiny) {
-                work.subtract::<MARK>(value, self.columns.line(slot));
-            }
-        });
+    pub fn solve<const MARK: bool>(&mut self, work: &mut View, tiny: f64) {
+        if MARK {
+            work.ascend(self.first, |work, slot| {
+                let value = work.values[slot];
+                if !is_tiny(value, tiny) {
+                    work.subtract::<true>(value, self.columns.line(slot));
+                }
+            });
+        } else {
+            self.sweep().ascend(work);
+        }
         for &Operation { target, other, start, end } in &self.operations {
             let (target, other) = (target as usize, other as usize);
             let value = work.values[other];
@@ -95,7 +109,7 @@ impl Lower {
     /// The second half, for a sparse result: empties `work` into `emit`, by slot.
     #[inline(always)]
     pub fn drain_transpose(&self, work: &mut View, tiny: f64, mut emit: impl FnMut(usize, f64)) {
-        work.drain::<true>(0, |work, slot, value| {
+        work.drain(|work, slot, value| {
             if !is_tiny(value, tiny) {
                 emit(slot, value);
                 work.subtract::<true>(value, self.rows.line(slot));
@@ -104,10 +118,7 @@ impl Lower {
     }
 
     /// The second half, for a dense result, in place.
-    #[inline(always)]
-    pub fn sweep_transpose(&self, work: &mut View) {
-        for slot in (self.first..self.columns.count()).rev() {
-            work.values[slot] -= work.dot(self.columns.line(slot));
-        }
+    pub fn sweep_transpose(&mut self, work: &mut View) {
+        self.sweep().descend(work);
     }
 }

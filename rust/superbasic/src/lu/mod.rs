@@ -3,8 +3,9 @@
 //! Each pivot takes the next *slot*, and both factors are indexed by slot, so that L and U are
 //! plainly triangular. A solve permutes its right side into slots on the way in, and its result
 //! out of them as each entry is finished. Both factors are held by row and by column, so a solve
-//! in either direction touches only the lines that its nonzeros reach. Columns are replaced by
-//! the method of Bartels and Golub, which bounds every multiplier.
+//! in either direction touches only the lines that its nonzeros reach. When results have lately
+//! been dense, it sweeps a flat copy instead. Columns are replaced by the method of Bartels and
+//! Golub, which bounds every multiplier.
 
 mod active;
 mod buckets;
@@ -18,6 +19,7 @@ mod pivots;
 mod scaling;
 mod singletons;
 mod sparse_lu;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod upper;

@@ -2,12 +2,14 @@
 //!
 //! A column with one active entry is a pivot with no multipliers. A row with one active entry is
 //! a pivot that changes no other column, so taking it makes no new column singleton, and one
-//! pass of each kind finds them all.
+//! pass of each kind finds them all. A singleton too small for the pivoting rule is left.
 
 use super::Settings;
 use super::lines::{Entry, Lines};
 use super::pivots::{ACTIVE, Pivots};
 use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::max_norm;
+use crate::model::Pivoting;
 
 /// The count of a column that has its pivot. No number of decrements brings it down to one.
 const TAKEN: u32 = u32::MAX;
@@ -20,6 +22,8 @@ pub(super) struct Singletons {
     /// The columns of each row, as places in `remaining`.
     rows: Lines<u32>,
     queue: Vec<u32>,
+    /// The largest magnitude in each row. Partial pivoting leaves this empty.
+    row_largest: Vec<f64>,
 }
 
 impl Singletons {
@@ -32,7 +36,7 @@ impl Singletons {
         settings: &Settings,
         pivots: &mut Pivots,
     ) {
-        let Self { column_counts, row_counts, rows, queue } = self;
+        let Self { column_counts, row_counts, rows, queue, row_largest } = self;
         let column = |k: usize| a.column_slices(columns[remaining[k] as usize]);
         row_counts.clear();
         row_counts.resize(a.rows(), 0);
@@ -54,6 +58,22 @@ impl Singletons {
             column(k).0.iter().for_each(|&i| rows.push(i as usize, k as u32));
         }
 
+        row_largest.clear();
+        if settings.pivoting != Pivoting::Partial {
+            row_largest.resize(a.rows(), 0.0);
+            for (i, value) in remaining.iter().flat_map(|&k| a.column(columns[k as usize])) {
+                if pivots.is_active(i) {
+                    row_largest[i] = row_largest[i].max(value.abs());
+                }
+            }
+        }
+        let complete = settings.pivoting == Pivoting::Complete;
+        let ceiling = if complete { max_norm(row_largest) } else { 0.0 };
+        let passes = |pivot: f64, largest: f64| {
+            let reach = pivot.abs() * settings.factor_tolerance;
+            pivot.abs() > settings.singularity_tolerance && reach >= largest && reach >= ceiling
+        };
+
         let mut next = 0;
         while let Some(&k) = queue.get(next) {
             next += 1;
@@ -63,7 +83,7 @@ impl Singletons {
             }
             let (above, _) = split(column(k), pivots);
             let pivot = pivots.lower.draft(1)[0];
-            if pivot.value.abs() > settings.singularity_tolerance {
+            if passes(pivot.value, row_largest.get(pivot.at()).copied().unwrap_or(0.0)) {
                 pivots.upper.append(above, above);
                 pivots.push(pivot.at(), remaining[k] as usize, pivot.value);
                 column_counts[k] = TAKEN;
@@ -97,9 +117,7 @@ impl Singletons {
                 largest = if entry.value.abs() > largest { entry.value.abs() } else { largest };
             }
             let pivot = below[place].value;
-            if pivot.abs() > settings.singularity_tolerance
-                && pivot.abs() * settings.factor_tolerance >= largest
-            {
+            if passes(pivot, largest) {
                 below[place] = below[active - 1];
                 for entry in &mut below[..active - 1] {
                     entry.value /= pivot;

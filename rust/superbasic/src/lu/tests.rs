@@ -149,12 +149,17 @@ fn long_update_sequences_stay_accurate_with_bounded_multipliers() {
         let mut basis: Vec<_> = (0..m).map(|i| i + 3 * m * (i % 2)).collect();
         let (mut factors, _) = factorize(&a, &mut basis, &settings);
         let mut v = SparseVector::zeros(m);
+        // Some trials sweep for the first time when many updates have been made.
+        let quiet = 40 * (trial % 4);
         while factors.updates() < 150 {
             let entering = random.below(4 * m);
             v.clear();
             a.column(entering).for_each(|(i, value)| v.push(i, value));
-            factors.solve_entering(&mut v, &mut Density(random.below(2) as f64));
-            check_solves(&mut factors, &a, &basis, random);
+            let sweeps = factors.updates() >= quiet;
+            factors.solve_entering(&mut v, &mut Density(f64::from(sweeps && random.below(2) == 0)));
+            if sweeps {
+                check_solves(&mut factors, &a, &basis, random);
+            }
             let least = 0.3 * max_norm(&v.values);
             let large: Vec<_> = v.iter().filter(|entry| entry.1.abs() >= least).collect();
             if !large.is_empty() {

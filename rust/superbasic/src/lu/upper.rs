@@ -9,58 +9,89 @@ use super::is_tiny;
 use super::lines::{Entry, Lines};
 use super::lower::Lower;
 use super::pivots::append_nonzeros;
+use super::sweep::Sweep;
 use super::work::View;
 
 /// `rows` and `columns` hold the same entries, without the diagonal. A slot that was given up
-/// has none, and its value in a solve is always zero.
+/// has none, and an infinite diagonal, so that its value in a solve is always zero.
 #[derive(Clone, Default)]
 pub(super) struct Upper {
     pub diagonal: Vec<f64>,
     pub columns: Lines,
     rows: Lines,
     pub nonzeros: usize,
-    /// Columns before this slot are empty.
-    pub first: usize,
+    /// The number of slots that the factorisation made, and their rows over their diagonals.
+    order: usize,
+    sweep: Sweep,
     displaced: Vec<Entry>,
 }
 
 impl Upper {
     /// Starts again from `diagonal` and `columns`, just filled.
     pub fn restart(&mut self, counts: &mut Vec<u32>) {
-        let slots = self.columns.count();
+        (self.order, self.sweep.is_built) = (self.columns.count(), false);
         self.rows.transpose(&mut self.columns, counts);
         self.nonzeros = self.columns.packed().len();
-        self.first = (0..slots).find(|&slot| self.columns.len(slot) > 0).unwrap_or(slots);
     }
 
-    /// Solves with U, and empties `work` into `emit`. A sweep leaves the slots before `first`.
+    /// Solves with U, and empties `work`, which is marked, into `emit`.
     #[inline(always)]
-    pub fn drain<const MARK: bool>(
-        &self,
-        work: &mut View,
-        tiny: f64,
-        mut emit: impl FnMut(usize, f64),
-    ) {
-        work.drain::<MARK>(self.first, |work, slot, value| {
+    pub fn drain(&self, work: &mut View, tiny: f64, mut emit: impl FnMut(usize, f64)) {
+        work.drain(|work, slot, value| {
             let solved = value / self.diagonal[slot];
             if !(is_tiny(value, tiny) | is_tiny(solved, tiny)) {
                 emit(slot, solved);
-                work.subtract::<MARK>(solved, self.columns.line(slot));
+                work.subtract::<true>(solved, self.columns.line(slot));
             }
         });
     }
 
-    /// Solves with U' in place. `work` is zero before slot `first`.
+    /// Solves with U' in place. `work` is marked, and zero before slot `first`.
     #[inline(always)]
-    pub fn solve_transpose<const MARK: bool>(&self, work: &mut View, first: usize, tiny: f64) {
-        work.ascend::<MARK>(first, |work, slot| {
+    pub fn solve_transpose(&self, work: &mut View, first: usize, tiny: f64) {
+        work.ascend(first, |work, slot| {
             let value = work.take(slot);
             if !is_tiny(value, tiny) {
                 let solved = value / self.diagonal[slot];
                 work.values[slot] = solved;
-                work.subtract::<MARK>(solved, self.rows.line(slot));
+                work.subtract::<true>(solved, self.rows.line(slot));
             }
         });
+    }
+
+    /// Solves with U in place, without marks.
+    pub fn sweep(&mut self, work: &mut View, tiny: f64) {
+        for slot in (self.order..self.diagonal.len()).rev() {
+            let value = work.take(slot);
+            if !is_tiny(value, tiny) {
+                work.values[slot] = value / self.diagonal[slot];
+                work.subtract::<false>(work.values[slot], self.columns.line(slot));
+            }
+        }
+        self.divide(work);
+        self.original_part().descend(work);
+    }
+
+    /// Solves with U' in place, without marks.
+    pub fn sweep_transpose(&mut self, work: &mut View) {
+        self.original_part().ascend(work);
+        self.divide(work);
+        for slot in self.order..self.diagonal.len() {
+            let sum = work.dot(self.columns.line(slot));
+            work.values[slot] = (work.values[slot] - sum) / self.diagonal[slot];
+        }
+    }
+
+    fn divide(&self, work: &mut View) {
+        let pairs = work.values.iter_mut().zip(&self.diagonal[..self.order]);
+        pairs.for_each(|(value, pivot)| *value /= pivot);
+    }
+
+    fn original_part(&mut self) -> &Sweep {
+        if !self.sweep.is_built {
+            self.sweep.build((0..self.order).map(|i| (self.rows.line(i), self.diagonal[i])));
+        }
+        &self.sweep
     }
 
     /// Replaces the column at slot `old` by `spike`, in a new last slot, for which `work` has
@@ -88,8 +119,9 @@ impl Upper {
         self.take_row(old);
         work.subtract::<true>(-1.0, &self.displaced);
         lower.interchange(new, old);
-        let mut expected = self.diagonal[old];
-        work.ascend::<true>(old, |work, slot| {
+        self.sweep.replace(old, &[], 1.0, self.order);
+        let mut expected = std::mem::replace(&mut self.diagonal[old], f64::INFINITY);
+        work.ascend(old, |work, slot| {
             if slot == new {
                 return;
             }
@@ -126,7 +158,7 @@ impl Upper {
     fn interchange(&mut self, slot: usize, leading: f64, work: &mut View, tiny: f64) {
         let multiplier = std::mem::replace(&mut self.diagonal[slot], leading) / leading;
         self.take_row(slot);
-        work.ascend::<true>(slot, |work, column| {
+        work.ascend(slot, |work, column| {
             let value = work.take(column);
             if !is_tiny(value, tiny) {
                 self.rows.push(slot, Entry::new(column, value));
@@ -135,6 +167,7 @@ impl Upper {
                 work.values[column] = -multiplier * value;
             }
         });
+        self.sweep.replace(slot, self.rows.line(slot), leading, self.order);
         work.subtract::<true>(-1.0, &self.displaced);
     }
 }

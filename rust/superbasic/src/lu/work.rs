@@ -3,9 +3,11 @@
 //! A hyper-sparse solve must visit the nonzeros in an order that respects the triangle, without
 //! looking at the zeros. Slots are already in such an order, so one bit for each slot serves as
 //! the queue: the reach of the right side is found during the arithmetic, with no search first,
-//! and stops where values cancel. Methods with `MARK` false leave the bits alone and sweep.
+//! and stops where values cancel. Methods with `MARK` false leave the bits alone.
 
+use super::is_tiny;
 use super::lines::Entry;
+use crate::linalg::kernels::vectorised;
 
 /// Between solves, all values and marks are zero. In a marking solve, every nonzero is marked.
 #[derive(Clone, Default)]
@@ -67,21 +69,9 @@ impl View<'_> {
         sums.0 + sums.1
     }
 
-    /// Visits the nonzeros from slot `first` up. A visit may change later slots.
+    /// Visits the marked slots from slot `first` up. A visit may change later slots.
     #[inline(always)]
-    pub fn ascend<const MARK: bool>(
-        &mut self,
-        first: usize,
-        mut visit: impl FnMut(&mut Self, usize),
-    ) {
-        if !MARK {
-            for slot in first..self.values.len() {
-                if self.values[slot] != 0.0 {
-                    visit(self, slot);
-                }
-            }
-            return;
-        }
+    pub fn ascend(&mut self, first: usize, mut visit: impl FnMut(&mut Self, usize)) {
         let (mut word, mut ahead) = (first / 64, !0 << (first % 64));
         while let Some(&marks) = self.marks.get(word) {
             let bits = marks & ahead;
@@ -95,23 +85,10 @@ impl View<'_> {
         }
     }
 
-    /// Takes out the nonzeros from the last slot down to `first`, and visits each with its
-    /// value. A visit may change earlier slots. A marking pass always goes down to slot 0.
+    /// Takes out the marked slots from the last down, and visits each with its value. A visit
+    /// may change earlier slots.
     #[inline(always)]
-    pub fn drain<const MARK: bool>(
-        &mut self,
-        first: usize,
-        mut visit: impl FnMut(&mut Self, usize, f64),
-    ) {
-        if !MARK {
-            for slot in (first..self.values.len()).rev() {
-                if self.values[slot] != 0.0 {
-                    let value = self.take(slot);
-                    visit(self, slot, value);
-                }
-            }
-            return;
-        }
+    pub fn drain(&mut self, mut visit: impl FnMut(&mut Self, usize, f64)) {
         let mut end = self.marks.len();
         while let Some(word) = self.marks[..end].iter().rposition(|&marks| marks != 0) {
             while let Some(bit) = self.marks[word].checked_ilog2() {
@@ -128,4 +105,22 @@ impl View<'_> {
     pub fn clear_marks(&mut self) {
         self.marks.fill(0);
     }
+}
+
+/// Visits the places of the values that are not tiny, with no branch on each value.
+#[inline(always)]
+pub(super) fn for_each_large(values: &[f64], tiny: f64, mut visit: impl FnMut(usize)) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (word, chunk) in values.chunks(64).enumerate() {
+                let bit = |(k, &value): (usize, &f64)| u64::from(!is_tiny(value, tiny)) << k;
+                let mut bits = chunk.iter().enumerate().map(bit).fold(0, |all, bit| all | bit);
+                while bits != 0 {
+                    visit(word * 64 + bits.trailing_zeros() as usize);
+                    bits &= bits - 1;
+                }
+            }
+        },
+    );
 }

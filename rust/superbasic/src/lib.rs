@@ -17,6 +17,8 @@ mod lu;
 
 mod sparse;
 
+mod sqp;
+
 mod formats;
 mod report;
 
@@ -25,9 +27,9 @@ mod solver;
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 
 pub use model::{
-    Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianOperator, Iteration, Monitor,
-    Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting, Pricing, Problem,
-    QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
+    Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianMemory, HessianOperator,
+    Iteration, Monitor, Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting,
+    Pricing, Problem, QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
 };
 
 pub use formats::{ReadOptions, read, read_bytes, read_with, write};

@@ -91,6 +91,20 @@ impl Setting for usize {
     }
 }
 
+impl Setting for isize {
+    fn parse(value: &OptionValue) -> Option<Self> {
+        f64::parse(value).filter(|v| v.trunc() == *v).map(|v| v as isize)
+    }
+
+    fn value(&self) -> OptionValue {
+        OptionValue::Number(*self as f64)
+    }
+
+    fn describe(range: &RangeInclusive<f64>) -> String {
+        describe_range("an integer", range)
+    }
+}
+
 impl Setting for bool {
     fn parse(value: &OptionValue) -> Option<Self> {
         match value {

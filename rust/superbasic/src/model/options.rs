@@ -45,6 +45,16 @@ choice! {
     }
 }
 
+choice! {
+    /// How the SQP method stores its Hessian estimate.
+    HessianMemory {
+        /// As a dense matrix.
+        Full = "full_memory",
+        /// As the latest few updates.
+        Limited = "limited_memory",
+    }
+}
+
 /// The declared name of an option that goes by more than one.
 fn synonym(name: &str) -> &str {
     match name {
@@ -134,4 +144,55 @@ options! {
     /// The cost of a unit of violation in elastic mode. Automatic: 1 for an LP or QP; for a
     /// nonlinear program, a multiple of the gradient's size that grows as needed.
     elastic_weight: Option<f64> = None, ANY;
+
+    /// How far, relative to the size of x and of the rows, a nonlinear row may be violated.
+    major_feasibility_tolerance: f64 = 1e-6, TOLERANCE;
+    /// The dual residual at which a nonlinear program is solved. Automatic: 1e-6, or up to 1e-4
+    /// if no more progress can be made.
+    major_optimality_tolerance: Option<f64> = None, TOLERANCE;
+    /// The most SQP iterations. Automatic: ample for the size.
+    major_iterations_limit: Option<usize> = None, ANY;
+    /// After this many iterations, a feasible subproblem ends at its next subspace minimiser.
+    minor_iterations_limit: usize = 500, POSITIVE;
+    /// After freeing this many variables, a subproblem ends at its next subspace minimiser.
+    new_superbasics_limit: usize = 99, POSITIVE;
+    /// How the start is moved onto the linear rows: 0 to any point, 1 or 2 to the nearest one.
+    proximal_point_method: usize = 2, 0.0..=2.0;
+    /// After this many iterations, the search for that nearest point settles for a feasible one.
+    proximal_iterations_limit: usize = 200, ANY;
+    /// The first trial of a line search moves x by at most this times one plus its size.
+    major_step_limit: f64 = 2.0, 1e-10..=INF;
+    /// A line search ends when the slope has fallen to this share. Smaller is more exact.
+    linesearch_tolerance: f64 = 0.9, FRACTION;
+    /// Whether the line search uses derivatives. Without them it asks for the Jacobian only at
+    /// the point that it accepts.
+    derivative_linesearch: bool = true, ANY;
+    /// The first penalty parameter of the merit function.
+    penalty_parameter: f64 = 0.0, 0.0..=1e100;
+    /// A step may violate the scaled rows by at most this times the larger of one and their
+    /// violation at the start.
+    violation_limit: f64 = 10.0, POSITIVE;
+    /// An objective that improves to this times its first size shows that the problem is unbounded.
+    unbounded_objective: f64 = 1e15, POSITIVE;
+
+    /// How the Hessian estimate is stored. Automatic: in full up to 200 nonlinear variables.
+    hessian: Option<HessianMemory> = None, ANY;
+    /// How many updates the limited-memory estimate keeps.
+    hessian_updates: usize = 10, 1.0..=1000.0;
+    /// Updates after which the estimate is cut back to its diagonal. Automatic: never.
+    hessian_frequency: Option<usize> = None, POSITIVE;
+    /// Major iterations after which the estimate starts again from nothing. Automatic: never.
+    hessian_flush: Option<usize> = None, POSITIVE;
+
+    /// The relative accuracy of usrfun's values.
+    function_precision: f64 = 3e-13, 1e-16..=0.1;
+    /// The relative step of forward differences. Automatic: the square root of the function
+    /// precision.
+    difference_interval: Option<f64> = None, TOLERANCE;
+    /// The relative step of central differences. Automatic: its cube root.
+    central_difference_interval: Option<f64> = None, TOLERANCE;
+    /// Which derivatives are checked at the start: -1 none, 0 all at once in one evaluation, and
+    /// also one by one 1 the objective's, 2 the constraints', 3 both. Automatic: as 0, but only
+    /// at the end of a solve that fails.
+    verify_level: Option<isize> = None, -1.0..=3.0;
 }

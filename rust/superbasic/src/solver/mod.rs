@@ -7,6 +7,7 @@ use crate::model::{
     Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start, Watch,
 };
 use crate::report::Log;
+use crate::sqp::NonlinearSolver;
 
 /// Solves a problem of either class from a cold start.
 pub fn solve(problem: &Problem, options: &Options) -> Result<Solution, Error> {
@@ -48,12 +49,15 @@ pub fn solve_nlp_with(
     problem: &NonlinearProgram,
     options: &Options,
     start: &Start,
-    _monitor: &mut dyn Monitor,
+    monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
     options.validate()?;
     problem.validate()?;
-    start.validate(problem.variables(), problem.rows())?;
-    Err(Error::Input("the SQP solver is not built yet".into()))
+    let (n, m) = (problem.variables(), problem.rows());
+    start.validate(n, m)?;
+    Ok(watched(monitor, options, ("NLP", n, m), |watch| {
+        NonlinearSolver::new(problem, options).solve(problem, options, Some(start), watch)
+    }))
 }
 
 /// Runs a solve under its clock and monitor, with a log if the options ask for one.

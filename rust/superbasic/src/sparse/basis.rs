@@ -14,6 +14,9 @@ const ROW_ACCURACY: f64 = 1e-13;
 /// Multipliers this small in the LU of (B S)' keep the entries of B⁻¹S near one.
 const SELECTION_TOLERANCE: f64 = 2.0;
 
+/// A basis is chosen anew when the spread of U's diagonal has grown by this factor.
+const DECAY: f64 = 30.0;
+
 /// Invariant: `basic` lists the variables in state `Basic`, one for each row. While `factored`,
 /// `factors` holds their columns, in that order.
 #[derive(Default)]
@@ -28,6 +31,8 @@ pub(crate) struct Basis {
     factored: bool,
     /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
     pub(super) revision: u64,
+    /// The least ratio of U's largest diagonal to its smallest, since the last selection.
+    spread: f64,
     residual: Vec<f64>,
     rejected: Vec<usize>,
 }
@@ -112,6 +117,31 @@ impl Basis {
             self.states[n + i] = State::Basic;
         }
         self.list_basic();
+    }
+
+    /// Factorises a basis whose columns have new values, and chooses another among the superbasics
+    /// if its condition has become much worse than the best that it has had.
+    pub fn review(&mut self, program: &Program, run: &Run) {
+        if self.factored {
+            return;
+        }
+        let spread = |basis: &Self| {
+            let statistics = basis.factors.statistics();
+            statistics.largest_diagonal.max(1.0) / statistics.smallest_diagonal
+        };
+        // Dependent columns stay candidates for the new choice.
+        let (x, states) = (self.x.clone(), self.states.clone());
+        self.factorize(program, run);
+        let singular = !self.rejected.is_empty();
+        if (singular || spread(self) > DECAY * self.spread.max(1.0))
+            && states.contains(&State::Superbasic)
+        {
+            (self.x, self.states) = (x, states);
+            self.select(program, run);
+            self.factorize(program, run);
+            self.spread = f64::INFINITY;
+        }
+        self.spread = self.spread.min(spread(self));
     }
 
     /// Whether the factors must be, or are better, computed afresh.

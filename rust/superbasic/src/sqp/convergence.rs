@@ -1,0 +1,180 @@
+//! How far a point is from optimal, by two measures that must both be small.
+//!
+//! The first is the pair of residuals that the user sees. They are absolute for small data and
+//! lenient for large, so a tiny objective, a huge constant or a huge row would fool them. The
+//! second compares each error with the sizes of the variables and with how much the objective has
+//! been seen to vary.
+
+use super::sizes::Sizes;
+use super::structure::{Point, Structure};
+use super::tune;
+use crate::linalg::kernels::max_norm;
+use crate::model::check::Evidence;
+use crate::model::{NonlinearProgram, Options, Solution};
+
+/// The optimality tolerance that is aimed at when the user sets none.
+const AIM: f64 = 1e-6;
+
+/// The one that is then accepted, when no more progress can be made.
+const ACCEPTED: f64 = 1e-4;
+
+/// The errors at one point, each as a multiple of its tolerance.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Errors {
+    /// The user's residuals.
+    pub primal: f64,
+    pub dual: f64,
+    /// Their scale-free counterparts.
+    pub scaled_primal: f64,
+    pub scaled_dual: f64,
+    /// How many times its tolerance a dual residual may be when no more progress can be made.
+    leniency: f64,
+}
+
+impl Errors {
+    pub fn is_feasible(&self) -> bool {
+        self.primal <= 1.0 && self.scaled_primal <= 1.0
+    }
+
+    pub fn worst(&self) -> f64 {
+        self.primal.max(self.dual).max(self.scaled_primal).max(self.scaled_dual)
+    }
+
+    pub fn is_nearly_feasible(&self) -> bool {
+        self.primal <= 1.0 && self.scaled_primal <= 100.0
+    }
+
+    /// Whether the point counts as optimal if nothing better can be found.
+    pub fn is_acceptable(&self) -> bool {
+        self.is_nearly_feasible()
+            && self.dual <= self.leniency
+            && self.scaled_dual <= 1e3 * self.leniency
+    }
+}
+
+pub(super) struct Convergence<'a> {
+    problem: &'a NonlinearProgram,
+    options: &'a Options,
+    /// The largest scaled gradient seen.
+    steepest: f64,
+    /// The size of the objective and its gradient at the start, and at least one.
+    pub first_size: f64,
+    /// The scaled gradient's size at the last point.
+    pub gradient_size: f64,
+    row_sizes: Vec<f64>,
+}
+
+impl<'a> Convergence<'a> {
+    pub fn new(problem: &'a NonlinearProgram, options: &'a Options) -> Self {
+        Self {
+            problem,
+            options,
+            steepest: 0.0,
+            first_size: 0.0,
+            gradient_size: 0.0,
+            row_sizes: vec![0.0; problem.rows()],
+        }
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.options.major_optimality_tolerance.unwrap_or(AIM)
+    }
+
+    /// Notes the size of the gradient at a new iterate.
+    pub fn observe(&mut self, structure: &Structure, sizes: &Sizes, point: &Point) {
+        let scaled = sizes
+            .variables
+            .iter()
+            .enumerate()
+            .map(|(j, size)| structure.gradient(point, j).abs() * size);
+        self.gradient_size = scaled.fold(0.0, f64::max);
+        self.steepest = self.steepest.max(self.gradient_size);
+        if self.first_size == 0.0 {
+            self.first_size =
+                self.gradient_size.max(structure.minimised(&point.values).abs()).max(1.0);
+        }
+    }
+
+    /// A change of the objective that counts as large: one, unless it is known to vary less.
+    pub fn objective_unit(&self, range: f64) -> f64 {
+        let seen = self.steepest.max(range);
+        if seen > 0.0 { seen.min(1.0) } else { 1.0 }
+    }
+
+    /// Writes the point and the multipliers y into `solution`, and measures its errors. `range`
+    /// is how much the objective has been seen to vary.
+    pub fn measure(
+        &mut self,
+        structure: &Structure,
+        sizes: &Sizes,
+        (point, y): (&Point, &[f64]),
+        range: f64,
+        solution: &mut Solution,
+    ) -> Errors {
+        let n = structure.variables();
+        let sign = if self.problem.maximize { -1.0 } else { 1.0 };
+        solution.x.clone_from(&point.x);
+        solution.row_values.clone_from(&point.values);
+        let objective = structure.objective.map_or(0.0, |row| point.values[row]);
+        solution.objective = objective + self.problem.constant;
+        solution.row_multipliers.clear();
+        solution.row_multipliers.extend(y.iter().map(|y| sign * y + 0.0));
+        solution.bound_multipliers.resize(n, 0.0);
+
+        let complementarity = |j: usize, value: f64, w: f64, size: f64| {
+            let distance =
+                if w > 0.0 { value - structure.lower[j] } else { structure.upper[j] - value };
+            w.abs() * distance.abs().min(size)
+        };
+        let (mut gradient_size, mut terms, mut dual) = (0f64, self.objective_unit(range), 0f64);
+        self.row_sizes.fill(0.0);
+        for (j, z) in solution.bound_multipliers.iter_mut().enumerate() {
+            let size = sizes.variables[j].max(point.x[j].abs());
+            let (g, pull) = (structure.gradient(point, j), point.jacobian.column_dot(j, y));
+            point
+                .jacobian
+                .column(j)
+                .for_each(|(i, v)| self.row_sizes[i] = self.row_sizes[i].max(v.abs() * size));
+            *z = sign * (g - pull);
+            gradient_size = gradient_size.max(g.abs()).max(pull.abs());
+            terms = terms.max(pull.abs() * size);
+            if point.x[j] > structure.lower[j] && point.x[j] < structure.upper[j] {
+                terms = terms.max(g.abs() * size);
+            }
+            dual = dual.max(complementarity(j, point.x[j], g - pull, size));
+        }
+        let mut primal = 0f64;
+        for &i in &structure.constraints {
+            let size = self.row_sizes[i];
+            terms = terms.max(y[i].abs() * size);
+            dual = dual.max(complementarity(n + i, point.values[i], y[i], size));
+            let violation = structure.violation(i, point.values[i]);
+            primal =
+                primal.max(violation / size.max(sizes.rows[i].min(1.0)).min(tune("PCAP", 1e300)));
+        }
+        terms = terms.max(objective.abs().min(range));
+
+        let evidence = Evidence {
+            bounds: &self.problem.bounds,
+            objective_row: structure.objective,
+            sense: sign,
+            gradient_size,
+            tolerance: self.options.major_feasibility_tolerance * max_norm(&point.x).max(1.0),
+            infinity: self.options.infinite_bound_size,
+        };
+        evidence.measure(solution);
+        let (feasibility, optimality) =
+            (self.options.major_feasibility_tolerance, self.tolerance());
+        Errors {
+            primal: solution.primal_residual / feasibility,
+            dual: solution.dual_residual / optimality,
+            scaled_primal: primal / feasibility,
+            scaled_dual: dual / terms / optimality / tune("SD", 1.0),
+            leniency: if self.options.major_optimality_tolerance.is_some() {
+                1.0
+            } else {
+                0.9 * ACCEPTED / AIM
+            },
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Calls of the user's functions: counted, checked, and remembered so that none is repeated.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::differences::Accuracy;
+use crate::linalg::kernels::max_norm;
+use crate::model::{Derivatives, Functions, NonlinearProgram, Signal};
+
+/// The most points remembered, and the most numbers that they may take.
+const MEMORY: (usize, usize) = (64, 1 << 18);
+
+/// What usrfun said at one point.
+#[derive(Default)]
+pub(super) struct Sample {
+    pub x: Vec<f64>,
+    pub values: Vec<f64>,
+    /// In the order of the pattern.
+    pub derivatives: Vec<f64>,
+    /// Whether `derivatives` holds those that usrfun gives.
+    pub differentiated: bool,
+    /// How the others were estimated, if they have been.
+    pub estimated: Option<Accuracy>,
+    pub undefined: bool,
+}
+
+pub(super) struct Usrfun {
+    functions: Arc<dyn Functions>,
+    pub derivatives: Derivatives,
+    /// Whether each row's value is used.
+    used: Vec<bool>,
+    /// The derivatives that are estimated, so that what usrfun puts there does not matter.
+    unknown: Vec<usize>,
+    entries: usize,
+    /// Calls for values.
+    pub count: usize,
+}
+
+impl Usrfun {
+    pub fn new(problem: &NonlinearProgram, used: &[bool]) -> Self {
+        let flags = problem.unknown.iter().flatten().enumerate();
+        Self {
+            functions: problem.functions.clone(),
+            derivatives: problem.derivatives,
+            used: used.to_vec(),
+            unknown: flags.filter(|(_, flag)| **flag).map(|(k, _)| k).collect(),
+            entries: problem.jacobian_entries(),
+            count: 0,
+        }
+    }
+
+    /// Asks for values, derivatives or both. A result that is not finite is `Undefined`.
+    pub fn call(
+        &mut self,
+        x: &[f64],
+        mut values: Option<&mut Vec<f64>>,
+        mut derivatives: Option<&mut Vec<f64>>,
+    ) -> Result<(), Signal> {
+        for (vector, length) in
+            [(values.as_deref_mut(), self.used.len()), (derivatives.as_deref_mut(), self.entries)]
+        {
+            if let Some(vector) = vector {
+                vector.clear();
+                vector.resize(length, 0.0);
+            }
+        }
+        self.count += usize::from(values.is_some());
+        self.functions.evaluate(
+            x,
+            values.as_mut().map(|v| v.as_mut_slice()),
+            derivatives.as_mut().map(|d| d.as_mut_slice()),
+        )?;
+        let mut size = 0.0;
+        if let Some(values) = values {
+            values
+                .iter_mut()
+                .zip(&self.used)
+                .filter(|(_, used)| !**used)
+                .for_each(|(value, _)| *value = 0.0);
+            size += max_norm(values);
+        }
+        if let Some(derivatives) = derivatives {
+            self.unknown.iter().for_each(|&k| derivatives[k] = 0.0);
+            size += max_norm(derivatives);
+        }
+        if size.is_finite() { Ok(()) } else { Err(Signal::Undefined) }
+    }
+}
+
+/// The latest samples.
+#[derive(Default)]
+pub(super) struct Memory(VecDeque<Sample>);
+
+impl Memory {
+    pub fn forget_estimates(&mut self) {
+        self.0.iter_mut().for_each(|sample| sample.estimated = None);
+    }
+
+    /// The sample at x, with at least its values unless it is undefined.
+    pub fn sample(&mut self, usrfun: &mut Usrfun, x: &[f64]) -> Result<&mut Sample, Signal> {
+        if let Some(k) = self.0.iter().position(|sample| sample.x == x) {
+            return Ok(&mut self.0[k]);
+        }
+        let room = (MEMORY.1 / (x.len() + usrfun.used.len() + usrfun.entries)).clamp(3, MEMORY.0);
+        let mut sample = if self.0.len() >= room {
+            self.0.pop_back().unwrap_or_default()
+        } else {
+            Sample::default()
+        };
+        x.clone_into(&mut sample.x);
+        sample.differentiated = usrfun.derivatives == Derivatives::Together;
+        sample.estimated = None;
+        let derivatives = sample.differentiated.then_some(&mut sample.derivatives);
+        sample.undefined = match usrfun.call(x, Some(&mut sample.values), derivatives) {
+            Err(Signal::Stop) => return Err(Signal::Stop),
+            outcome => outcome.is_err(),
+        };
+        self.0.push_front(sample);
+        Ok(&mut self.0[0])
+    }
+}

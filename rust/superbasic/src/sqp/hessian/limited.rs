@@ -1,0 +1,150 @@
+//! The limited-memory BFGS estimate, from the latest steps S and gradient changes Y.
+//!
+//! In the compact form of Byrd, Nocedal and Schnabel (Math. Programming 63, 1994),
+//!
+//! ```text
+//! H = σI + Y D⁻¹Y' - V C⁻¹V',   V = σS + Y D⁻¹L',   C = σS'S + L D⁻¹L',
+//! ```
+//!
+//! where D is the diagonal of S'Y and L its strict lower triangle. V is never formed.
+
+use std::collections::VecDeque;
+
+use super::HessianEstimate;
+use crate::linalg::Triangular;
+use crate::linalg::kernels::{axpy, dot};
+use crate::model::Status;
+use crate::sparse::Curvature;
+
+/// The oldest pair is dropped when a squared pivot of C falls to this share of its diagonal.
+const DEPENDENT: f64 = 1e-12;
+
+#[derive(Default)]
+struct Pair {
+    step: Vec<f64>,
+    change: Vec<f64>,
+    /// This step's inner products with the steps and the changes up to its own, oldest first.
+    products: VecDeque<(f64, f64)>,
+}
+
+impl Pair {
+    /// s'y.
+    fn curvature(&self) -> f64 {
+        self.products.back().map_or(1.0, |own| own.1)
+    }
+}
+
+pub(super) struct LimitedMemory {
+    order: usize,
+    capacity: usize,
+    /// σ.
+    diagonal: f64,
+    pairs: VecDeque<Pair>,
+    /// The Cholesky factor of C.
+    factor: Triangular,
+    of_steps: Vec<f64>,
+    of_changes: Vec<f64>,
+}
+
+impl LimitedMemory {
+    pub fn new(order: usize, capacity: usize) -> Self {
+        let (pairs, factor, of_steps, of_changes) = Default::default();
+        Self { order, capacity, diagonal: 1.0, pairs, factor, of_steps, of_changes }
+    }
+
+    fn drop_oldest(&mut self) -> Pair {
+        let oldest = self.pairs.pop_front().unwrap_or_default();
+        self.pairs.iter_mut().for_each(|pair| _ = pair.products.pop_front());
+        oldest
+    }
+
+    /// Factorises C. False if the steps are too nearly dependent.
+    fn factorize(&mut self) -> bool {
+        let Self { pairs, factor, of_steps: column, diagonal, .. } = self;
+        factor.truncate(0);
+        for (i, pair) in pairs.iter().enumerate() {
+            column.clear();
+            column.extend((0..=i).map(|j| {
+                let shared = (0..j)
+                    .map(|k| pair.products[k].1 * pairs[j].products[k].1 / pairs[k].curvature());
+                *diagonal * pair.products[j].0 + shared.sum::<f64>()
+            }));
+            factor.solve_transpose(&mut column[..i]);
+            let square = column[i] - dot(&column[..i], &column[..i]);
+            if !(square > DEPENDENT * column[i] && square.is_finite()) {
+                return false;
+            }
+            factor.push_column(column, square.sqrt());
+        }
+        true
+    }
+}
+
+impl Curvature for LimitedMemory {
+    fn columns(&self) -> usize {
+        self.order
+    }
+
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
+        let Self { pairs, of_steps, of_changes, diagonal, .. } = self;
+        of_changes.clear();
+        of_changes.extend(pairs.iter().map(|pair| dot(&pair.change, x) / pair.curvature()));
+        of_steps.clear();
+        of_steps.extend(pairs.iter().enumerate().map(|(i, pair)| {
+            *diagonal * dot(&pair.step, x)
+                + (0..i).map(|k| pair.products[k].1 * of_changes[k]).sum::<f64>()
+        }));
+        self.factor.solve_transpose(of_steps);
+        self.factor.solve(of_steps);
+        product.iter_mut().zip(x).for_each(|(product, x)| *product = *diagonal * x);
+        for (k, pair) in pairs.iter().enumerate() {
+            let later: f64 =
+                (k + 1..pairs.len()).map(|i| pairs[i].products[k].1 * of_steps[i]).sum();
+            axpy(of_changes[k] - later / pair.curvature(), &pair.change, product);
+            axpy(-*diagonal * of_steps[k], &pair.step, product);
+        }
+        Ok(())
+    }
+}
+
+impl HessianEstimate for LimitedMemory {
+    fn reset(&mut self, diagonal: f64) {
+        self.diagonal = diagonal;
+        self.flatten();
+    }
+
+    fn flatten(&mut self) {
+        self.pairs.clear();
+        self.factor.truncate(0);
+    }
+
+    fn scale(&mut self, factor: f64) {
+        self.diagonal *= factor;
+        self.factor.scale(factor.sqrt());
+        for pair in &mut self.pairs {
+            pair.change.iter_mut().for_each(|y| *y *= factor);
+            pair.products.iter_mut().for_each(|product| product.1 *= factor);
+        }
+    }
+
+    fn update(&mut self, step: &[f64], change: &[f64]) {
+        let mut pair =
+            if self.pairs.len() >= self.capacity { self.drop_oldest() } else { Pair::default() };
+        step.clone_into(&mut pair.step);
+        change.clone_into(&mut pair.change);
+        pair.products.clear();
+        pair.products
+            .extend(self.pairs.iter().map(|old| (dot(step, &old.step), dot(step, &old.change))));
+        pair.products.push_back((dot(step, step), dot(step, change)));
+        // The geometric mean of the two Barzilai-Borwein estimates of the curvature.
+        self.diagonal = (dot(change, change) / dot(step, step)).sqrt();
+        self.pairs.push_back(pair);
+        while !self.factorize() {
+            self.drop_oldest();
+        }
+    }
+
+    fn is_self_scaling(&self) -> bool {
+        true
+    }
+}

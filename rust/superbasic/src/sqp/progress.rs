@@ -1,0 +1,68 @@
+//! Whether the major iterations are still getting anywhere.
+
+use super::convergence::Errors;
+use super::tune;
+use crate::model::Solution;
+
+/// After this many steps that change nothing but rounding errors, the method is stuck.
+const IDLE_STEPS: usize = 8;
+
+/// An acceptable point is settled for when this many iterations have not halved the errors.
+const PATIENCE: usize = 40;
+
+pub(super) struct Progress {
+    /// The acceptable point with the least errors.
+    pub fallback: Option<(f64, Solution)>,
+    /// The errors when they were last halved.
+    record: f64,
+    since_record: usize,
+    idle: usize,
+    /// Remedies tried since the errors were last halved.
+    pub remedies: usize,
+}
+
+impl Progress {
+    pub fn new() -> Self {
+        Self { fallback: None, record: f64::INFINITY, since_record: 0, idle: 0, remedies: 0 }
+    }
+
+    /// Notes the errors of an iterate. Only one whose derivatives are `trusted` can be settled for.
+    pub fn note(&mut self, errors: Errors, trusted: bool, solution: &Solution) {
+        let worst = errors.worst();
+        self.since_record += 1;
+        if worst < 0.5 * self.record {
+            (self.record, self.since_record, self.idle, self.remedies) = (worst, 0, 0, 0);
+        }
+        if trusted
+            && errors.is_acceptable()
+            && self.fallback.as_ref().is_none_or(|best| worst < best.0)
+        {
+            self.fallback = Some((worst, solution.clone()));
+        }
+    }
+
+    /// Notes how much a step lowered the merit function, whose rounding error is `noise`.
+    pub fn note_step(&mut self, decrease: f64, noise: f64, scale: f64) {
+        self.idle = if decrease > noise { 0 } else { self.idle + 1 };
+        if decrease > 1e-4 * scale {
+            self.remedies = 0;
+        }
+    }
+
+    /// Forgets the errors so far, which were measured with poorer derivatives.
+    pub fn restart(&mut self) {
+        *self = Self::new();
+    }
+
+    /// Whether the last steps were idle. Asking starts the count again.
+    pub fn is_stuck(&mut self) -> bool {
+        let stuck = self.idle >= tune("IDLE", IDLE_STEPS as f64) as usize;
+        self.idle = if stuck { 0 } else { self.idle };
+        stuck
+    }
+
+    /// Whether the errors have stopped falling.
+    pub fn is_slow(&self) -> bool {
+        self.since_record >= tune("PAT", PATIENCE as f64) as usize
+    }
+}

@@ -9,7 +9,7 @@ from pytest import approx
 
 import superbasic as sb
 from benchmarks.problems import Callbacks
-from known import DISC_NL
+from known import DISC_NL, assert_optimal
 
 
 @pytest.fixture(params=["disc.nl", "disc.nl.gz"])
@@ -29,3 +29,9 @@ def test_functions_can_be_evaluated(disc):
         assert Callbacks(problem).jacobian(x).tolist() == [[6, 10], [2, 8]]
     with pytest.raises(ValueError, match="x has length 1"):
         disc.usrfun([1])
+
+
+def test_it_is_solved_natively(disc):
+    result = sb.solve(disc)
+    assert_optimal(disc, result)
+    assert result.x == approx(np.array([2, 1]) / np.sqrt(5), abs=1e-5)

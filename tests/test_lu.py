@@ -50,6 +50,22 @@ def test_rank_and_dependent_columns(shape):
         lu.solve(np.ones(shape[0]))
 
 
+def test_rounding_errors_do_not_add_to_the_rank():
+    random = np.random.default_rng(0)
+
+    def factor(*shape):
+        return random.normal(size=shape) * (random.random(shape) < random.choice([0.03, 0.1, 1]))
+
+    for _ in range(400):
+        m, n = random.integers(5, 150, 2)
+        inner = random.integers(1, min(m, n) + 1)
+        B = factor(m, inner) @ factor(inner, n)
+        sizes = np.linalg.svd(B, compute_uv=False)
+        rank = np.sum(sizes > 1e-13 * sizes[0])
+        if rank == np.sum(sizes > 1e-6 * sizes[0]):
+            assert sb.SparseLU(B).rank == rank
+
+
 def test_a_refused_replacement_changes_nothing():
     lu = sb.SparseLU([[2, 1], [0, 4]])
     with pytest.raises(ValueError, match="singular"):

@@ -222,8 +222,8 @@ impl Attempt {
     fn new((scales, scaled): (Scales, SparseMatrix), settings: &Settings) -> Self {
         let mut factors = Factors::default();
         let mut rank = factors.factorize(&scaled, settings);
-        if settings.pivoting == Pivoting::Partial && factors.pivot_sizes().any(|v| v > GROWN_PIVOT)
-        {
+        let is_sound = |size| (DOUBTFUL_PIVOT..=GROWN_PIVOT).contains(&size);
+        if settings.pivoting == Pivoting::Partial && !factors.pivot_sizes().all(is_sound) {
             rank = factors.factorize(&scaled, &Settings { pivoting: Pivoting::Rook, ..*settings });
         }
         let smallest = factors.pivot_sizes().fold(f64::INFINITY, f64::min);

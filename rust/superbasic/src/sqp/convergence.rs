@@ -7,7 +7,6 @@
 
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
-use super::tune;
 use crate::linalg::kernels::max_norm;
 use crate::model::check::Evidence;
 use crate::model::{NonlinearProgram, Options, Solution};
@@ -18,6 +17,15 @@ const AIM: f64 = 1e-6;
 /// The one that is then accepted, when no more progress can be made.
 const ACCEPTED: f64 = 1e-4;
 
+/// The scale-free dual errors may be this many times the tolerance, since sizes are rough.
+const SCALED_SLACK: f64 = 10.0;
+
+/// The share of the objective's variation that the fine dual error is relative to.
+const FINE: f64 = 1e-6;
+
+/// A row cannot be expected to hold to the tolerance itself past the inverse of this size.
+const ROW_ROUNDING: f64 = 1e-5;
+
 /// The errors at one point, each as a multiple of its tolerance.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Errors {
@@ -27,6 +35,17 @@ pub(super) struct Errors {
     /// Their scale-free counterparts.
     pub scaled_primal: f64,
     pub scaled_dual: f64,
+    /// What the scaled dual errors are relative to.
+    pub objective_size: f64,
+    /// The scaled dual error without the violated rows.
+    pub stationarity: f64,
+    /// The largest violation in the user's units, which is pursued only while there is progress.
+    absolute: f64,
+    /// The dual error beside a small share of the objective's variation. An objective that began
+    /// huge may be tiny where it matters, so either this or `distance` must be small too.
+    fine_dual: f64,
+    /// The relative size of the step still to go.
+    distance: f64,
     /// How many times its tolerance a dual residual may be when no more progress can be made.
     leniency: f64,
 }
@@ -37,18 +56,28 @@ impl Errors {
     }
 
     pub fn worst(&self) -> f64 {
-        self.primal.max(self.dual).max(self.scaled_primal).max(self.scaled_dual)
+        self.primal
+            .max(self.dual)
+            .max(self.scaled_primal)
+            .max(self.scaled_dual)
+            .max(self.absolute)
+            .max(self.fine_dual.min(self.distance.max(0.01 * self.fine_dual)))
     }
 
     pub fn is_nearly_feasible(&self) -> bool {
         self.primal <= 1.0 && self.scaled_primal <= 100.0
     }
 
+    /// Whether the point counts as optimal if better ones are slow to come.
+    pub fn is_good(&self) -> bool {
+        self.is_acceptable() && self.fine_dual <= self.leniency
+    }
+
     /// Whether the point counts as optimal if nothing better can be found.
     pub fn is_acceptable(&self) -> bool {
         self.is_nearly_feasible()
             && self.dual <= self.leniency
-            && self.scaled_dual <= 1e3 * self.leniency
+            && self.scaled_dual <= 100.0 * self.leniency
     }
 }
 
@@ -80,6 +109,11 @@ impl<'a> Convergence<'a> {
         self.options.major_optimality_tolerance.unwrap_or(AIM)
     }
 
+    /// Forgets the gradients seen so far.
+    pub fn forget(&mut self) {
+        self.steepest = 0.0;
+    }
+
     /// Notes the size of the gradient at a new iterate.
     pub fn observe(&mut self, structure: &Structure, sizes: &Sizes, point: &Point) {
         let scaled = sizes
@@ -107,7 +141,7 @@ impl<'a> Convergence<'a> {
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
-        (point, y): (&Point, &[f64]),
+        (point, y, direction): (&Point, &[f64], &[f64]),
         range: f64,
         solution: &mut Solution,
     ) -> Errors {
@@ -126,7 +160,8 @@ impl<'a> Convergence<'a> {
                 if w > 0.0 { value - structure.lower[j] } else { structure.upper[j] - value };
             w.abs() * distance.abs().min(size)
         };
-        let (mut gradient_size, mut terms, mut dual) = (0f64, self.objective_unit(range), 0f64);
+        let (mut gradient_size, mut terms, mut dual) = (0f64, 0f64, 0f64);
+        let mut distance = 0f64;
         self.row_sizes.fill(0.0);
         for (j, z) in solution.bound_multipliers.iter_mut().enumerate() {
             let size = sizes.variables[j].max(point.x[j].abs());
@@ -136,6 +171,7 @@ impl<'a> Convergence<'a> {
                 .column(j)
                 .for_each(|(i, v)| self.row_sizes[i] = self.row_sizes[i].max(v.abs() * size));
             *z = sign * (g - pull);
+            distance = distance.max(direction[j].abs() / size);
             gradient_size = gradient_size.max(g.abs()).max(pull.abs());
             terms = terms.max(pull.abs() * size);
             if point.x[j] > structure.lower[j] && point.x[j] < structure.upper[j] {
@@ -143,16 +179,22 @@ impl<'a> Convergence<'a> {
             }
             dual = dual.max(complementarity(j, point.x[j], g - pull, size));
         }
-        let mut primal = 0f64;
+        let (mut primal, mut absolute, mut stationarity) = (0f64, 0f64, dual);
         for &i in &structure.constraints {
-            let size = self.row_sizes[i];
+            let (size, violation) = (self.row_sizes[i], structure.violation(i, point.values[i]));
+            let error = complementarity(n + i, point.values[i], y[i], size);
             terms = terms.max(y[i].abs() * size);
-            dual = dual.max(complementarity(n + i, point.values[i], y[i], size));
-            let violation = structure.violation(i, point.values[i]);
-            primal =
-                primal.max(violation / size.max(sizes.rows[i].min(1.0)).min(tune("PCAP", 1e300)));
+            dual = dual.max(error);
+            stationarity = if violation > 0.0 { stationarity } else { stationarity.max(error) };
+            primal = primal.max(violation / size.max(sizes.rows[i].min(1.0)));
+            absolute = absolute.max(violation / (ROW_ROUNDING * size).max(1.0));
         }
         terms = terms.max(objective.abs().min(range));
+        // Trial points can be wild, so once there are iterates only they count.
+        let seen =
+            if solution.major_iterations == 0 { self.steepest.max(range) } else { self.steepest };
+        let fine_terms = terms.max((FINE * seen).min(1.0));
+        terms = terms.max(self.objective_unit(range));
 
         let evidence = Evidence {
             bounds: &self.problem.bounds,
@@ -169,7 +211,12 @@ impl<'a> Convergence<'a> {
             primal: solution.primal_residual / feasibility,
             dual: solution.dual_residual / optimality,
             scaled_primal: primal / feasibility,
-            scaled_dual: dual / terms / optimality / tune("SD", 1.0),
+            scaled_dual: dual / terms / (SCALED_SLACK * optimality),
+            objective_size: terms,
+            stationarity: stationarity / terms / optimality,
+            absolute: absolute / feasibility,
+            fine_dual: dual / fine_terms.max(f64::MIN_POSITIVE) / (SCALED_SLACK * optimality),
+            distance: distance / (SCALED_SLACK * optimality),
             leniency: if self.options.major_optimality_tolerance.is_some() {
                 1.0
             } else {

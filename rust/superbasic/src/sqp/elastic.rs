@@ -8,7 +8,6 @@
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::subproblem::Step;
-use super::tune;
 
 /// The first weight, as a multiple of the objective's gradient.
 const FIRST: f64 = 1e4;
@@ -44,11 +43,16 @@ impl ElasticMode {
 
     /// The weight that the mode would start with, for an objective gradient of this size.
     pub fn first_weight(given: Option<f64>, gradient: f64) -> f64 {
-        given.unwrap_or(tune("GAMMA", FIRST)).max(1e-10) * gradient
+        given.unwrap_or(FIRST).max(1e-10) * gradient
     }
 
     pub fn start(&mut self, weight: f64) {
         self.weight = Some(weight);
+    }
+
+    /// Keeps the weight ahead of a growing gradient.
+    pub fn keep_above(&mut self, least: f64) {
+        self.weight = self.weight.map(|weight| weight.max(least));
     }
 
     /// Raises the weight. False if it is at its top.

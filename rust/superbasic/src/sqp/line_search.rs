@@ -1,13 +1,17 @@
 //! A search for a step length that lowers the merit function enough, by safeguarded cubic or
 //! quadratic interpolation. It knows nothing of the problem: the caller evaluates each trial.
 
-use super::tune;
-
 /// The share of the first-order decrease that a step must achieve.
 const SUFFICIENT_DECREASE: f64 = 1e-4;
 
 /// More trials than this show that the direction is no good.
 const TRIALS: usize = 25;
+
+/// A tolerance from this one up asks for no more than a sufficient decrease.
+const LOOSE: f64 = 0.9;
+
+/// The share of a step that is tried next when the functions are undefined at its end.
+const BACKOFF: f64 = 0.25;
 
 /// The merit function at one step length.
 #[derive(Clone, Copy, Debug)]
@@ -38,42 +42,34 @@ pub(super) struct LineSearch {
     noise: f64,
     /// Shorter steps do not change x.
     shortest: f64,
-    longest: f64,
     trials: usize,
 }
 
 impl LineSearch {
-    pub fn new(
-        value: f64,
-        slope: f64,
-        tolerance: f64,
-        noise: f64,
-        (shortest, longest): (f64, f64),
-    ) -> Self {
+    pub fn new(value: f64, slope: f64, tolerance: f64, noise: f64, shortest: f64) -> Self {
         let start = Trial { length: 0.0, value, slope: Some(slope) };
-        Self { start, best: start, bound: None, tolerance, noise, shortest, longest, trials: 0 }
+        Self { start, best: start, bound: None, tolerance, noise, shortest, trials: 0 }
     }
 
+    /// Takes in a trial. The first is the longest step allowed.
     pub fn judge(&mut self, trial: Trial) -> Verdict {
         self.trials += 1;
         let first_slope = self.start.slope.unwrap_or_default();
         let change = trial.value - self.start.value;
-        let lower = change <= SUFFICIENT_DECREASE * trial.length * first_slope
-            && trial.value < self.best.value;
         // Where rounding hides the decrease, the slopes can still show it.
         let hidden = change <= self.noise && -first_slope * trial.length <= 10.0 * self.noise;
-        if hidden && trial.slope.is_none_or(|slope| slope <= -0.9 * first_slope) {
+        if hidden && trial.slope.is_none_or(|slope| slope <= -LOOSE * first_slope) {
             return Verdict::Accept(trial.length);
         }
-        if lower {
+        if change <= SUFFICIENT_DECREASE * trial.length * first_slope
+            && trial.value < self.best.value
+        {
             // Without a derivative, the slope is that of the parabola through the two values.
             let slope = trial.slope.unwrap_or(2.0 * change / trial.length - first_slope);
-            let loose = self.tolerance >= 0.9;
-            let blocked = self.bound.is_some_and(|bound| !bound.value.is_finite() || loose);
-            if slope.abs() <= -self.tolerance * first_slope
-                || (slope < 0.0 && (blocked || trial.length >= self.longest))
-                || (slope > 0.0 && loose && tune("WEAK", 1.0) > 0.0)
-                || (trial.slope.is_none() && self.best.length > 0.0 && self.bound.is_some())
+            let blocked = self.bound.is_none_or(|bound| !bound.value.is_finite());
+            if self.tolerance >= LOOSE
+                || slope.abs() <= -self.tolerance * first_slope
+                || (slope < 0.0 && blocked)
             {
                 return Verdict::Accept(trial.length);
             }
@@ -84,28 +80,24 @@ impl LineSearch {
         } else {
             self.bound = Some(trial);
         }
-        let Some(bound) = self.bound else {
-            let ahead = minimiser(self.start, self.best)
-                .filter(|&length| length > trial.length)
-                .unwrap_or(f64::INFINITY);
-            return Verdict::Try(
-                ahead.clamp(2.0 * trial.length, tune("EXT", 10.0) * trial.length).min(self.longest),
-            );
-        };
+        let bound = self.bound.unwrap_or(trial);
         let width = bound.length - self.best.length;
-        let overshot_growth = self.best.length > 0.0 && self.tolerance >= 0.9;
-        if self.trials >= TRIALS || width.abs() <= self.shortest || overshot_growth {
+        let guessing = trial.slope.is_none() && self.best.length > 0.0 && self.trials > 3;
+        if self.trials >= TRIALS || width.abs() <= self.shortest || guessing {
             return if self.best.length > 0.0 {
                 Verdict::Accept(self.best.length)
             } else {
                 Verdict::Fail
             };
         }
+        let (least, most) = (
+            if self.trials == 1 { 0.1 } else { 0.01 },
+            if self.tolerance >= LOOSE { 0.5 } else { 0.9 },
+        );
         let share = match minimiser(self.best, bound) {
-            Some(length) => ((length - self.best.length) / width)
-                .clamp(tune("LOW", 0.1).powi(self.trials.min(2) as i32), tune("HIGH", 0.7)),
+            Some(length) => ((length - self.best.length) / width).clamp(least, most),
             None if bound.value.is_finite() => 0.5,
-            None => tune("BACK", 0.25),
+            None => BACKOFF,
         };
         Verdict::Try(self.best.length + share * width)
     }
@@ -127,7 +119,7 @@ mod tests {
 
     /// Searches f from 0, and returns the accepted length and the number of trials.
     fn search(f: impl Fn(f64) -> (f64, f64), tolerance: f64, slopes: bool) -> (Option<f64>, usize) {
-        let mut search = LineSearch::new(f(0.0).0, f(0.0).1, tolerance, 0.0, (1e-14, 1.0));
+        let mut search = LineSearch::new(f(0.0).0, f(0.0).1, tolerance, 0.0, 1e-14);
         let mut length = 1.0;
         loop {
             let (value, slope) = f(length);

@@ -10,7 +10,6 @@ use super::secant::QuasiNewton;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::subproblem::{Step, Subproblem};
-use super::tune;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Iteration, Phase, Solution, Status};
 use crate::sparse::Run;
@@ -20,6 +19,9 @@ const MINOR_FEASIBILITY: f64 = 1e-3;
 
 /// In elastic mode, a step that leaves more than this share of the violation raises the weight.
 const STEERING: f64 = 0.9;
+
+/// When no step helps, a violated point within this many tolerances of stationary is least violated.
+const NEARLY_STATIONARY: f64 = 1e4;
 
 /// What a solve hands on to the next one.
 pub(super) struct Memory {
@@ -116,7 +118,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             if errors.is_acceptable() {
                 self.memory.subproblem.export_states(&self.memory.structure, solution);
             }
-            self.progress.note(errors, trusted, solution);
+            self.progress.note(errors, trusted, self.memory.structure.sense, solution);
             if errors.worst() <= 1.0
                 || (solution.major_iterations == 0 && self.probe(errors, solution)?)
             {
@@ -126,11 +128,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.refine_derivatives(Accuracy::FourthOrder)?;
                 continue;
             }
-            if self.progress.is_slow() && errors.is_acceptable() {
+            if self.progress.is_slow() && errors.is_good() {
                 if trusted {
                     return Err(Status::Inaccurate);
                 }
                 self.refine_derivatives(Accuracy::FourthOrder)?;
+                continue;
+            }
+            if self.progress.is_crawling() && self.memory.hessian.shorten_memory(options) {
+                self.reset_hessian();
+                self.flags.push('r');
                 continue;
             }
             self.test_hopeless(errors)?;
@@ -156,18 +163,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             .max(self.convergence.objective_unit(self.evaluator.objective_range()))
     }
 
-    /// Makes H the multiple of the identity whose first step is of ordinary length.
+    /// Makes H a multiple of the identity that errs on the low side, which BFGS mends soonest.
     pub fn reset_hessian(&mut self) {
         let unit = self.convergence.objective_unit(self.evaluator.objective_range());
-        let ratio = self.objective_size() / unit;
-        self.memory.hessian.reset(unit * tune("H0", 1.0) * ratio.powf(tune("H0P", 1.0)));
+
+        self.memory.hessian.reset((unit * self.objective_size()).sqrt());
     }
 
     fn new_merit(&self, multipliers: &[f64]) -> Merit {
-        let Memory { structure, sizes, .. } = &*self.memory;
-        let margin =
-            tune("MARGIN", 1.0) * self.convergence.objective_unit(self.evaluator.objective_range());
-        Merit::new(structure, sizes, self.run.options.penalty_parameter, multipliers, margin)
+        let unit = self.convergence.objective_unit(self.evaluator.objective_range());
+        Merit::new(&self.memory.structure, self.run.options.penalty_parameter, multipliers, unit)
     }
 
     /// Solves the QP at the current point, in elastic mode if it proves to need that.
@@ -185,6 +190,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             * unit
             * smallest.max(1e-4);
         let (mut steered, mut repairs) = (false, 0);
+        self.elastic.keep_above(first_weight);
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         subproblem.load(structure, &self.point, sizes);
         loop {
@@ -218,8 +224,8 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                     }
                     let (now, next) =
                         self.elastic.violations(structure, sizes, &self.point, &self.step);
-                    let lagging = next > tune("STEER", STEERING) * now
-                        && next > 0.1 * options.major_feasibility_tolerance;
+                    let lagging =
+                        next > STEERING * now && next > 0.1 * options.major_feasibility_tolerance;
                     if steered || !lagging || !self.elastic.raise(structure, sizes, gradient) {
                         self.flags.extend(
                             (next > 0.1 * options.major_feasibility_tolerance).then_some('i'),
@@ -283,7 +289,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.convergence.measure(
             structure,
             sizes,
-            (&self.point, y),
+            (&self.point, y, &self.step.direction),
             self.evaluator.objective_range(),
             solution,
         )
@@ -324,12 +330,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             < -options.unbounded_objective * self.convergence.first_size
             || max_norm(&self.point.x) > options.unbounded_step_size;
         if far {
-            return Err(Status::Unbounded);
+            return Err(if errors.primal <= 1.0 {
+                Status::Unbounded
+            } else {
+                Status::NumericalError
+            });
         }
         if self.elastic.is_at_top() && !errors.is_nearly_feasible() {
             let (now, next) = self.elastic.violations(structure, sizes, &self.point, &self.step);
             if now - next <= 1e-2 * self.convergence.tolerance() * now
-                && errors.scaled_dual <= 100.0
+                && errors.stationarity <= 100.0
             {
                 return Err(Status::Infeasible);
             }
@@ -338,10 +348,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     fn line_search(&mut self) -> Result<Move, Status> {
-        let mut merit = self.merit.take().unwrap_or_else(|| {
-            let y: Vec<f64> = self.step.multipliers.iter().map(|y| y * tune("Y0", 1.0)).collect();
-            self.new_merit(&y)
-        });
+        let mut merit = self.merit.take().unwrap_or_else(|| self.new_merit(&self.step.multipliers));
         let Memory { structure, subproblem, sizes, .. } = &*self.memory;
         let start = merit.begin(structure, sizes, &self.point, &self.step, |i| {
             self.elastic.weight(structure, sizes, i)
@@ -362,23 +369,37 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     /// Moves to the trial point, and updates H.
     fn accept(&mut self, last: Move, iteration: usize) -> Result<(), Status> {
         let Memory { structure, hessian, sizes, .. } = &mut *self.memory;
-        let mut y = self.step.multipliers.clone();
-        if let Some(merit) = &mut self.merit {
-            merit.accept(structure, last.length, &mut y);
-        }
-        if tune("YQP", 0.0) > 0.0 {
-            y.clone_from(&self.step.multipliers);
-        }
+        self.merit.iter_mut().for_each(|merit| merit.accept(last.length));
+        let points = (&self.point, &self.search.trial);
         self.flags.extend(hessian.update(
             structure,
             sizes,
-            (&self.point, &self.search.trial),
-            &mut y,
-            (last.length, last.noise),
+            points,
+            &mut self.step.multipliers,
+            last,
         )?);
         std::mem::swap(&mut self.point, &mut self.search.trial);
         self.convergence.observe(structure, sizes, &self.point);
-        self.progress.note_step(last.decrease, last.noise, last.merit.abs());
+        let moved = self
+            .point
+            .x
+            .iter()
+            .zip(&self.search.trial.x)
+            .any(|(a, b)| (a - b).abs() > 1e-14 * a.abs());
+        let changed = |&i: &usize| {
+            (self.point.values[i] - self.search.trial.values[i]).abs() > 1e-9 * sizes.rows[i]
+        };
+        let fall = structure.minimised(&self.search.trial.values)
+            - structure.minimised(&self.point.values);
+        let moved = moved && (fall.abs() > last.noise || structure.curved.iter().any(changed));
+        self.progress.note_step(
+            if moved { last.decrease } else { 0.0 },
+            last.noise,
+            last.merit.abs(),
+        );
+        if self.run.options.scale_option != Some(0) && !self.elastic.is_at_top() {
+            sizes.follow(structure, &self.point);
+        }
         let options = self.run.options;
         if options.hessian_frequency.is_some_and(|frequency| hessian.updates >= frequency) {
             hessian.flatten();
@@ -411,36 +432,39 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 Accuracy::FourthOrder
             });
         }
-        if errors.is_acceptable() && errors.scaled_dual <= 100.0 {
+        if errors.is_good() {
             return Err(Status::Inaccurate);
         }
-        self.progress.remedies += 1;
-        let gradient = self.objective_size();
+        let (gradient, options) = (self.objective_size(), self.run.options);
         let Memory { structure, hessian, sizes, .. } = &mut *self.memory;
         let violated = !errors.is_nearly_feasible()
             && !structure.curved.is_empty()
-            && self.run.options.elastic_mode > 0;
-        if violated && self.elastic.is_on() && self.elastic.raise(structure, sizes, gradient) {
-            self.progress.remedies -= 1;
-        }
+            && options.elastic_mode > 0;
         self.merit = None;
-        match self.progress.remedies {
-            0 => {}
+        if violated && self.elastic.raise(structure, sizes, gradient) {
+            return Ok(());
+        }
+        match self.progress.next_remedy() {
             1 => {
                 hessian.flatten();
                 self.flags.push('R');
             }
             2 | 3 => {
+                hessian.shorten_memory(options);
                 self.reset_hessian();
                 self.flags.push('r');
             }
             _ if violated && !self.elastic.is_on() => {
-                self.elastic
-                    .start(ElasticMode::first_weight(self.run.options.elastic_weight, gradient));
-                self.progress.remedies = 1;
+                self.elastic.start(ElasticMode::first_weight(options.elastic_weight, gradient));
+                self.progress.restart();
             }
-            _ if last.flag == Some('D') => return Err(Status::UndefinedFunction),
-            _ if violated => return Err(Status::Infeasible),
+            _ if last.flag == Some('D') && !errors.is_acceptable() => {
+                return Err(Status::UndefinedFunction);
+            }
+            _ if violated && errors.stationarity <= NEARLY_STATIONARY => {
+                return Err(Status::Infeasible);
+            }
+            _ if violated => return Err(Status::NumericalError),
             _ => return Err(Status::Inaccurate),
         }
         Ok(())
@@ -466,8 +490,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 infeasibility_sum: structure
                     .constraints
                     .iter()
-                    .map(|&i| structure.violation(i, self.point.values[i]))
-                    .sum(),
+                    .fold(0.0, |sum, &i| sum + structure.violation(i, self.point.values[i])),
                 optimality: solution.dual_residual,
                 superbasics: subproblem.superbasics(),
                 minor_iterations,

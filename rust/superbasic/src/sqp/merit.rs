@@ -11,7 +11,13 @@
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::subproblem::Step;
-use super::tune;
+
+/// Penalties are raised to this times the least that gives descent, which is seldom enough for
+/// a full step.
+const SURPLUS: f64 = 2.0;
+
+/// The first margin, as a share of the objective's unit.
+const MARGIN: f64 = 0.01;
 
 /// One nonlinear constraint's part.
 #[derive(Clone, Default)]
@@ -38,20 +44,14 @@ pub(super) struct Merit {
 impl Merit {
     pub fn new(
         structure: &Structure,
-        sizes: &Sizes,
         penalty: f64,
         multipliers: &[f64],
-        margin: f64,
+        objective_unit: f64,
     ) -> Self {
         let term = |&i: &usize| Term { penalty, multiplier: multipliers[i], ..Term::default() };
-        let _ = sizes;
-        Self {
-            terms: structure.curved.iter().map(term).collect(),
-            elastic: (0.0, 0.0),
-            margin,
-            falling: false,
-            penalty_norm: 0.0,
-        }
+        let (terms, margin) =
+            (structure.curved.iter().map(term).collect(), MARGIN * objective_unit);
+        Self { terms, elastic: (0.0, 0.0), margin, falling: false, penalty_norm: 0.0 }
     }
 
     /// Sets up the search along a step, and returns M and its slope at the start.
@@ -110,7 +110,7 @@ impl Merit {
             fourth_powers += (residual / sizes.rows[i]).powi(4);
         }
         let share = if needed > 0.0 && fourth_powers > 1e-200 {
-            tune("PEN", 1.0) * needed / fourth_powers
+            SURPLUS * needed / fourth_powers
         } else {
             0.0
         };
@@ -176,11 +176,8 @@ impl Merit {
         structure.minimised(&point.values).abs() + self.elastic.0 + terms.sum::<f64>()
     }
 
-    /// Moves the multipliers by the accepted step length, and writes them to their rows of `y`.
-    pub fn accept(&mut self, structure: &Structure, length: f64, y: &mut [f64]) {
-        for (term, &i) in self.terms.iter_mut().zip(&structure.curved) {
-            term.multiplier += length * term.multiplier_rate;
-            y[i] = term.multiplier;
-        }
+    /// Moves the multipliers by the accepted step length.
+    pub fn accept(&mut self, length: f64) {
+        self.terms.iter_mut().for_each(|term| term.multiplier += length * term.multiplier_rate);
     }
 }

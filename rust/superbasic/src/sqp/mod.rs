@@ -18,13 +18,3 @@ mod structure;
 mod subproblem;
 
 pub(crate) use solver::NonlinearSolver;
-
-fn tune(name: &str, default: f64) -> f64 {
-    static VALUES: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let values = VALUES.get_or_init(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("T_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    values.iter().find(|v| v.0 == name).map_or(default, |v| v.1)
-}

@@ -1,7 +1,6 @@
 //! Whether the major iterations are still getting anywhere.
 
 use super::convergence::Errors;
-use super::tune;
 use crate::model::Solution;
 
 /// After this many steps that change nothing but rounding errors, the method is stuck.
@@ -9,6 +8,12 @@ const IDLE_STEPS: usize = 8;
 
 /// An acceptable point is settled for when this many iterations have not halved the errors.
 const PATIENCE: usize = 40;
+
+/// After this many, the Hessian estimate is suspect.
+const CRAWL: usize = 500;
+
+/// The most remedies in one solve, however much each seems to help.
+const RECOVERIES: usize = 40;
 
 pub(super) struct Progress {
     /// The acceptable point with the least errors.
@@ -18,16 +23,30 @@ pub(super) struct Progress {
     since_record: usize,
     idle: usize,
     /// Remedies tried since the errors were last halved.
-    pub remedies: usize,
+    remedies: usize,
+    recoveries: usize,
 }
 
 impl Progress {
     pub fn new() -> Self {
-        Self { fallback: None, record: f64::INFINITY, since_record: 0, idle: 0, remedies: 0 }
+        Self {
+            fallback: None,
+            record: f64::INFINITY,
+            since_record: 0,
+            idle: 0,
+            remedies: 0,
+            recoveries: 0,
+        }
     }
 
     /// Notes the errors of an iterate. Only one whose derivatives are `trusted` can be settled for.
-    pub fn note(&mut self, errors: Errors, trusted: bool, solution: &Solution) {
+    pub fn note(&mut self, errors: Errors, trusted: bool, sense: f64, solution: &Solution) {
+        // A feasible point with a clearly better objective shows that the fallback was no optimum.
+        let beaten = |best: &mut (f64, Solution)| {
+            sense * (best.1.objective - solution.objective)
+                > 1e-4 * best.1.objective.abs() + 1e-6 * errors.objective_size
+        };
+        self.fallback.take_if(|best| errors.is_nearly_feasible() && beaten(best));
         let worst = errors.worst();
         self.since_record += 1;
         if worst < 0.5 * self.record {
@@ -49,6 +68,12 @@ impl Progress {
         }
     }
 
+    /// The number of the next remedy to try, from one up.
+    pub fn next_remedy(&mut self) -> usize {
+        (self.remedies, self.recoveries) = (self.remedies + 1, self.recoveries + 1);
+        if self.recoveries > RECOVERIES { usize::MAX } else { self.remedies }
+    }
+
     /// Forgets the errors so far, which were measured with poorer derivatives.
     pub fn restart(&mut self) {
         *self = Self::new();
@@ -56,13 +81,18 @@ impl Progress {
 
     /// Whether the last steps were idle. Asking starts the count again.
     pub fn is_stuck(&mut self) -> bool {
-        let stuck = self.idle >= tune("IDLE", IDLE_STEPS as f64) as usize;
+        let stuck = self.idle >= IDLE_STEPS;
         self.idle = if stuck { 0 } else { self.idle };
         stuck
     }
 
+    /// Whether the errors have not fallen for so long that the Hessian estimate is suspect.
+    pub fn is_crawling(&self) -> bool {
+        self.since_record >= CRAWL
+    }
+
     /// Whether the errors have stopped falling.
     pub fn is_slow(&self) -> bool {
-        self.since_record >= tune("PAT", PATIENCE as f64) as usize
+        self.since_record >= PATIENCE
     }
 }

@@ -6,9 +6,11 @@ use super::merit::Merit;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::subproblem::{Step, Subproblem};
-use super::tune;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Options, Status, Watch};
+
+/// Below this violation, the merit function alone judges steps.
+const FUNNEL_END: f64 = 1e-5;
 
 /// What stays the same through a search.
 pub(super) struct Line<'a> {
@@ -38,6 +40,8 @@ pub(super) struct Search {
     pub trial: Point,
     /// The violation that each row may reach.
     limits: Vec<f64>,
+    /// The violation that a step must beat in order to overrule the merit function.
+    funnel: f64,
     rates: Vec<f64>,
 }
 
@@ -56,29 +60,18 @@ impl Line<'_> {
         (self.options.major_step_limit / self.relative_size()).min(1.0)
     }
 
-    /// The range of step lengths that change x and keep the bounds and the linear rows. It goes
-    /// past one only when there are no nonlinear rows.
-    fn lengths(&self) -> (f64, f64) {
-        let Self { structure, from, step, .. } = self;
-        let mut longest = if structure.curved.is_empty() {
-            self.options.major_step_limit / self.relative_size()
-        } else {
-            1.0
-        };
-        let mut shortest = f64::INFINITY;
-        let moves = from.x.iter().chain(&from.values).zip(step.direction.iter().chain(&step.rates));
-        for (j, (&value, &rate)) in moves.enumerate().filter(|(_, (_, rate))| **rate != 0.0) {
-            let room =
-                if rate > 0.0 { structure.upper[j] - value } else { value - structure.lower[j] };
-            let size = self.sizes.variables.get(j);
-            if let Some(size) = size {
-                shortest = shortest.min(f64::EPSILON * value.abs().max(1e-6 * size) / rate.abs());
-            }
-            let noise = size
-                .map_or_else(|| 1e-13 * (value.abs() + self.sizes.rows[j - from.x.len()]), |_| 0.0);
-            longest = longest.min((room.max(0.0) + noise) / rate.abs());
-        }
-        (shortest, if longest > 2.0 { longest.min(tune("LONG", 1e6)) } else { self.first_length() })
+    /// The step length below which no variable changes by this share of its size.
+    fn shortest(&self, precision: f64) -> f64 {
+        let moves = self.from.x.iter().zip(&self.sizes.variables).zip(&self.step.direction);
+        let lengths =
+            moves.map(|((x, size), rate)| precision * x.abs().max(1e-6 * size) / rate.abs());
+        lengths.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The sum of the nonlinear rows' violations, each over its size.
+    fn violation(&self, point: &Point) -> f64 {
+        let scaled = |&i: &usize| self.structure.violation(i, point.values[i]) / self.sizes.rows[i];
+        self.structure.curved.iter().map(scaled).sum()
     }
 }
 
@@ -89,8 +82,17 @@ impl Search {
             .iter()
             .map(|&i| structure.violation(i, start.values[i]) / sizes.rows[i])
             .fold(1.0, f64::max);
-        let limits = sizes.rows.iter().map(|size| options.violation_limit * worst * size).collect();
-        Self { trial: start.clone(), limits, rates: vec![0.0; structure.rows()] }
+        let limits = sizes
+            .rows
+            .iter()
+            .map(|size| options.violation_limit * (worst * size).max(1.0))
+            .collect();
+        Self {
+            trial: start.clone(),
+            limits,
+            funnel: f64::INFINITY,
+            rates: vec![0.0; structure.rows()],
+        }
     }
 
     /// Searches from the merit function's value and slope at the start. Unless it fails, `trial`
@@ -108,22 +110,22 @@ impl Search {
         let mut length = line.first_length();
         let mut outcome =
             Move { merit: value, noise, flag: (length < 1.0).then_some('l'), ..Move::default() };
-        let (mut shortest, longest) = line.lengths();
-        if evaluator.estimates() && evaluator.accuracy == Accuracy::Forward {
-            // Forward differences cannot see over less than their own step.
-            shortest *= 0.1 * options.function_precision.sqrt() / f64::EPSILON;
-        }
+        // Forward differences cannot see over much less than their own step.
+        let forward = evaluator.estimates() && evaluator.accuracy == Accuracy::Forward;
+        let shortest = line.shortest(if forward {
+            0.1 * options.function_precision.sqrt()
+        } else {
+            f64::EPSILON
+        });
         if length <= shortest || slope.is_nan() || slope > noise {
             return Ok(outcome);
         }
-        let mut search = LineSearch::new(
-            value,
-            slope.min(0.0),
-            options.linesearch_tolerance,
-            noise,
-            (shortest, longest),
-        );
+        let begin = || {
+            LineSearch::new(value, slope.min(0.0), options.linesearch_tolerance, noise, shortest)
+        };
+        let mut search = begin();
         let with_slopes = options.derivative_linesearch && !evaluator.estimates();
+        let mut first = true;
         loop {
             watch.check()?;
             let mut trial = self.evaluate(
@@ -135,6 +137,10 @@ impl Search {
                 &mut outcome.flag,
             )?;
             let mut verdict = search.judge(trial);
+            let refused = std::mem::take(&mut first) && verdict != Verdict::Accept(length);
+            if refused && trial.value.is_finite() && self.enters_funnel(line, length) {
+                (verdict, outcome.flag) = (Verdict::Accept(length), Some('f'));
+            }
             if let Verdict::Accept(best) = verdict {
                 if best != length || !with_slopes {
                     trial = self.evaluate(
@@ -155,13 +161,7 @@ impl Search {
                     });
                 }
                 // The values are defined there, but the derivatives are not.
-                search = LineSearch::new(
-                    value,
-                    slope.min(0.0),
-                    options.linesearch_tolerance,
-                    noise,
-                    (shortest, best),
-                );
+                search = begin();
                 verdict = search.judge(trial);
             }
             match verdict {
@@ -169,6 +169,18 @@ impl Search {
                 _ => return Ok(outcome),
             }
         }
+    }
+
+    /// Whether the trial point cuts the violation enough to be taken whatever the merit function
+    /// says. Each such step narrows the funnel, so they cannot go on without reaching feasibility.
+    fn enters_funnel(&mut self, line: &Line, length: f64) -> bool {
+        let (before, after) = (line.violation(line.from), line.violation(&self.trial));
+        let width = before.min(self.funnel);
+        let enters = before > FUNNEL_END && after < (1.0 - 0.5 * length) * width;
+        if enters {
+            self.funnel = (after * width).sqrt();
+        }
+        enters
     }
 
     fn evaluate(
@@ -183,16 +195,17 @@ impl Search {
         let (structure, point) = (line.structure, &mut self.trial);
         let refused = Trial { length, value: f64::INFINITY, slope: None };
         line.subproblem.advance(structure, &line.from.x, line.step, length, &mut point.x);
-        if !max_norm(&point.x).is_finite() {
+        if !max_norm(&point.x).is_finite() || (point.x == line.from.x && length < 1.0) {
             return Ok(refused);
         }
         let mut outcome = evaluator.values(structure, point);
-        if outcome.is_ok()
-            && structure
-                .curved
-                .iter()
-                .any(|&i| structure.violation(i, point.values[i]) > self.limits[i])
-        {
+        // An elastic step may plan to violate a row, and is not held to less than its plan.
+        let planned =
+            |i: usize| structure.violation(i, line.from.values[i] + length * line.step.rates[i]);
+        let excessive = |&i: &usize| {
+            structure.violation(i, point.values[i]) > self.limits[i].max(1.1 * planned(i))
+        };
+        if outcome.is_ok() && structure.curved.iter().any(excessive) {
             *flag = Some('d');
             return Ok(refused);
         }

@@ -1,23 +1,34 @@
 //! The pair (s, y) of each BFGS update, and the changes that keep the estimate positive definite.
 //!
 //! s is the step in the nonlinear variables and y the change in the gradient of the Lagrangian.
-//! When y's is too small, y gains the curvature of the least augmented term that makes it enough.
-//! Failing that it is blended with Hs (Powell, Lecture Notes in Math. 630, 1978).
+//! The estimate is first rescaled a little towards the curvature y's (self-scaling). If y's is
+//! still too small, y is blended with Hs (Powell, Lecture Notes in Math. 630, 1978).
 
 use super::hessian::{HessianEstimate, new_estimate};
+use super::search::Move;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
-use super::tune;
-use crate::linalg::kernels::{axpy, dot};
-use crate::model::{Options, Status};
+use crate::linalg::kernels::dot;
+use crate::model::{HessianMemory, Options, Status};
+
+/// One update leaves at least this share of the curvature along a full step.
+const DAMPING: f64 = 0.2;
+
+/// Without nonlinear rows y's is a true curvature, and is trusted down to this share of that.
+const TRUST: f64 = 0.01;
+
+/// The least and the greatest factor of one self-scaling. BFGS is slow to lower an estimate that
+/// is too large, and raises it along only one direction at a time.
+const SCALING: (f64, f64) = (0.7, 10.0);
+
+/// The values may change the curvature that the gradients give by at most this factor.
+const CUBIC: f64 = 2.0;
 
 /// The quasi-Newton Hessian, with the rules for its updates and resets.
 pub(super) struct QuasiNewton {
     pub estimate: Box<dyn HessianEstimate>,
     /// Updates since the last reset.
     pub updates: usize,
-    /// Whether the estimate's scale comes from an update, not from a guess.
-    informed: bool,
     step: Vec<f64>,
     change: Vec<f64>,
     product: Vec<f64>,
@@ -30,7 +41,6 @@ impl QuasiNewton {
         Self {
             estimate: new_estimate(structure.nonlinear, options),
             updates: 0,
-            informed: false,
             step: zeros.clone(),
             change: zeros.clone(),
             product: zeros,
@@ -41,7 +51,18 @@ impl QuasiNewton {
     /// Starts again from a multiple of the identity.
     pub fn reset(&mut self, diagonal: f64) {
         self.estimate.reset(diagonal);
-        (self.updates, self.informed) = (0, false);
+        self.updates = 0;
+    }
+
+    /// Changes a dense estimate that the user did not ask for to a limited-memory one, which
+    /// forgets curvature that no longer holds. Returns whether it did.
+    pub fn shorten_memory(&mut self, options: &Options) -> bool {
+        let change = options.hessian.is_none() && !self.estimate.is_self_scaling();
+        if change {
+            let limited = Options { hessian: Some(HessianMemory::Limited), ..options.clone() };
+            self.estimate = new_estimate(self.step.len(), &limited);
+        }
+        change
     }
 
     /// Starts again from the estimate's diagonal.
@@ -56,108 +77,82 @@ impl QuasiNewton {
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
-        (old, new): (&Point, &Point),
+        points: (&Point, &Point),
         y: &mut [f64],
-        (length, noise): (f64, f64),
+        last: Move,
     ) -> Result<Option<char>, Status> {
-        let [before, after] = &mut self.gradients;
-        structure.lagrangian_gradient(old, y, before);
-        structure.lagrangian_gradient(new, y, after);
-        let mut slopes = 0.0;
-        for (k, &j) in structure.order[..structure.nonlinear].iter().enumerate() {
-            self.step[k] = (new.x[j] - old.x[j]) / sizes.variables[j];
-            self.change[k] = (after[j] - before[j]) * sizes.variables[j];
-        }
-        for j in 0..structure.variables() {
-            slopes += (before[j] + after[j]) * (new.x[j] - old.x[j]);
-        }
+        let curvature = self.form_pair(structure, sizes, points, y, last.noise);
         self.estimate.apply(&self.step, &mut self.product)?;
-        let (mut expected, mut curvature) =
-            (dot(&self.step, &self.product), dot(&self.step, &self.change));
+        let mut expected = dot(&self.step, &self.product);
         if !(expected > 1e-290 && expected.is_finite() && curvature.is_finite()) {
             return Ok(Some('n'));
         }
-        // The values fix a cubic along the step, whose curvature at the new end is more useful
-        // than the mean one (Zhang, Deng and Chen, J. Optim. Theory Appl. 102, 1999).
-        let fall = structure.minimised(&old.values) - structure.minimised(&new.values)
-            + structure.curved.iter().map(|&i| y[i] * (new.values[i] - old.values[i])).sum::<f64>();
-        let correction = tune("CUB", 0.0) * (6.0 * fall + 3.0 * slopes);
-        if curvature > 1e3 * noise && correction != 0.0 {
-            let factor =
-                (1.0 + correction / curvature).clamp(tune("CUBLO", 0.3), tune("CUBHI", 3.0));
-            self.change.iter_mut().for_each(|y| *y *= factor);
-            curvature *= factor;
-        }
-
         let mut flag = None;
-        if curvature > 0.0 && !self.estimate.is_self_scaling() {
-            let ratio = curvature / expected;
-            let factor = if !self.informed {
-                let spread = (dot(&self.change, &self.change) * dot(&self.step, &self.step)).sqrt()
-                    / curvature;
-                (ratio * spread.powf(tune("SPR", 0.0))).clamp(tune("S0LO", 1e-3), tune("S0HI", 1e8))
-            } else {
-                ratio.clamp(tune("SS", 1.0), 1.0)
-            };
-            if factor != 1.0 {
-                self.estimate.scale(factor);
-                self.product.iter_mut().for_each(|value| *value *= factor);
-                expected *= factor;
-                flag = Some('s');
-            }
+        let factor = self.scaling(curvature / expected, last.length);
+        if factor != 1.0 {
+            self.estimate.scale(factor);
+            self.product.iter_mut().for_each(|value| *value *= factor);
+            (expected, flag) = (expected * factor, Some('s'));
         }
-        let least = tune("DAMP", 0.1) * expected * (1.0 / length).powf(tune("DLEN", 0.0));
-        if curvature < least
-            && (curvature < tune("TINY", 1.0) * least || !structure.curved.is_empty())
-        {
+        // A step that had to be shortened is no reason to make the next one longer.
+        let least = DAMPING * expected / last.length;
+        if curvature < if structure.curved.is_empty() { TRUST * least } else { least } {
+            let stretch = (2.0 * least / expected).max(1.0);
+            let share = (least - curvature) / (stretch * expected - curvature);
+            self.change
+                .iter_mut()
+                .zip(&self.product)
+                .for_each(|(y, hs)| *y += share * (stretch * hs - *y));
             flag = Some('m');
-            if !self.augment(structure, sizes, (old, new), least - curvature, expected) {
-                let share = (least - curvature) / (expected.max(2.0 * least) - curvature);
-                self.change.iter_mut().zip(&self.product).for_each(|(y, hs)| {
-                    *y += share * (hs * (2.0 * least / expected).max(1.0) - *y)
-                });
-                flag = Some('d');
-            }
         }
         self.estimate.update(&self.step, &self.change);
-        self.informed |= curvature > 0.0;
         self.updates += 1;
         Ok(flag)
     }
 
-    /// Adds to y the change in the gradient of the sum of ω_i (c_i(x) - c_i(old))² / 2, for the
-    /// least ω >= 0 that raises y's by `shortfall`. False if that ω is too large to be plausible.
-    fn augment(
+    /// Computes s and y in scaled variables, and returns y's.
+    fn form_pair(
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
         (old, new): (&Point, &Point),
-        shortfall: f64,
-        expected: f64,
-    ) -> bool {
-        if structure.curved.is_empty() {
-            return false;
+        y: &mut [f64],
+        noise: f64,
+    ) -> f64 {
+        let [before, after] = &mut self.gradients;
+        structure.lagrangian_gradient(old, y, before);
+        structure.lagrangian_gradient(new, y, after);
+        for (k, &j) in structure.order[..structure.nonlinear].iter().enumerate() {
+            self.step[k] = (new.x[j] - old.x[j]) / sizes.variables[j];
+            self.change[k] = (after[j] - before[j]) * sizes.variables[j];
         }
-        let mut rates = vec![0.0; structure.rows()];
-        for &j in &structure.order[..structure.nonlinear] {
-            new.jacobian.add_column(j, new.x[j] - old.x[j], &mut rates);
+        let curvature = dot(&self.step, &self.change);
+        if curvature <= 1e3 * noise {
+            return curvature;
         }
-        let mut weights = vec![0.0; structure.rows()];
-        let mut squares = 0.0;
-        for &i in &structure.curved {
-            let change = (new.values[i] - old.values[i]) / (sizes.rows[i] * sizes.rows[i]);
-            let gain = (change * rates[i]).max(0.0);
-            weights[i] = gain * change;
-            squares += gain * gain;
+        // The values fix a cubic along the step, whose curvature at the new end is more useful
+        // than the mean one (Zhang, Deng and Chen, J. Optim. Theory Appl. 102, 1999).
+        let slopes: f64 =
+            (0..old.x.len()).map(|j| (before[j] + after[j]) * (new.x[j] - old.x[j])).sum();
+        let rows: f64 =
+            structure.constraints.iter().map(|&i| y[i] * (new.values[i] - old.values[i])).sum();
+        let fall = structure.minimised(&old.values) - structure.minimised(&new.values) + rows;
+        let factor = (1.0 + (6.0 * fall + 3.0 * slopes) / curvature).clamp(1.0 / CUBIC, CUBIC);
+        self.change.iter_mut().for_each(|y| *y *= factor);
+        curvature * factor
+    }
+
+    /// The factor for the whole estimate, when the curvature proved `ratio` times the expected.
+    fn scaling(&self, ratio: f64, length: f64) -> f64 {
+        let unexplored = 2 * (self.updates + 1) < self.step.len();
+        if self.estimate.is_self_scaling() || ratio <= 0.0 {
+            1.0
+        } else if ratio > 1.0 {
+            if length < 0.5 && unexplored { ratio.min(1.0 / length).min(SCALING.1) } else { 1.0 }
+        } else if self.updates > 0 {
+            ratio.max(SCALING.0)
+        } else {
+            1.0
         }
-        let plausible = tune("OMEGA", 100.0) * expected / dot(&self.step, &self.step);
-        if shortfall > plausible * squares.sqrt() {
-            return false;
-        }
-        for (product, &j) in self.product.iter_mut().zip(&structure.order) {
-            *product = new.jacobian.column_dot(j, &weights) * sizes.variables[j];
-        }
-        axpy(shortfall / squares, &self.product, &mut self.change);
-        true
     }
 }

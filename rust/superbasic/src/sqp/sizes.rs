@@ -1,15 +1,17 @@
-//! Typical sizes of the variables and rows, judged from the start.
+//! Typical sizes of the variables and rows, judged from the start and the iterates.
 //!
 //! The method works in the user's units. The sizes shape the first Hessian estimate, the step
 //! and violation limits, the penalties, the stopping test and the scaling of each subproblem.
 
 use super::structure::{Point, Structure};
-use super::tune;
 use crate::model::Options;
 use crate::sparse::scaling::power_of_two;
 
-/// Sizes within this factor of one count as one: a start says little about a solution.
+/// A large variable is given this much less than its magnitude: a start says little of a solution.
 const ORDINARY: f64 = 10.0;
+
+/// A row that is flat is judged by this share of its distance from a bound.
+const FLAT_ROW: f64 = 0.01;
 
 #[derive(Clone)]
 pub(super) struct Sizes {
@@ -32,7 +34,7 @@ impl Sizes {
         for (i, j, derivative) in point.jacobian.entries() {
             terms[i] = terms[i].max((derivative * point.x[j]).abs());
         }
-        let ordinary = tune("ORD", ORDINARY);
+
         for (j, size) in sizes.variables.iter_mut().enumerate() {
             let (magnitude, range) = (point.x[j].abs(), structure.upper[j] - structure.lower[j]);
             let mut typical = magnitude.max(1.0);
@@ -49,20 +51,31 @@ impl Sizes {
             if range > 0.0 {
                 typical = typical.min(range);
             }
-            let toward_one = if typical > 1.0 {
-                (typical / ordinary).max(1.0)
-            } else {
-                (typical * tune("ORDS", ORDINARY)).min(1.0)
-            };
-            *size = power_of_two(toward_one.max(1e-100));
+            *size = power_of_two(typical.min(1.0).max(typical / ORDINARY).max(1e-100));
         }
         sizes.measure_rows(point);
         for (i, size) in sizes.rows.iter_mut().enumerate() {
-            // A row that is flat here is judged by how far it has to go.
-            let floor = 0.01 * structure.violation(i, point.values[i]);
+            let (lower, upper) = structure.row_bounds(i);
+            let distance = (point.values[i] - lower).abs().min((point.values[i] - upper).abs());
+            let floor = if distance.is_finite() { FLAT_ROW * distance } else { 0.0 };
             *size = if size.max(floor).is_normal() { power_of_two(size.max(floor)) } else { 1.0 };
         }
         sizes
+    }
+
+    /// Lets the rows' sizes drift, by at most a factor of two, towards their values at a new point.
+    pub fn follow(&mut self, structure: &Structure, point: &Point) {
+        let mut now = vec![0f64; self.rows.len()];
+        for (j, size) in self.variables.iter().enumerate() {
+            let size = size.max(point.x[j].abs() / ORDINARY);
+            point.jacobian.column(j).for_each(|(i, value)| now[i] = now[i].max(value.abs() * size));
+        }
+        for &i in &structure.curved {
+            let target = now[i].max(FLAT_ROW * structure.violation(i, point.values[i]));
+            if target > 0.0 {
+                self.rows[i] = target.clamp(self.rows[i] / 2.0, self.rows[i] * 2.0);
+            }
+        }
     }
 
     /// Sets the rows' sizes to their largest scaled derivative.

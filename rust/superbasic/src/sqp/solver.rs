@@ -8,13 +8,16 @@ use super::sizes::Sizes;
 use super::start::satisfy_linear_rows;
 use super::structure::{Point, Structure};
 use super::subproblem::Subproblem;
-use super::tune;
 use crate::linalg::random::Random;
 use crate::model::{NonlinearProgram, Options, Solution, Start, State, Status, Watch};
 use crate::sparse::Run;
 
-/// How far each second chance moves from a dead end, as a share of each variable's size.
-const NUDGES: [f64; 2] = [0.1, 1.0];
+/// How far each second chance moves, as a share of each variable's size, and whether from the
+/// start in place of the dead end.
+const NUDGES: [(f64, bool); 2] = [(0.1, false), (0.5, true)];
+
+/// A solve that stalls with a dual residual above this is nowhere near a solution.
+const LOST: f64 = 0.1;
 
 /// The SQP method, set up for one problem's pattern and matrix. It keeps its basis, its scaling
 /// and its Hessian estimate, so that the next solve can start hot.
@@ -86,11 +89,13 @@ impl Attempts<'_, '_, '_> {
         let x = start.x.as_ref().unwrap_or(&self.problem.x0);
         let mut best = self.attempt(x.clone(), start, hot, 0);
         let mut random = Random::new(7);
-        for nudge in NUDGES.into_iter().take(tune("NUDGES", 2.0) as usize) {
+        for (nudge, from_start) in NUDGES {
             if !self.deserves_another(&best, start) {
                 break;
             }
-            let moved = best.x.iter().zip(&self.memory.sizes.variables).enumerate().map(
+            let far_off = best.status != Status::Infeasible && !best.success();
+            let from = if from_start || far_off { x } else { &best.x };
+            let moved = from.iter().zip(&self.memory.sizes.variables).enumerate().map(
                 |(j, (&x, &size))| {
                     let step = nudge * (size + x.abs()) * random.uniform(-1.0, 1.0);
                     let inside = (self.memory.structure.lower[j]..=self.memory.structure.upper[j])
@@ -106,17 +111,21 @@ impl Attempts<'_, '_, '_> {
             match other.status {
                 Status::Stopped => return other,
                 Status::Optimal | Status::Unbounded
-                    if !flat_start || gain > 1e-8 * best.objective.abs() =>
+                    if gain > 1e-8 * best.objective.abs()
+                        || (!flat_start
+                            && (best.infeasibilities > 0
+                                || gain >= -1e-6 * best.objective.abs())) =>
                 {
                     best = other
                 }
                 Status::Infeasible
-                    if !flat_start && other.infeasibility_sum < 0.99 * best.infeasibility_sum =>
+                    if best.infeasibilities > 0
+                        && (other.infeasibility_sum < 0.99 * best.infeasibility_sum
+                            || best.status != other.status) =>
                 {
                     best = other
                 }
-                Status::IterationLimit | Status::TimeLimit if !flat_start => {
-                    other.major_iterations = best.major_iterations;
+                Status::IterationLimit | Status::TimeLimit if best.infeasibilities > 0 => {
                     return other;
                 }
                 _ => {}
@@ -144,9 +153,12 @@ impl Attempts<'_, '_, '_> {
     fn deserves_another(&self, solution: &Solution, start: &Start) -> bool {
         let structure = &self.memory.structure;
         match solution.status {
-            Status::Infeasible => {
-                solution.objective.is_finite() && self.run.options.elastic_mode > 0
+            Status::Infeasible | Status::NumericalError => {
+                solution.infeasibilities > 0
+                    && solution.objective.is_finite()
+                    && self.run.options.elastic_mode > 0
             }
+            Status::Inaccurate => solution.dual_residual > LOST,
             Status::Optimal => {
                 let flat = self.convergence.gradient_size == 0.0
                     && structure.sense != 0.0
@@ -215,7 +227,7 @@ impl Attempts<'_, '_, '_> {
             }
         } else {
             let zeros = vec![0.0; structure.rows()];
-            self.convergence.measure(structure, sizes, (&point, &zeros), 0.0, &mut solution);
+            self.convergence.measure(structure, sizes, (&point, &zeros, &x), 0.0, &mut solution);
             subproblem.export_states(structure, &mut solution);
         }
         solution.set_status(status);
@@ -246,6 +258,7 @@ impl Attempts<'_, '_, '_> {
         self.evaluator.set_sizes(&sizes.variables);
         self.evaluator.values(structure, point)?;
         self.evaluator.jacobian(structure, point, self.run.watch)?;
+        self.convergence.forget();
         if !hot {
             *sizes = Sizes::new(structure, point, self.run.options);
             if self.evaluator.estimates() && sizes.variables.iter().any(|&size| size < 1e-3) {

@@ -99,7 +99,7 @@ impl ActiveSet {
             let size = self.reduce_gradient(model);
             let tolerance =
                 run.dual_tolerance(max_norm(&model.basis.y).max(max_norm(&self.gradient)));
-            if !(size + tolerance).is_finite() {
+            if !(size + max_norm(&model.basis.y)).is_finite() {
                 return Err(Status::NumericalError);
             }
 
@@ -107,7 +107,8 @@ impl ActiveSet {
             let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous);
             refinement.stalls += usize::from(stalled);
             let patience = if self.subspace.is_direct() { 2 } else { 20 };
-            let stationary = size <= tolerance || refinement.stalls > 2 * patience;
+            let stationary =
+                size <= run.optimality.max(1e-2 * tolerance) || refinement.stalls > 2 * patience;
             let rested = repaired_at.is_none_or(|at| run.iterations > at + 20);
             if !stationary
                 && rested

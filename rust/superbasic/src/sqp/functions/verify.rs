@@ -90,7 +90,9 @@ pub(super) fn worst_entry(
         let allowed =
             TOLERANCE * given.abs().max(estimate.abs()) + 3.0 * (forward - estimate).abs() + noise;
         let excess = (given - estimate).abs() / allowed;
-        if excess > worst {
+        if excess > worst
+            && (forward - estimate).abs() <= 0.25 * estimate.abs().max(0.01 * given.abs()) + noise
+        {
             (worst, fault) = (excess, Some(Fault { row, column, given, estimate }));
         }
     }

@@ -28,8 +28,8 @@ pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 
 pub use model::{
     Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianMemory, HessianOperator,
-    Iteration, Monitor, Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase, Pivoting,
-    Pricing, Problem, QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
+    Iteration, Method, Monitor, Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase,
+    Pivoting, Pricing, Problem, QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
 };
 
 pub use formats::{ReadOptions, read, read_bytes, read_with, write};

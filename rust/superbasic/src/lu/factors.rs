@@ -139,6 +139,7 @@ impl Factors {
     }
 
     /// v = inv(B) v.
+    #[cfg(test)]
     pub fn solve(&mut self, v: &mut SparseVector, density: &mut Density) {
         self.solve_column(v, density, false);
     }

@@ -19,7 +19,7 @@ pub(crate) use monitor::Watch;
 pub use monitor::{Iteration, Monitor, Phase, Signal};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
 pub use option_value::{OptionInfo, OptionValue};
-pub use options::{HessianMemory, Options, Pivoting, Pricing, QpSolver};
+pub use options::{HessianMemory, Method, Options, Pivoting, Pricing, QpSolver};
 pub use quadratic::QuadraticProgram;
 pub use solution::{Solution, Start, State, Status};
 

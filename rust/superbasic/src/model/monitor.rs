@@ -40,6 +40,8 @@ pub enum Phase {
     Elastic,
     /// A major iteration of the SQP method.
     Major,
+    /// The interior method is predicting the active set of an LP or QP.
+    Interior,
 }
 
 /// The state after one iteration, in the user's units. What does not apply is zero.
@@ -65,6 +67,12 @@ pub struct Iteration<'a> {
     pub optimality: f64,
     /// The number of superbasic variables.
     pub superbasics: usize,
+    /// Nonzeros in the basis factors L and U.
+    pub factor_nonzeros: (usize, usize),
+    /// The largest multiplier in L.
+    pub largest_multiplier: f64,
+    /// How many updates the basis factors have had since they were computed.
+    pub factor_updates: usize,
     /// The minor iterations of this major iteration.
     pub minor_iterations: usize,
     /// Calls of usrfun so far.

@@ -26,6 +26,18 @@ choice! {
 }
 
 choice! {
+    /// The route that the sparse engine takes. Each ends with the primal active-set method.
+    Method {
+        /// The one that suits the problem's shape and the start.
+        Auto = "auto",
+        /// The primal method alone.
+        Primal = "primal",
+        /// An interior method predicts the active set. It makes no use of a start.
+        Interior = "interior",
+    }
+}
+
+choice! {
     /// How the simplex method weighs reduced costs.
     Pricing {
         /// By the length of each edge, which takes the fewest iterations.
@@ -72,6 +84,8 @@ fn synonym(name: &str) -> &str {
 options! {
     /// Print an iteration log.
     verbose: bool = false, ANY;
+    /// The route that the sparse engine takes, for an LP, a QP or the subproblems of an NLP.
+    method: Method = Method::Auto, ANY;
     /// Iterations of an LP or QP between lines of the log. Automatic: every one at first, then
     /// ever fewer.
     print_frequency: Option<usize> = None, POSITIVE;
@@ -195,4 +209,12 @@ options! {
     /// also one by one 1 the objective's, 2 the constraints', 3 both. Automatic: as 0, but only
     /// at the end of a solve that fails.
     verify_level: Option<isize> = None, -1.0..=3.0;
+}
+
+impl Options {
+    /// Whether the interior method may run. The options that steer the superbasics rule it out.
+    pub(crate) fn allows_interior(&self) -> bool {
+        let steered = self.superbasics_limit.is_some() || self.qp_solver != QpSolver::Cholesky;
+        self.method == Method::Interior || (self.method == Method::Auto && !steered)
+    }
 }

@@ -69,6 +69,7 @@ fn line(it: &Iteration<'_>) -> String {
     let phase = match it.phase {
         Phase::Feasibility => "1",
         Phase::Elastic => "elastic",
+        Phase::Interior => "inner",
         _ => "2",
     };
     format!(

@@ -167,6 +167,11 @@ impl Basis {
         }
     }
 
+    /// The variables that the last factorisation threw out of the basis.
+    pub(super) fn rejected(&self) -> &[usize] {
+        &self.rejected
+    }
+
     /// Puts each nonbasic variable exactly where its state says, mending states that name an
     /// absent bound. Returns the largest move.
     pub fn snap(&mut self, program: &Program) -> f64 {

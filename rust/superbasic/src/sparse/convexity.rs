@@ -8,12 +8,15 @@ use super::{Curvature, Program};
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::random::Random;
 use crate::linalg::{Ldl, SparseMatrix};
-use crate::model::Status;
 use crate::model::check::relative_curvature;
+use crate::model::{Status, Watch};
 
 /// Negative curvature up to this share of H's diagonal passes as rounding in the data: a
 /// semidefinite matrix written with six digits has that much.
 pub(super) const NEARLY_CONVEX: f64 = 1e-4;
+
+/// H is definite if it stays so when its diagonal shrinks by this share.
+const DEFINITE: f64 = 1e-11;
 
 /// The length of the search. It finds any negative eigenvalue that is not tiny beside the largest.
 const SEARCH_STEPS: usize = 40;
@@ -21,36 +24,62 @@ const SEARCH_STEPS: usize = 40;
 /// Keeps the projection defined when equalities are dependent.
 const REGULARISATION: f64 = 1e-12;
 
-/// Whether `sense` times H is positive semidefinite on the variables that are not fixed. `None`
-/// if its factors do not fit in memory.
-pub(super) fn is_semidefinite(h: &SparseMatrix, sense: f64, program: &Program) -> Option<bool> {
-    let column = |j: usize| {
-        h.column(j).filter(move |&(i, v)| v != 0.0 && !program.is_fixed(i) && !program.is_fixed(j))
-    };
-    let mut dominant = true;
+/// What is known of the signs of H's eigenvalues.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Inertia {
+    Definite,
+    Semidefinite,
+    Indefinite,
+    Unknown,
+}
+
+/// Classifies `sense` times H on the variables that are not fixed.
+pub(super) fn inertia(
+    h: &SparseMatrix,
+    sense: f64,
+    program: &Program,
+    watch: &mut Watch,
+) -> Result<Inertia, Status> {
+    let free = |j: usize| !program.is_fixed(j);
+    let column = |j: usize| h.column(j).filter(move |&(i, v)| v != 0.0 && free(i) && free(j));
+    let (mut dominant, mut strictly) = (true, true);
+    let mut full = !(h.columns()..program.variables()).any(free);
     let mut diagonal = vec![1.0; h.columns()];
-    for j in 0..h.columns() {
+    for (j, entry) in diagonal.iter_mut().enumerate().filter(|(j, _)| free(*j)) {
         let own = sense * column(j).find(|entry| entry.0 == j).map_or(0.0, |entry| entry.1);
         let total: f64 = column(j).map(|entry| entry.1.abs()).sum();
-        if total > 0.0 {
-            if own <= 0.0 {
-                return Some(false);
-            }
-            diagonal[j] = own * (1.0 + NEARLY_CONVEX);
+        if total > 0.0 && own <= 0.0 {
+            return Ok(Inertia::Indefinite);
         }
-        dominant &= 2.0 * own >= total;
+        *entry = if total > 0.0 { own } else { 1.0 };
+        (dominant, strictly, full) =
+            (dominant && 2.0 * own >= total, strictly && 2.0 * own > total, full && total > 0.0);
     }
     if dominant {
-        return Some(true);
+        return Ok(if strictly {
+            if full { Inertia::Definite } else { Inertia::Semidefinite }
+        } else {
+            Inertia::Semidefinite
+        });
     }
     let mut upper = SparseMatrix::with_capacity(h.rows(), h.columns(), h.nonzeros() / 2 + h.rows());
-    for (j, &own) in diagonal.iter().enumerate() {
+    for j in 0..h.columns() {
         upper.push_column(
-            column(j).filter(|entry| entry.0 < j).map(|(i, v)| (i, sense * v)).chain([(j, own)]),
+            column(j).filter(|entry| entry.0 < j).map(|(i, v)| (i, sense * v)).chain([(j, 0.0)]),
         );
     }
-    let mut factors = Ldl::analyse(&upper)?;
-    Some(factors.factorize(&upper) && factors.is_definite())
+    let Some(mut factors) = Ldl::analyse(&upper) else { return Ok(Inertia::Unknown) };
+    let tests = [(-DEFINITE, Inertia::Definite), (NEARLY_CONVEX, Inertia::Semidefinite)];
+    for (shift, inertia) in tests.into_iter().skip(usize::from(!full)) {
+        diagonal
+            .iter()
+            .enumerate()
+            .for_each(|(j, own)| upper.values[upper.starts[j + 1] - 1] = own * (1.0 + shift));
+        if factors.factorize(&upper, h.columns(), &mut || watch.check())? == 0 {
+            return Ok(inertia);
+        }
+    }
+    Ok(Inertia::Indefinite)
 }
 
 /// The orthogonal projection onto the moves that keep the fixed variables and equality rows.
@@ -76,8 +105,11 @@ impl<'a> Projection<'a> {
                 let row = by_rows.column(i).filter(|&(j, _)| !program.is_fixed(j));
                 upper.push_column(row.chain([(n + k, -REGULARISATION)]));
             }
-            factors = Ldl::analyse(&upper).and_then(|mut ldl| ldl.factorize(&upper).then_some(ldl));
-            factors.as_ref().ok_or(Status::NumericalError)?;
+            factors = Ldl::analyse(&upper);
+            factors
+                .as_mut()
+                .ok_or(Status::NumericalError)?
+                .factorize(&upper, n, &mut || Ok::<_, Status>(()))?;
         }
         Ok(Self { program, factors, work: vec![0.0; order] })
     }

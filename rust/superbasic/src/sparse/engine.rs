@@ -1,6 +1,8 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
 use super::edges::Edges;
+use super::interior;
+use super::kkt::Kkt;
 use super::primal::{Goal, Primal};
 use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
@@ -11,6 +13,12 @@ use crate::model::{State, Status};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
+
+/// A typical count for the interior method, its ordering and crossover included.
+const INTERIOR_ITERATIONS: f64 = 20.0;
+
+/// The active-set method always gets this many iterations before the interior one is considered.
+const LEAST_BUDGET: usize = 40;
 
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
@@ -29,6 +37,7 @@ pub(crate) struct Engine {
     tools: Tools,
     primal: Primal,
     active_set: ActiveSet,
+    kkt: Option<Kkt>,
 }
 
 impl Engine {
@@ -39,16 +48,25 @@ impl Engine {
             ratio: RatioTest::default(),
         };
         let basis = Basis::new(&program);
-        Self { program, basis, tools, primal: Primal::default(), active_set: ActiveSet::default() }
+        Self {
+            program,
+            basis,
+            tools,
+            primal: Primal::default(),
+            active_set: ActiveSet::default(),
+            kkt: None,
+        }
     }
 
     pub fn matrix_changed(&mut self) {
         self.basis.invalidate();
         self.tools.tableau.invalidate();
+        self.kkt.iter_mut().for_each(|kkt| kkt.current = false);
     }
 
     pub fn hessian_changed(&mut self) {
         self.active_set.invalidate();
+        self.kkt.iter_mut().for_each(|kkt| kkt.current = false);
     }
 
     /// Finds a feasible point, from the current basis.
@@ -71,7 +89,12 @@ impl Engine {
         let (mut resets, mut relapses) = (0, 0);
         loop {
             self.find_feasible(run)?;
-            let mut model = Model { program: &self.program, basis: &mut self.basis, hessian };
+            let mut model = Model {
+                program: &self.program,
+                basis: &mut self.basis,
+                hessian,
+                kkt: &mut self.kkt,
+            };
             match self.active_set.solve(&mut model, &mut self.tools, run)? {
                 Exit::Relapsed => {
                     relapses += 1;
@@ -91,13 +114,92 @@ impl Engine {
         }
     }
 
+    /// What the interior method would cost, in active-set iterations. `None` if H is an operator,
+    /// or the factors do not fit in memory.
+    pub fn interior_cost(&mut self, hessian: &mut dyn Curvature) -> Option<f64> {
+        if self.kkt.is_none() {
+            self.kkt = Kkt::new(&self.program, &hessian.parts()?);
+        }
+        let (factor, solve) = self.kkt.as_ref()?.costs();
+        let pass = (10 * self.program.columns() + 2 * self.program.matrix.nonzeros()) as f64;
+        Some(INTERIOR_ITERATIONS * (factor + 3.0 * solve + 4.0 * pass) / (2.0 * pass))
+    }
+
+    /// Whether the interior method is likely to beat a cold start of the active-set method, which
+    /// takes about an iteration for each variable.
+    pub fn interior_pays(&mut self, hessian: &mut dyn Curvature) -> bool {
+        let variables = self.program.variables();
+        variables > LEAST_BUDGET
+            && self.interior_cost(hessian).is_some_and(|cost| cost < variables as f64)
+    }
+
+    /// Moves to the basis that the interior method predicts. False, with the basis as it was, if
+    /// that method cannot be used or gets nowhere.
+    pub fn start_from_interior(
+        &mut self,
+        hessian: &mut dyn Curvature,
+        run: &mut Run,
+    ) -> Result<bool, Status> {
+        self.interior_cost(hessian);
+        let Self { program, basis, tools, kkt: Some(kkt), .. } = self else { return Ok(false) };
+        let n = program.variables();
+        let mut last = basis.x[..n].to_vec();
+        match interior::estimate(program, hessian, kkt, &mut last, run) {
+            Ok(Some(estimate)) => {
+                interior::cross_over(
+                    &estimate,
+                    hessian.columns() == 0,
+                    program,
+                    basis,
+                    tools,
+                    run,
+                )?;
+                Ok(true)
+            }
+            Ok(None) => Ok(false),
+            Err(status) => {
+                *basis = basis.renewed(program);
+                basis.x[..n].copy_from_slice(&last);
+                basis.snap(program);
+                Err(status)
+            }
+        }
+    }
+
+    /// As [`solve_quadratic`](Self::solve_quadratic), but turns to the interior method once the
+    /// active-set method has spent a fair share of what that would cost.
+    pub fn solve_quadratic_or_restart(
+        &mut self,
+        hessian: &mut dyn Curvature,
+        run: &mut Run,
+    ) -> Result<bool, Status> {
+        let (first, limit) = (run.iterations, run.limit);
+        let mut budget = LEAST_BUDGET;
+        while first + budget < limit && self.program.columns() > LEAST_BUDGET {
+            run.limit = first + budget;
+            let outcome = self.solve_quadratic(hessian, run);
+            run.limit = limit;
+            if outcome != Err(Status::IterationLimit) {
+                return outcome;
+            }
+            let Some(cost) = self.interior_cost(hessian) else { break };
+            let fair = (0.5 * cost) as usize;
+            if fair <= budget {
+                self.start_from_interior(hessian, run)?;
+                break;
+            }
+            budget = fair;
+        }
+        self.solve_quadratic(hessian, run)
+    }
+
     /// Whether the optimum just found may not be the only one.
     pub fn is_weak(
         &mut self,
         hessian: Option<&mut dyn Curvature>,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        let Self { program, basis, active_set, .. } = self;
+        let Self { program, basis, active_set, kkt, .. } = self;
         let gradient = if hessian.is_some() { &active_set.gradient } else { &program.cost };
         let tolerance = run.dual_tolerance(max_norm(&basis.y));
         let mut level = (0..program.columns()).filter(|&j| {
@@ -109,6 +211,6 @@ impl Engine {
             return Ok(level.next().is_some() || basis.count(State::Superbasic) > 0);
         };
         let mut level: Vec<usize> = level.collect();
-        active_set.is_weak(&mut Model { program, basis, hessian }, run, &mut level)
+        active_set.is_weak(&mut Model { program, basis, hessian, kkt }, run, &mut level)
     }
 }

@@ -6,8 +6,11 @@
 mod basis;
 mod convexity;
 mod crash;
+mod curvature;
 mod edges;
 mod engine;
+mod interior;
+mod kkt;
 mod primal;
 mod program;
 mod quadratic;
@@ -19,8 +22,9 @@ mod solver;
 mod tableau;
 
 pub(crate) use basis::Basis;
+pub(crate) use curvature::{Curvature, Parts, Spherical};
 pub(crate) use engine::Engine;
 use engine::Tools;
-pub(crate) use program::{Curvature, Program};
+pub(crate) use program::Program;
 pub(crate) use run::Run;
 pub(crate) use solver::SparseSolver;

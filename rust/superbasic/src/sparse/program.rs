@@ -1,10 +1,10 @@
 //! The problem as the engine sees it.
 
 use crate::linalg::SparseMatrix;
-use crate::model::{State, Status};
+use crate::model::State;
 
 /// Minimise cost'x + x'Hx/2 subject to (A -I) x = 0 and lower <= x <= upper. The vectors cover
-/// the variables and then one slack for each row. H is kept apart, as a [`Curvature`].
+/// the variables and then one slack for each row. H is kept apart, as a [`Curvature`](super::Curvature).
 #[derive(Clone, Debug)]
 pub(crate) struct Program {
     /// (A -I).
@@ -81,13 +81,4 @@ impl Program {
             State::Between | State::Superbasic => reduced_cost.abs(),
         }
     }
-}
-
-/// The Hessian of a [`Program`], which covers its leading variables.
-pub(crate) trait Curvature {
-    /// The order of H.
-    fn columns(&self) -> usize;
-
-    /// product = H x. Both have the length of H's order.
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status>;
 }

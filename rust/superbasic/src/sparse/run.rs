@@ -119,14 +119,43 @@ impl<'a, 'w> Run<'a, 'w> {
         }
     }
 
-    #[cold]
-    fn report(&mut self, program: &Program, basis: &Basis, step: Step) -> Result<(), Status> {
+    /// The same for an iteration of the interior method, which has no basis.
+    pub(super) fn record_interior(
+        &mut self,
+        x: &[f64],
+        mut iteration: Iteration,
+    ) -> Result<(), Status> {
+        self.iterations += 1;
+        if !self.watch.wants(Phase::Interior, self.iterations) {
+            return Ok(());
+        }
+        let units = self.unscale(x);
+        iteration.objective = units.objective * iteration.objective + units.constant;
+        self.watch.report(&Iteration {
+            phase: Phase::Interior,
+            iteration: self.iterations,
+            x: &self.reported,
+            ..iteration
+        })
+    }
+
+    /// Puts the variables in the user's units, ready to report.
+    fn unscale(&mut self, x: &[f64]) -> Units<'a> {
         let units = self.units.unwrap_or(Units { columns: &[], objective: 1.0, constant: 0.0 });
         self.reported.clear();
-        let variables = basis.x[..program.variables()].iter().zip(units.columns);
-        self.reported.extend(variables.map(|(x, scale)| x * scale));
+        self.reported.extend(x.iter().zip(units.columns).map(|(x, scale)| x * scale));
+        units
+    }
+
+    #[cold]
+    fn report(&mut self, program: &Program, basis: &Basis, step: Step) -> Result<(), Status> {
+        let units = self.unscale(&basis.x[..program.variables()]);
         let objective = 0.5 * (dot(&program.cost, &basis.x) + dot(step.gradient, &basis.x));
+        let statistics = basis.factors.statistics();
         let mut iteration = Iteration {
+            factor_nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),
+            largest_multiplier: statistics.largest_multiplier,
+            factor_updates: basis.factors.updates(),
             phase: step.phase,
             iteration: self.iterations,
             x: &self.reported,

@@ -2,10 +2,10 @@
 
 use super::run::Units;
 use super::scaling::{choose_units, objective_unit};
-use super::{Basis, Curvature, Program};
-use crate::linalg::Matrix;
+use super::{Basis, Curvature, Parts, Program};
 use crate::linalg::kernels::max_norm;
 use crate::linalg::random::Random;
+use crate::linalg::{Matrix, SparseMatrix};
 use crate::model::{Hessian, Options, QuadraticProgram, Solution, State, Status};
 
 /// The user's value of one scaled unit of each quantity.
@@ -22,6 +22,8 @@ pub(super) struct Products {
     pub count: usize,
     argument: Vec<f64>,
     scratch: Vec<f64>,
+    /// An explicit H in scaled units, made when first needed.
+    scaled: Option<SparseMatrix>,
 }
 
 /// The user's H, in scaled units.
@@ -37,7 +39,7 @@ impl Curvature for ScaledHessian<'_> {
     }
 
     fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
-        let Products { count, argument, scratch } = self.products;
+        let Products { count, argument, scratch, .. } = self.products;
         *count += 1;
         argument.clear();
         argument.extend(x.iter().zip(&self.scale.columns).map(|(x, unit)| x * unit));
@@ -48,6 +50,20 @@ impl Curvature for ScaledHessian<'_> {
             .zip(&self.scale.columns)
             .for_each(|(value, unit)| *value *= unit * inverse);
         Ok(())
+    }
+
+    fn parts(&mut self) -> Option<Parts<'_>> {
+        let (h, Scale { columns, objective }) = (explicit(self.hessian)?, self.scale);
+        let scaled = self.products.scaled.get_or_insert_with(|| {
+            let mut h = h.to_sparse().into_owned();
+            for j in 0..h.columns() {
+                (h.starts[j]..h.starts[j + 1]).for_each(|k| {
+                    h.values[k] *= columns[h.indices[k] as usize] * columns[j] / objective
+                });
+            }
+            h
+        });
+        Some(Parts { order: scaled.columns(), sparse: Some(scaled), ..Parts::default() })
     }
 }
 
@@ -71,7 +87,7 @@ impl Scale {
         problem: &QuadraticProgram,
         products: &mut Products,
     ) -> Result<(), Status> {
-        self.objective = 1.0;
+        (self.objective, products.scaled) = (1.0, None);
         let mut sample = Vec::new();
         if let Some(hessian) = &problem.hessian {
             let mut random = Random::new(0);

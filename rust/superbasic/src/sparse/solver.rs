@@ -1,10 +1,13 @@
 //! A user's LP or QP on the sparse engine: scale, start, solve, and check the answer.
 
+use super::convexity::Inertia;
 use super::crash::crash;
 use super::scaled::{Products, Scale, ScaledHessian, explicit};
-use super::{Curvature, Engine, Run, convexity};
+use super::{Curvature, Engine, Run, Spherical, convexity};
 use crate::model::check::{QuadraticCheck, is_optimal, proves_infeasible};
-use crate::model::{Hessian, Options, QuadraticProgram, Solution, Start, State, Status, Watch};
+use crate::model::{
+    Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status, Watch,
+};
 
 /// How often the engine is sent back to work when its answer fails the check.
 const ROUNDS: usize = 5;
@@ -24,13 +27,21 @@ pub(crate) struct SparseSolver {
     check: QuadraticCheck,
     /// Whether the objective has been scaled and found convex.
     examined: bool,
+    inertia: Inertia,
 }
 
 impl SparseSolver {
     pub fn new(problem: &QuadraticProgram, options: &Options) -> Self {
         let (scale, program) = Scale::new(problem, options);
         let (products, check) = Default::default();
-        Self { engine: Engine::new(program), scale, products, check, examined: false }
+        Self {
+            engine: Engine::new(program),
+            scale,
+            products,
+            check,
+            examined: false,
+            inertia: Inertia::Unknown,
+        }
     }
 
     /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
@@ -43,17 +54,17 @@ impl SparseSolver {
     ) -> Solution {
         self.products.count = 0;
         let mut solution = Solution::new(Status::NumericalError);
-        let examined = self.examine(problem, options);
+        let examined = self.examine(problem, options, watch);
         let Self { engine, scale, products, check, .. } = self;
         let mut run = Run::new(&engine.program, options, watch);
         run.units = Some(scale.units(problem));
-        if let Some(start) = start {
-            begin(engine, scale, problem, start, &run);
-        }
+
         let hessian =
             problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });
-        let mut attempt = Attempt { problem, engine, scale, hessian, check, run };
-        let status = match examined {
+        let definite = self.inertia == Inertia::Definite;
+        let mut attempt =
+            Attempt { problem, engine, scale, hessian, check, run, definite, may_restart: false };
+        let status = match attempt.start(start, examined) {
             Ok(()) => attempt.solve(&mut solution),
             Err(status) => attempt.measure(&mut solution).err().unwrap_or(status),
         };
@@ -65,7 +76,12 @@ impl SparseSolver {
     }
 
     /// Loads the costs and bounds. The first time, scales the objective and tests its convexity.
-    fn examine(&mut self, problem: &QuadraticProgram, options: &Options) -> Result<(), Status> {
+    fn examine(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        watch: &mut Watch,
+    ) -> Result<(), Status> {
         let program = &mut self.engine.program;
         let fitted = if self.examined {
             Ok(())
@@ -75,16 +91,17 @@ impl SparseSolver {
         self.scale.load(problem, options, program);
         fitted?;
         if let Some(hessian) = problem.hessian.as_ref().filter(|_| !self.examined) {
-            let semidefinite = match explicit(hessian) {
-                Some(h) => convexity::is_semidefinite(&h.to_sparse(), problem.sense(), program),
-                None => {
-                    (matches!(hessian, Hessian::Factor(_)) && !problem.maximize).then_some(true)
+            self.inertia = match explicit(hessian) {
+                Some(h) => convexity::inertia(&h.to_sparse(), problem.sense(), program, watch)?,
+                None if matches!(hessian, Hessian::Factor(_)) && !problem.maximize => {
+                    Inertia::Semidefinite
                 }
+                None => Inertia::Unknown,
             };
             let equalities = (program.variables()..program.columns()).any(|j| program.is_fixed(j));
-            match semidefinite {
-                Some(true) => {}
-                Some(false) if !equalities => return Err(Status::Nonconvex),
+            match self.inertia {
+                Inertia::Definite | Inertia::Semidefinite => {}
+                Inertia::Indefinite if !equalities => return Err(Status::Nonconvex),
                 _ => {
                     let mut scaled =
                         ScaledHessian { hessian, scale: &self.scale, products: &mut self.products };
@@ -137,9 +154,31 @@ struct Attempt<'a, 'w> {
     hessian: Option<ScaledHessian<'a>>,
     check: &'a mut QuadraticCheck,
     run: Run<'a, 'w>,
+    /// Whether H is positive definite in all the variables, so that the optimum is unique.
+    definite: bool,
+    /// Whether the active-set method may still turn to the interior one.
+    may_restart: bool,
 }
 
 impl Attempt<'_, '_> {
+    /// Sets up the first point and basis, even if the problem failed its examination.
+    fn start(&mut self, start: Option<&Start>, examined: Result<(), Status>) -> Result<(), Status> {
+        let Self { problem, engine, scale, run, .. } = self;
+        let mut none = Spherical { order: 0, diagonal: 0.0 };
+        let hessian = self.hessian.as_mut().map_or(&mut none as &mut dyn Curvature, |h| h);
+        let cold = start.is_some_and(|start| start.states.is_none());
+        let automatic = run.options.method == Method::Auto && run.options.allows_interior();
+        let interior = examined.is_ok()
+            && (run.options.method == Method::Interior
+                || (automatic && cold && engine.interior_pays(hessian)));
+        self.may_restart = automatic && !interior;
+        if interior && engine.start_from_interior(hessian, run)? {
+            return Ok(());
+        }
+        start.into_iter().for_each(|start| begin(engine, scale, problem, start, run));
+        examined
+    }
+
     fn solve(&mut self, solution: &mut Solution) -> Status {
         let (problem, options) = (self.problem, self.run.options);
         // An answer that passes the check, kept while a more accurate one is sought.
@@ -148,10 +187,13 @@ impl Attempt<'_, '_> {
         let mut relaxed = false;
         for _ in 0..ROUNDS {
             let outcome = match &mut self.hessian {
+                Some(hessian) if std::mem::take(&mut self.may_restart) => {
+                    self.engine.solve_quadratic_or_restart(hessian, &mut self.run).map(|_| ())
+                }
                 Some(hessian) => self.engine.solve_quadratic(hessian, &mut self.run).map(|_| ()),
                 None => self.engine.solve_linear(&mut self.run),
             };
-            if outcome.is_ok() {
+            if outcome.is_ok() && !self.definite {
                 let hessian = self.hessian.as_mut().map(|hessian| hessian as &mut dyn Curvature);
                 solution.weak = self.engine.is_weak(hessian, &mut self.run).unwrap_or(true);
             }

@@ -502,6 +502,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 },
                 penalty: self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm),
                 flags: &self.flags,
+                ..Iteration::default()
             })?;
         }
         self.flags.clear();

@@ -19,6 +19,9 @@ const NUDGES: [(f64, bool); 2] = [(0.1, false), (0.5, true)];
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
 
+/// A row is flat if a typical move changes it by less than this share of its violation.
+const FLAT: f64 = 1e-5;
+
 /// The SQP method, set up for one problem's pattern and matrix. It keeps its basis, its scaling
 /// and its Hessian estimate, so that the next solve can start hot.
 pub(crate) struct NonlinearSolver {
@@ -103,7 +106,7 @@ impl Attempts<'_, '_, '_> {
                     if inside { x + step } else { x - step }
                 },
             );
-            let mut other =
+            let other =
                 self.attempt(moved.collect(), &Start::default(), false, best.major_iterations);
             let flat_start = best.success();
             best.major_iterations = other.major_iterations;
@@ -261,11 +264,21 @@ impl Attempts<'_, '_, '_> {
         self.convergence.forget();
         if !hot {
             *sizes = Sizes::new(structure, point, self.run.options);
-            if self.evaluator.estimates() && sizes.variables.iter().any(|&size| size < 1e-3) {
-                // Those steps were far too long for the small variables.
+            // Those steps were far too long for small variables. And the slopes of a row that is
+            // nearly flat are only their truncation error, which may point the wrong way.
+            let small = sizes.variables.iter().any(|&size| size < 1e-3);
+            let mut slopes = sizes.clone();
+            slopes.measure_rows(point);
+            let flat = structure
+                .curved
+                .iter()
+                .any(|&i| slopes.rows[i] < FLAT * structure.violation(i, point.values[i]));
+            if self.evaluator.estimates() && (small || flat) {
+                self.evaluator.accuracy = if flat { Accuracy::Central } else { Accuracy::Forward };
                 self.evaluator.set_sizes(&sizes.variables);
                 self.evaluator.forget_estimates();
                 self.evaluator.jacobian(structure, point, self.run.watch)?;
+                self.evaluator.accuracy = Accuracy::Forward;
                 *sizes = Sizes::new(structure, point, self.run.options);
             }
             self.evaluator.set_sizes(&sizes.variables);

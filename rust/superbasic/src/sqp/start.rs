@@ -4,21 +4,7 @@ use super::sizes::Sizes;
 use super::structure::Structure;
 use super::subproblem::{Step, Subproblem};
 use crate::model::Status;
-use crate::sparse::{Curvature, Run};
-
-/// The Hessian of half the squared distance moved by the nonlinear variables.
-struct Distance(usize);
-
-impl Curvature for Distance {
-    fn columns(&self) -> usize {
-        self.0
-    }
-
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
-        product.copy_from_slice(x);
-        Ok(())
-    }
-}
+use crate::sparse::{Curvature, Run, Spherical};
 
 /// Moves x to a nearby point that satisfies the bounds and the linear rows, without calling
 /// usrfun. If there is none, x ends where the sum of those rows' violations is least, and
@@ -47,7 +33,7 @@ pub(super) fn satisfy_linear_rows(
     run.optimality = 1e-3;
     run.soft_limit = run.iterations.saturating_add(run.options.proximal_iterations_limit);
     run.new_superbasics = usize::MAX;
-    let mut distance = Distance(structure.nonlinear);
+    let mut distance = Spherical { order: structure.nonlinear, diagonal: 1.0 };
     let objective =
         (run.options.proximal_point_method > 0).then_some(&mut distance as &mut dyn Curvature);
     let mut outcome = subproblem.solve(structure, &point, objective, run, &mut step);

@@ -11,7 +11,7 @@
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use crate::linalg::SparseMatrix;
-use crate::model::{Solution, State, Status};
+use crate::model::{Method, Solution, State, Status};
 use crate::sparse::scaling::power_of_two;
 use crate::sparse::{Curvature, Engine, Program, Run};
 
@@ -202,7 +202,16 @@ impl Subproblem {
         step.curvature = 0.0;
         let outcome = match hessian {
             Some(hessian) => {
-                let outcome = self.engine.solve_quadratic(hessian, run);
+                let outcome = match run.options.method {
+                    Method::Interior => self
+                        .engine
+                        .start_from_interior(hessian, run)
+                        .and_then(|_| self.engine.solve_quadratic(hessian, run)),
+                    _ if run.options.allows_interior() => {
+                        self.engine.solve_quadratic_or_restart(hessian, run)
+                    }
+                    _ => self.engine.solve_quadratic(hessian, run),
+                };
                 let p = &self.engine.basis.x[..structure.nonlinear];
                 hessian.apply(p, &mut self.product)?;
                 step.curvature = crate::linalg::kernels::dot(p, &self.product);

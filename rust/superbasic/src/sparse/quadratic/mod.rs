@@ -9,6 +9,7 @@ mod cholesky;
 mod conjugate;
 mod null_space;
 mod pricing;
+mod range_space;
 mod step;
 mod subspace;
 
@@ -27,8 +28,8 @@ const SUBSPACE_TOLERANCE: f64 = 0.1;
 /// With an iterative direction, all variables with this share of the best gain are freed at once.
 const MULTIPLE_PRICING: f64 = 0.1;
 
-/// Past this many variables with zero multipliers, an optimum is called weak without a test.
-const WEAKNESS_TESTS: usize = 100;
+/// An optimum is called weak without a test if that would add this many columns to R.
+const WEAKNESS_TESTS: usize = 50;
 
 /// How the method ended, short of a failure.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -77,6 +78,7 @@ impl ActiveSet {
             self.subspace.reset(model);
         }
         self.pricer.barred.clear();
+        self.subspace.distrusts_kkt = false;
         self.compute_gradient(model)?;
         let exit = self.iterate(model, tools, run)?;
         self.revision = Some(model.basis.revision);
@@ -106,7 +108,7 @@ impl ActiveSet {
             // Stationary to the tolerance, or as nearly as rounding allows.
             let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous);
             refinement.stalls += usize::from(stalled);
-            let patience = if self.subspace.is_direct() { 2 } else { 20 };
+            let patience = if self.subspace.is_exact() { 2 } else { 20 };
             let stationary =
                 size <= run.optimality.max(1e-2 * tolerance) || refinement.stalls > 2 * patience;
             let rested = repaired_at.is_none_or(|at| run.iterations > at + 20);
@@ -115,6 +117,7 @@ impl ActiveSet {
                 && (self.stepper.is_skewed() || (stalled && refinement.stalls == patience))
             {
                 repaired_at = Some(run.iterations);
+                self.subspace.distrusts_kkt |= stalled;
                 refinement.previous = None;
                 model.basis.select(model.program, run);
                 self.subspace.reset(model);
@@ -145,7 +148,7 @@ impl ActiveSet {
                 }
             }
             run.permit()?;
-            if self.subspace.prepare(model, run)? {
+            if self.subspace.prepare(model, run, entering.is_some())? {
                 continue;
             }
             if entering.is_some() {
@@ -262,11 +265,13 @@ impl ActiveSet {
         run: &mut Run,
         level: &mut [usize],
     ) -> Result<bool, Status> {
-        if level.is_empty() || level.len() > WEAKNESS_TESTS {
-            return Ok(!level.is_empty() || self.subspace.is_singular());
+        let count = self.subspace.space.superbasics.len();
+        if level.len() + if self.subspace.is_direct() { 0 } else { count } > WEAKNESS_TESTS {
+            return Ok(true);
         }
+        self.subspace.distrusts_kkt = true;
         let revision = self.revision.take();
-        let mut weak = self.subspace.prepare(model, run)?
+        let mut weak = self.subspace.prepare(model, run, true)?
             || !self.subspace.is_direct()
             || self.subspace.is_singular();
         level.sort_by_key(|&j| model.basis.states[j] != State::Between);

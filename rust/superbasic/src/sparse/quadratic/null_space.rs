@@ -4,6 +4,7 @@
 
 use crate::linalg::kernels::dot;
 use crate::model::Status;
+use crate::sparse::kkt::Kkt;
 use crate::sparse::{Basis, Curvature, Program};
 
 /// The problem and the point, as the parts of the method share them.
@@ -11,6 +12,8 @@ pub(in crate::sparse) struct Model<'a> {
     pub program: &'a Program,
     pub basis: &'a mut Basis,
     pub hessian: &'a mut dyn Curvature,
+    /// The KKT matrix, once it has been ordered.
+    pub kkt: &'a mut Option<Kkt>,
 }
 
 #[derive(Default)]

@@ -56,13 +56,13 @@ impl Stepper {
         (d, tolerance): (&mut Vec<f64>, f64),
     ) -> Result<Move, Status> {
         self.v.resize(d.len(), 0.0);
-        subspace.direction(model, run, (d, tolerance), &mut self.v)?;
+        let curvature = subspace.direction(model, run, (d, tolerance), &mut self.v)?;
         let slope = dot(d, &self.v);
         if !(slope < 0.0 && slope.is_finite()) {
             subspace.reset(model);
             return Ok(Move::None);
         }
-        let curvature = subspace.space.extend(model, 0, &self.v)?;
+
         let p = &subspace.space.direction;
         let (size, square) = (max_norm(p), dot(p, p));
         self.skewed = size > SKEW_LIMIT * max_norm(&self.v) && self.v.len() > 1;

@@ -6,16 +6,28 @@
 use super::cholesky::Cholesky;
 use super::conjugate::Conjugate;
 use super::null_space::{Model, NullSpace};
-use crate::linalg::kernels::max_norm;
+use super::range_space::RangeSpace;
 use crate::model::{QpSolver, State, Status};
 use crate::sparse::Run;
+
+/// Left to itself, the dense factor grows to this order when there is nothing better.
+const DENSE_LIMIT: usize = 2000;
+
+/// When the KKT factors can serve, the dense factor is built afresh only up to the first order,
+/// and grows by updates only up to the second.
+const DENSE_BESIDE_KKT: (usize, usize) = (30, 250);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Form {
     /// Nothing is known of Z'HZ yet.
     #[default]
     Unbuilt,
+    /// The superbasics are exactly the variables of H, so Z'HZ is H, which can be inverted.
+    Inverse,
     Cholesky,
+    /// Conjugate gradients, with the KKT factors as preconditioner.
+    Kkt,
+    /// Conjugate gradients alone.
     Conjugate,
 }
 
@@ -25,14 +37,9 @@ pub(super) struct Subspace {
     form: Form,
     cholesky: Cholesky,
     conjugate: Conjugate,
-}
-
-/// The most superbasics for which the dense factor is used.
-fn dense_limit(run: &Run) -> usize {
-    match run.options.qp_solver {
-        QpSolver::Cholesky => run.options.reduced_hessian_dimension.unwrap_or(2000),
-        QpSolver::ConjugateGradients => 0,
-    }
+    range_space: RangeSpace,
+    /// Whether the KKT factors have proved too inaccurate, in this solve.
+    pub distrusts_kkt: bool,
 }
 
 impl Subspace {
@@ -47,25 +54,58 @@ impl Subspace {
         self.form = Form::Unbuilt;
     }
 
-    /// Whether directions are exact, so that one full step reaches the minimiser.
+    /// Whether the dense factor is in use, which takes changes one at a time.
     pub fn is_direct(&self) -> bool {
         self.form == Form::Cholesky
+    }
+
+    /// Whether one full step should all but reach the minimiser.
+    pub fn is_exact(&self) -> bool {
+        self.form != Form::Conjugate
     }
 
     pub fn is_singular(&self) -> bool {
         self.is_direct() && self.cholesky.is_singular()
     }
 
-    /// Chooses the form that suits the number of superbasics, and builds it if that is new.
-    /// Superbasics that add no curvature are held where they are. Returns whether any were.
-    pub fn prepare(&mut self, model: &mut Model, run: &mut Run) -> Result<bool, Status> {
-        let (count, limit) = (self.space.superbasics.len(), dense_limit(run));
-        // The gap stops the factor from being rebuilt over and over near the limit.
-        if count >= limit || (self.form == Form::Conjugate && 2 * count >= limit) {
-            self.form = Form::Conjugate;
-            return Ok(false);
+    /// The form that suits the superbasics, when one more may be about to join them.
+    fn choose(&self, model: &mut Model, run: &Run, growing: bool) -> Form {
+        let (superbasics, order) = (&self.space.superbasics, model.hessian.columns());
+        let count = superbasics.len();
+        if run.options.qp_solver == QpSolver::ConjugateGradients {
+            return Form::Conjugate;
         }
-        if self.form == Form::Cholesky {
+        let whole = count == order && !growing && superbasics.iter().all(|&j| j < order);
+        if whole && !self.is_direct() && model.hessian.is_invertible() {
+            return Form::Inverse;
+        }
+        let given = run.options.reduced_hessian_dimension;
+        let limit = given.unwrap_or(DENSE_LIMIT);
+        // The gaps stop the dense factor from being rebuilt over and over near a limit.
+        let fits = count < limit && (self.form != Form::Conjugate || 2 * count < limit);
+        let preferred = given.is_some()
+            || self.distrusts_kkt
+            || count <= if self.is_direct() { DENSE_BESIDE_KKT.1 } else { DENSE_BESIDE_KKT.0 };
+        if !(fits && preferred) && RangeSpace::is_available(model) {
+            Form::Kkt
+        } else if fits {
+            Form::Cholesky
+        } else {
+            Form::Conjugate
+        }
+    }
+
+    /// Chooses the form, and builds the dense factor if that is new. Superbasics that add no
+    /// curvature to it are held where they are. Returns whether any were.
+    pub fn prepare(
+        &mut self,
+        model: &mut Model,
+        run: &mut Run,
+        growing: bool,
+    ) -> Result<bool, Status> {
+        let (count, form) = (self.space.superbasics.len(), self.choose(model, run, growing));
+        if form != Form::Cholesky || self.is_direct() {
+            self.form = form;
             return Ok(false);
         }
         self.form = Form::Unbuilt;
@@ -119,21 +159,37 @@ impl Subspace {
         }
     }
 
-    /// A descent direction v for the superbasics, whose reduced gradient is d. There is no gain in
-    /// leaving a residual below `tolerance`.
+    /// Finds a descent direction v for the superbasics, whose reduced gradient is d, and leaves
+    /// Z v in `space`. Returns its curvature. A residual below `tolerance` is of no account.
     pub fn direction(
         &mut self,
         model: &mut Model,
         run: &mut Run,
         (d, tolerance): (&[f64], f64),
         v: &mut [f64],
-    ) -> Result<(), Status> {
-        if self.is_direct() {
-            self.cholesky.direction(d, v);
-            return Ok(());
+    ) -> Result<f64, Status> {
+        match self.form {
+            Form::Cholesky => self.cholesky.direction(d, v),
+            Form::Inverse => {
+                let (superbasics, work) =
+                    (&self.space.superbasics, &mut self.space.product[..d.len()]);
+                superbasics.iter().zip(d).for_each(|(&j, d)| work[j] = -d);
+                model.hessian.solve(work);
+                v.iter_mut().zip(superbasics).for_each(|(v, &j)| *v = work[j]);
+            }
+            _ => {
+                let mut inverse = (self.form == Form::Kkt).then_some(&mut self.range_space);
+                inverse.as_mut().map_or(Ok(()), |inverse| inverse.update(model, run))?;
+                return self.conjugate.direction(
+                    (&mut self.space, inverse),
+                    model,
+                    run,
+                    (d, tolerance),
+                    v,
+                );
+            }
         }
-        let target = (run.options.cg_tolerance * max_norm(d)).max(0.5 * tolerance);
-        self.conjugate.direction(&mut self.space, model, run, (d, target), v)
+        self.space.extend(model, 0, v)
     }
 
     /// Notes that a full step was taken along a direction of this curvature.

@@ -30,6 +30,15 @@ impl Curvature for FullMemory {
         self.r.multiply_square(x, product);
         Ok(())
     }
+
+    fn is_invertible(&self) -> bool {
+        true
+    }
+
+    fn solve(&mut self, x: &mut [f64]) {
+        self.r.solve_transpose(x);
+        self.r.solve(x);
+    }
 }
 
 impl HessianEstimate for FullMemory {

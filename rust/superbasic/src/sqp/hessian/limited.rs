@@ -14,7 +14,7 @@ use super::HessianEstimate;
 use crate::linalg::Triangular;
 use crate::linalg::kernels::{axpy, dot};
 use crate::model::Status;
-use crate::sparse::Curvature;
+use crate::sparse::{Curvature, Parts};
 
 /// The oldest pair is dropped when a squared pivot of C falls to this share of its diagonal.
 const DEPENDENT: f64 = 1e-12;
@@ -104,6 +104,46 @@ impl Curvature for LimitedMemory {
             axpy(-*diagonal * of_steps[k], &pair.step, product);
         }
         Ok(())
+    }
+
+    /// W = (S Y), and M = (S'S/σ L/σ; L'/σ -D).
+    fn parts(&mut self) -> Option<Parts<'_>> {
+        let (pairs, count) = (&self.pairs, self.pairs.len());
+        let entry = |i: usize, j: usize| match (i.min(j), i.max(j)) {
+            (low, high) if high < count => pairs[high].products[low].0 / self.diagonal,
+            (low, high) if low < count && high - count < low => {
+                pairs[low].products[high - count].1 / self.diagonal
+            }
+            (low, high) if low == high => -pairs[low - count].curvature(),
+            _ => 0.0,
+        };
+        let vectors = pairs
+            .iter()
+            .map(|pair| &pair.step[..])
+            .chain(pairs.iter().map(|pair| &pair.change[..]))
+            .collect();
+        let middle =
+            (0..4 * count * count).map(|k| entry(k / (2 * count), k % (2 * count))).collect();
+        Some(Parts { order: self.order, sparse: None, diagonal: self.diagonal, vectors, middle })
+    }
+
+    fn is_invertible(&self) -> bool {
+        true
+    }
+
+    /// The two-loop recursion.
+    fn solve(&mut self, x: &mut [f64]) {
+        self.of_steps.clear();
+        for pair in self.pairs.iter().rev() {
+            let weight = dot(&pair.step, x) / pair.curvature();
+            axpy(-weight, &pair.change, x);
+            self.of_steps.push(weight);
+        }
+        let inverse = 1.0 / self.diagonal;
+        x.iter_mut().for_each(|x| *x *= inverse);
+        for (pair, weight) in self.pairs.iter().zip(self.of_steps.iter().rev()) {
+            axpy(weight - dot(&pair.change, x) / pair.curvature(), &pair.step, x);
+        }
     }
 }
 

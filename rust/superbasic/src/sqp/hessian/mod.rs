@@ -63,6 +63,8 @@ mod tests {
                 let other: Vec<f64> = (0..7).map(|_| random.uniform(-1.0, 1.0)).collect();
                 estimate.apply(&other, &mut product).unwrap();
                 assert!(dot(&other, &product) > 0.0);
+                estimate.solve(&mut product);
+                assert!(product.iter().zip(&other).all(|(a, b)| (a - b).abs() < 1e-9));
             }
         }
     }

@@ -1,5 +1,7 @@
 """LPs and QPs with known answers, many of a kind that other solvers have got wrong."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -19,6 +21,14 @@ HESSIANS = {
     "factor": sb.Factor(BLEND_FACTOR),
     "sparse factor": sb.Factor(sparse.coo_matrix(BLEND_FACTOR)),
 }
+
+
+@pytest.fixture(autouse=True, params=["sparse", "dense"])
+def engine(request, monkeypatch):
+    """Every case runs in each engine."""
+    for name in ("solve", "solve_lp", "solve_qp"):
+        monkeypatch.setattr(sb, name, partial(getattr(sb, name), engine=request.param))
+    return request.param
 
 
 @pytest.mark.parametrize("form", HESSIANS)
@@ -75,9 +85,11 @@ def test_semidefinite_hessian_does_not_cycle():
     assert (result.x[0], result.objective) == approx((-1, -0.5))
 
 
-def test_saddle_is_not_optimal():
+def test_saddle_is_not_optimal(engine):
     result = sb.solve_qp([[0, 1], [1, 0]], x0=[0, 0], maximize=True)
-    assert result.status in ("unbounded", "nonconvex")
+    assert result.status == {"sparse": "nonconvex", "dense": "unbounded"}[engine]
+    result = sb.solve_qp([[0, 1], [1, 0]], x0=[0, 0], maximize=True, engine="auto")
+    assert result.status == "unbounded" and result.certificate.prod() > 0
 
 
 def test_indefinite_hessian_that_is_convex_on_the_rows():

@@ -5,7 +5,7 @@
 Bad input raises ValueError or TypeError. Every other outcome is a `Result` with a `Status`.
 """
 
-from ._core import Iteration, Result, __version__, solve_lp, solve_qp
+from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
 from ._files import read, write
 from ._lu import SparseLU
 from ._problems import NonlinearProgram, QuadraticProgram
@@ -18,6 +18,7 @@ __all__ = [
     "NonlinearProgram",
     "QuadraticProgram",
     "Result",
+    "Solver",
     "SparseLU",
     "Start",
     "State",

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._problems import NonlinearProgram, QuadraticProgram
 from ._types import BoundLike, HessianLike, MatrixLike, Start, Status, Vector
 
 _Callback: TypeAlias = Callable[[Iteration], object]
@@ -89,6 +90,29 @@ class Iteration:
     def penalty(self) -> float: ...
     @property
     def flags(self) -> str: ...
+    @property
+    def working_set(self) -> dict[str, Any] | None: ...
+
+@final
+class Solver:
+    def __new__(cls, problem: QuadraticProgram | NonlinearProgram, **options: Any) -> Solver: ...
+    def update(
+        self,
+        *,
+        c: ArrayLike | None = None,
+        H: HessianLike = None,
+        A: MatrixLike | None = None,
+        lower: BoundLike = None,
+        upper: BoundLike = None,
+        row_lower: BoundLike = None,
+        row_upper: BoundLike = None,
+        constant: float | None = None,
+    ) -> None: ...
+    def solve(
+        self, *, start: Result | Start | None = None, callback: _Callback | None = None
+    ) -> Result: ...
+    @property
+    def result(self) -> Result | None: ...
 
 @final
 class Quadratic:

@@ -12,6 +12,7 @@ mod nonlinear;
 mod quadratic;
 mod result;
 mod run;
+mod solver;
 mod usrfun;
 
 use pyo3::prelude::*;
@@ -28,6 +29,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<quadratic::Quadratic>()?;
     module.add_class::<result::SolveResult>()?;
     module.add_class::<run::Iteration>()?;
+    module.add_class::<solver::Solver>()?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_bytes, module)?)?;
     module.add_function(wrap_pyfunction!(quadratic::solve_lp, module)?)?;

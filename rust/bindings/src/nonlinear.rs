@@ -125,6 +125,21 @@ impl Nonlinear {
         (program, bridge)
     }
 
+    /// A copy of the problem that serves for any number of solves, and its bridge if it has one.
+    pub fn lasting(
+        &self,
+        py: Python<'_>,
+        run: &Run,
+    ) -> PyResult<(NonlinearProgram, Option<Arc<Bridge>>)> {
+        let Some(callbacks) = &self.callbacks else { return Ok((self.program.clone(), None)) };
+        let (program, bridge) = self.bridged(py, callbacks, run);
+        run.trap.release()?;
+        if bridge.forget_probe().is_err() {
+            refuse!("usrfun has no value at x0 to count the rows by; give row_lower as a vector");
+        }
+        Ok((program, Some(bridge)))
+    }
+
     /// Calls usrfun where the solver will begin. With no A, only the bounds can move that point.
     fn probe(&self, callbacks: &Callbacks, run: &Run) -> Probe {
         let NonlinearProgram { x0, bounds, .. } = &self.program;
@@ -256,8 +271,6 @@ impl Nonlinear {
     }
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {
-        let Some(callbacks) = &self.callbacks else { return Ok(()) };
-        visit.call(&callbacks.usrfun)?;
-        visit.call(&callbacks.jacobian)
+        self.callbacks.iter().try_for_each(|callbacks| callbacks.traverse(&visit))
     }
 }

@@ -39,14 +39,14 @@ struct ObjectiveArguments<'py> {
 }
 
 /// H as it was given.
-enum GivenHessian {
+pub enum GivenHessian {
     Stored(Hessian),
     /// A callable, with its order if it has a shape.
     Operator(Py<PyAny>, Option<usize>),
 }
 
 impl GivenHessian {
-    fn read(h: &Object) -> PyResult<Self> {
+    pub fn read(h: &Object) -> PyResult<Self> {
         let py = h.py();
         if h.is_instance_of::<PyUntypedArray>() {
             return Ok(Self::Stored(Hessian::Matrix(matrix("H", h)?)));
@@ -66,7 +66,7 @@ impl GivenHessian {
         }
     }
 
-    fn columns(&self) -> Option<usize> {
+    pub fn columns(&self) -> Option<usize> {
         match self {
             Self::Stored(hessian) => Some(hessian.columns()),
             Self::Operator(_, columns) => *columns,
@@ -164,9 +164,20 @@ impl Quadratic {
 
     /// The whole problem, with the exceptions of a callable H going to `trap`.
     pub fn program(&self, py: Python<'_>, trap: &Arc<Trap>) -> Cow<'_, QuadraticProgram> {
-        let Some((callable, columns)) = &self.operator else { return Cow::Borrowed(&self.program) };
-        let operator = Product { callable: callable.clone_ref(py), trap: trap.clone() };
-        Cow::Owned(self.program.clone().with_hessian(Hessian::operator(*columns, operator)))
+        self.attached(py, trap).0
+    }
+
+    /// The same, with the operator that it holds.
+    pub fn attached(
+        &self,
+        py: Python<'_>,
+        trap: &Arc<Trap>,
+    ) -> (Cow<'_, QuadraticProgram>, Option<Arc<Product>>) {
+        let Some((callable, columns)) = &self.operator else {
+            return (Cow::Borrowed(&self.program), None);
+        };
+        let product = Product::new(callable.clone_ref(py), trap);
+        (Cow::Owned(self.program.clone().with_hessian(product.hessian(*columns))), Some(product))
     }
 
     fn run(&self, py: Python<'_>, run: &Run) -> PyResult<SolveResult> {
@@ -243,9 +254,19 @@ impl Quadratic {
 }
 
 /// A Python callable as H.
-struct Product {
-    callable: Py<PyAny>,
+pub struct Product {
+    pub callable: Py<PyAny>,
     trap: Arc<Trap>,
+}
+
+impl Product {
+    pub fn new(callable: Py<PyAny>, trap: &Arc<Trap>) -> Arc<Self> {
+        Arc::new(Self { callable, trap: trap.clone() })
+    }
+
+    pub fn hessian(self: &Arc<Self>, columns: usize) -> Hessian {
+        Hessian::Operator { columns, operator: self.clone() }
+    }
 }
 
 impl HessianOperator for Product {

@@ -14,7 +14,7 @@ use crate::result::SolveResult;
 
 /// The arguments `start`, `callback` and `**options`, converted.
 pub struct Run {
-    options: Options,
+    pub options: Options,
     pub start: Start,
     callback: Option<Py<PyAny>>,
     pub trap: Arc<Trap>,
@@ -45,7 +45,8 @@ impl Run {
         majors_only: bool,
         solver: impl Send + FnOnce(&Options, &Start, &mut dyn Monitor) -> Result<Solution, Error>,
     ) -> PyResult<Solution> {
-        let mut monitor = PythonMonitor { run: self, majors_only };
+        let mut monitor =
+            PythonMonitor { callback: self.callback.as_ref(), trap: &self.trap, majors_only };
         let outcome = py.detach(|| solver(&self.options, &self.start, &mut monitor));
         self.trap.release()?;
         outcome.map_err(exception)
@@ -85,7 +86,7 @@ fn set_option(options: &mut Options, name: &str, value: &Object) -> PyResult<()>
     options.set(name, &converted).map_err(exception)
 }
 
-fn read_start(object: &Object) -> PyResult<Start> {
+pub fn read_start(object: &Object) -> PyResult<Start> {
     if let Ok(result) = object.cast::<SolveResult>() {
         return Ok(Start::from(&result.get().solution));
     }
@@ -104,33 +105,66 @@ fn read_start(object: &Object) -> PyResult<Start> {
     Ok(start)
 }
 
-struct PythonMonitor<'a> {
-    run: &'a Run,
-    majors_only: bool,
+pub struct PythonMonitor<'a> {
+    pub callback: Option<&'a Py<PyAny>>,
+    pub trap: &'a Trap,
+    pub majors_only: bool,
 }
 
 impl Monitor for PythonMonitor<'_> {
     fn wants(&self, phase: Phase, _: usize) -> bool {
-        self.run.callback.is_some() && (phase == Phase::Major || !self.majors_only)
+        self.callback.is_some() && (phase == Phase::Major || !self.majors_only)
     }
 
     fn iteration(&mut self, iteration: &superbasic::Iteration<'_>) -> Result<(), Signal> {
-        let Some(callback) = &self.run.callback else { return Ok(()) };
-        self.run.trap.watch(|py| callback.call1(py, (Iteration::new(py, iteration),)).map(drop))
+        let Some(callback) = &self.callback else { return Ok(()) };
+        self.trap.watch(|py| callback.call1(py, (Iteration::new(py, iteration),)).map(drop))
     }
 
     fn poll(&mut self) -> Result<(), Signal> {
-        self.run.trap.watch(|py| py.check_signals())
+        self.trap.watch(|py| py.check_signals())
     }
 
     fn print(&mut self, text: &str) {
         // The trap keeps a failure, and stops the solve at the next poll.
-        let _ = self.run.trap.watch(|py| {
+        let _ = self.trap.watch(|py| {
             let keywords = PyDict::new(py);
             keywords.set_item("end", "")?;
             keywords.set_item("flush", true)?;
             py.import("builtins")?.call_method("print", (text,), Some(&keywords)).map(drop)
         });
+    }
+}
+
+/// The dense engine's working set after an iteration, which Python sees as a dict.
+#[derive(Clone, IntoPyObject)]
+struct WorkingSet {
+    deleted: Option<String>,
+    added: Option<String>,
+    bounds: usize,
+    rows: usize,
+    artificial: usize,
+    nonoptimal: usize,
+    multiplier: f64,
+    condition: f64,
+    hessian_condition: f64,
+    curvature: Option<f64>,
+}
+
+impl From<&superbasic::WorkingSet> for WorkingSet {
+    fn from(set: &superbasic::WorkingSet) -> Self {
+        Self {
+            deleted: set.deleted.map(|member| member.to_string()),
+            added: set.added.map(|member| member.to_string()),
+            bounds: set.bounds,
+            rows: set.rows,
+            artificial: set.artificial,
+            nonoptimal: set.nonoptimal,
+            multiplier: set.multiplier,
+            condition: set.condition,
+            hessian_condition: set.hessian_condition,
+            curvature: set.curvature,
+        }
     }
 }
 
@@ -165,6 +199,8 @@ pub struct Iteration {
     penalty: f64,
     /// One letter for each unusual event in a major iteration.
     flags: String,
+    /// The working set, if the dense engine took the iteration, and otherwise None.
+    working_set: Option<WorkingSet>,
 }
 
 impl Iteration {
@@ -184,6 +220,7 @@ impl Iteration {
             merit: state.merit,
             penalty: state.penalty,
             flags: state.flags.into(),
+            working_set: state.working_set.as_ref().map(WorkingSet::from),
         }
     }
 }

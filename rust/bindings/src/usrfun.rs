@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use pyo3::prelude::*;
 use pyo3::types::{PyList, PyTuple};
+use pyo3::{PyTraverseError, PyVisit};
 use superbasic::{Derivatives, Functions, NonlinearProgram, Signal};
 
 use crate::Object;
@@ -34,6 +35,11 @@ impl Callbacks {
         Self { usrfun: self.usrfun.clone_ref(py), jacobian, derivatives: self.derivatives }
     }
 
+    pub fn traverse(&self, visit: &PyVisit<'_>) -> Result<(), PyTraverseError> {
+        visit.call(&self.usrfun)?;
+        visit.call(&self.jacobian)
+    }
+
     pub fn call(&self, py: Python<'_>, x: &[f64]) -> PyResult<Answer> {
         let returned = self.usrfun.bind(py).call1((array(py, x),))?;
         if self.derivatives != Derivatives::Together {
@@ -56,7 +62,7 @@ pub struct Probe {
 }
 
 pub struct Bridge {
-    callbacks: Callbacks,
+    pub callbacks: Callbacks,
     layout: Layout,
     trap: Arc<Trap>,
     /// Kept to answer the solver's first request, so that usrfun is not called twice at a point.
@@ -84,6 +90,12 @@ impl Bridge {
     /// How often usrfun has been called.
     pub fn calls(&self) -> usize {
         self.calls.load(Ordering::Relaxed)
+    }
+
+    /// Drops the probe, whose answer may be out of date by the time of a solve. Fails if it did.
+    pub fn forget_probe(&self) -> Result<(), Signal> {
+        let probe = self.probe.lock().ok().and_then(|mut probe| probe.take());
+        probe.map_or(Ok(()), |probe| probe.answer.map(drop))
     }
 
     fn replay(&self, x: &[f64]) -> Result<Option<Answer>, Signal> {

@@ -15,6 +15,7 @@ mod model;
 
 mod lu;
 
+mod dense;
 mod sparse;
 
 mod sqp;
@@ -36,4 +37,5 @@ pub use formats::{ReadOptions, read, read_bytes, read_with, write};
 
 pub use lu::{Settings as LuSettings, SparseLu};
 
-pub use solver::{solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
+pub use model::{Engine, Member, ProblemType, WorkingSet};
+pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};

@@ -1,10 +1,9 @@
 //! Dense matrices, stored by rows.
 
-use super::MatrixError;
-use super::kernels::{axpy, dot};
+use super::{MatrixError, blocks};
 
 /// A dense matrix, stored row after row.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct DenseMatrix {
     pub(crate) rows: usize,
     pub(crate) columns: usize,
@@ -49,16 +48,12 @@ impl DenseMatrix {
 
     /// y = A x.
     pub(crate) fn multiply(&self, x: &[f64], y: &mut [f64]) {
-        for (i, y) in y.iter_mut().enumerate() {
-            *y = dot(self.row(i), x);
-        }
+        blocks::multiply(&self.values, self.columns, &x[..self.columns], y);
     }
 
     /// x = A'y.
     pub(crate) fn multiply_transpose(&self, y: &[f64], x: &mut [f64]) {
         x.fill(0.0);
-        for (i, &value) in y.iter().enumerate().filter(|(_, value)| **value != 0.0) {
-            axpy(value, self.row(i), x);
-        }
+        blocks::add_rows(&self.values, self.columns, 1.0, y, &mut x[..self.columns]);
     }
 }

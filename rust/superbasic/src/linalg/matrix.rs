@@ -96,6 +96,27 @@ impl Matrix {
         }
     }
 
+    /// Writes every entry into a dense matrix of the same shape.
+    pub(crate) fn write_dense(&self, target: &mut DenseMatrix) {
+        (target.rows, target.columns) = (self.rows(), self.columns());
+        match self {
+            Self::Dense(a) => target.values.clone_from(&a.values),
+            Self::Sparse(a) => {
+                target.values.clear();
+                target.values.resize(target.rows * target.columns, 0.0);
+                a.entries().for_each(|(i, j, v)| target.values[i * target.columns + j] = v);
+            }
+        }
+    }
+
+    /// Becomes a copy of another matrix, in the same memory if both are dense.
+    pub(crate) fn assign(&mut self, source: &Self) {
+        match (self, source) {
+            (Self::Dense(target), Self::Dense(_)) => source.write_dense(target),
+            (target, _) => *target = source.clone(),
+        }
+    }
+
     /// The first entry that is NaN or infinite, as (row, column, value).
     pub(crate) fn first_nonfinite(&self) -> Option<(usize, usize, f64)> {
         let values = match self {

@@ -1,9 +1,11 @@
 //! Matrices, sparse vectors and dense kernels. The only module that names `pulp`.
 
+mod blocks;
 mod dense_matrix;
 pub(crate) mod kernels;
 mod ldl;
 mod matrix;
+mod panel;
 pub(crate) mod random;
 mod small_lu;
 mod sparse_matrix;
@@ -13,6 +15,7 @@ mod triangular;
 pub use dense_matrix::DenseMatrix;
 pub(crate) use ldl::Ldl;
 pub use matrix::{Matrix, MatrixError};
+pub(crate) use panel::{Panel, ThinQr};
 pub(crate) use small_lu::SmallLu;
 pub use sparse_matrix::SparseMatrix;
 pub(crate) use sparse_vector::SparseVector;

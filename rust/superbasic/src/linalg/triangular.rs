@@ -1,5 +1,6 @@
 //! A dense upper triangular factor that is kept up to date by plane rotations.
 
+use super::blocks;
 use super::kernels::{Rotation, axpy, dot};
 
 /// R, stored by rows with room to grow. Only R'R matters, so the signs of its rows do not.
@@ -13,6 +14,61 @@ pub(crate) struct Triangular {
 }
 
 impl Triangular {
+    /// An empty factor that can grow to this order without allocating.
+    pub fn with_room(order: usize) -> Self {
+        let mut factor = Self::default();
+        factor.reserve(order);
+        factor
+    }
+
+    /// Becomes the Cholesky factor of a symmetric matrix. `fill` writes row i of that matrix from
+    /// its diagonal on, and `accepts` judges the factor's diagonal entry i, which is NaN after a
+    /// negative pivot. Returns false, and is left empty, at the first refusal.
+    pub fn factorize(
+        &mut self,
+        order: usize,
+        mut fill: impl FnMut(usize, &mut [f64]),
+        mut accepts: impl FnMut(usize, f64) -> bool,
+    ) -> bool {
+        self.order = 0;
+        self.reserve(order);
+        for first in (0..order).step_by(4) {
+            let rows = first..order.min(first + 4);
+            self.values[first * self.stride..][..4 * self.stride].fill(0.0);
+            rows.clone().for_each(|i| fill(i, &mut self.values[i * self.stride..][i..order]));
+            blocks::cholesky_rows(&mut self.values, self.stride, order, first);
+            if !rows.into_iter().all(|i| accepts(i, self.get(i, i))) {
+                return false;
+            }
+        }
+        self.order = order;
+        true
+    }
+
+    /// The ratio of the largest diagonal entry to the smallest: a lower bound on the condition.
+    pub fn spread(&self) -> f64 {
+        let sizes = (0..self.order).map(|i| self.get(i, i).abs());
+        (sizes.clone().fold(0.0, f64::max) / sizes.fold(f64::INFINITY, f64::min)).max(1.0)
+    }
+
+    /// Row i, from its diagonal on.
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.values[i * self.stride..][i..self.order]
+    }
+
+    /// Applies rotation i to columns i + 1 and i, for each i in turn, and deletes the last column.
+    pub fn sweep_out(&mut self, rotations: &[Rotation]) {
+        for i in 0..self.order {
+            let (first, row) = (i.saturating_sub(1), &mut self.values[i * self.stride..]);
+            let mut carried = row[first];
+            for (j, Rotation { c, s }) in rotations.iter().enumerate().skip(first) {
+                (carried, row[j]) = (c * row[j + 1] + s * carried, c * carried - s * row[j + 1]);
+            }
+        }
+        self.order -= 1;
+        self.clear_subdiagonal(0..self.order, |_, _| {});
+    }
+
     pub fn order(&self) -> usize {
         self.order
     }
@@ -82,12 +138,17 @@ impl Triangular {
 
     /// Deletes column k, which deletes row and column k of R'R.
     pub fn remove_column(&mut self, k: usize) {
+        self.remove_column_with(k, |_, _| {});
+    }
+
+    /// The same, showing each rotation of rows i and i + 1 to `rotated`.
+    pub fn remove_column_with(&mut self, k: usize, rotated: impl FnMut(usize, Rotation)) {
         for i in 0..self.order {
             let from = (k + 1).max(i);
             self.values[i * self.stride..].copy_within(from..self.order, from - 1);
         }
         self.order -= 1;
-        self.clear_subdiagonal(k..self.order);
+        self.clear_subdiagonal(k..self.order, rotated);
     }
 
     /// Becomes the triangular factor of R + u v'. A short u is padded with zeros; u is spoilt.
@@ -99,7 +160,7 @@ impl Triangular {
             self.rotate(rotation, i, i);
         }
         axpy(u[0], v, &mut self.values[..self.order]);
-        self.clear_subdiagonal(0..last);
+        self.clear_subdiagonal(0..last, |_, _| {});
     }
 
     /// Rotates rows i and i + 1, from the given column on.
@@ -108,32 +169,28 @@ impl Triangular {
         rotation.apply(&mut upper[column..self.order], &mut lower[column..self.order]);
     }
 
-    fn clear_subdiagonal(&mut self, columns: std::ops::Range<usize>) {
+    fn clear_subdiagonal(
+        &mut self,
+        columns: std::ops::Range<usize>,
+        mut rotated: impl FnMut(usize, Rotation),
+    ) {
         for i in columns {
             let (rotation, length) = Rotation::zeroing(self.get(i, i), self.get(i + 1, i));
             self.set(i, i, length);
             self.set(i + 1, i, 0.0);
             self.rotate(rotation, i, i + 1);
+            rotated(i, rotation);
         }
     }
 
     /// Solves R x = b in place, with the leading block that x covers.
     pub fn solve(&self, x: &mut [f64]) {
-        for i in (0..x.len()).rev() {
-            let row = self.row(i);
-            x[i] = (x[i] - dot(&row[1..], &x[i + 1..])) / row[0];
-        }
+        blocks::solve_upper(&self.values, self.stride, x);
     }
 
     /// Solves R'x = b in place, with the leading block that x covers.
     pub fn solve_transpose(&self, x: &mut [f64]) {
-        for i in 0..x.len() {
-            if x[i] != 0.0 {
-                let row = self.row(i);
-                x[i] /= row[0];
-                axpy(-x[i], &row[1..], &mut x[i + 1..]);
-            }
-        }
+        blocks::solve_upper_transpose(&self.values, self.stride, x);
     }
 
     /// y = R x.
@@ -170,6 +227,27 @@ mod tests {
                 assert!((dot(other, column) - value).abs() < 1e-9);
             }
         }
+    }
+
+    #[test]
+    fn blocked_factorisation_and_solves_hold_at_every_order() {
+        let (mut random, mut r) = (Random::new(2), Triangular::default());
+        for order in 1..30 {
+            let mut vector = |n| (0..n).map(|_| random.uniform(-1.0, 1.0)).collect::<Vec<f64>>();
+            let columns: Vec<_> = (0..order).map(|_| vector(40)).collect();
+            let fill = |i: usize, row: &mut [f64]| {
+                row.iter_mut().zip(&columns[i..]).for_each(|(h, c)| *h = dot(c, &columns[i]));
+            };
+            assert!(r.factorize(order, fill, |_, diagonal| diagonal > 0.0));
+            assert_factors(&r, &columns);
+            assert!((0..order).all(|i| (0..i).all(|j| r.get(i, j) == 0.0)));
+            let (x, mut b) = (vector(order), vec![0.0; order]);
+            r.multiply_square(&x, &mut b);
+            r.solve_transpose(&mut b);
+            r.solve(&mut b);
+            assert!(x.iter().zip(b).all(|(x, b)| (x - b).abs() < 1e-10));
+        }
+        assert!(!r.factorize(2, |i, row| row.fill(2.0 - i as f64), |_, diagonal| diagonal > 0.0));
     }
 
     #[test]

@@ -46,13 +46,24 @@ impl Bounds {
         rows: usize,
         ignored: Option<usize>,
     ) -> Result<(), Error> {
-        check_length("lower", self.lower.len(), variables, "variables")?;
-        check_length("upper", self.upper.len(), variables, "variables")?;
-        check_length("row_lower", self.row_lower.len(), rows, "rows")?;
-        check_length("row_upper", self.row_upper.len(), rows, "rows")?;
-        check_pairs("", &self.lower, &self.upper, None)?;
-        check_pairs("row_", &self.row_lower, &self.row_upper, ignored)
+        let Self { lower, upper, row_lower, row_upper } = self;
+        check_limits([lower, upper, row_lower, row_upper], variables, rows, ignored)
     }
+}
+
+/// [`Bounds::validate`], for limits that are not yet stored together.
+pub(crate) fn check_limits(
+    [lower, upper, row_lower, row_upper]: [&[f64]; 4],
+    variables: usize,
+    rows: usize,
+    ignored: Option<usize>,
+) -> Result<(), Error> {
+    check_length("lower", lower.len(), variables, "variables")?;
+    check_length("upper", upper.len(), variables, "variables")?;
+    check_length("row_lower", row_lower.len(), rows, "rows")?;
+    check_length("row_upper", row_upper.len(), rows, "rows")?;
+    check_pairs("", lower, upper, None)?;
+    check_pairs("row_", row_lower, row_upper, ignored)
 }
 
 fn check_pairs(

@@ -11,14 +11,17 @@ mod options;
 mod quadratic;
 mod solution;
 
+pub(crate) use bounds::check_limits;
 pub use bounds::{Bounds, Elastic, Names};
 pub use error::Error;
-pub(crate) use error::{check_entries, check_finite};
+pub(crate) use error::{check_entries, check_finite, check_linear_part, check_point};
 pub use hessian::{Hessian, HessianOperator};
 pub(crate) use monitor::Watch;
 pub use monitor::{Iteration, Monitor, Phase, Signal};
+pub use monitor::{Member, WorkingSet};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
 pub use option_value::{OptionInfo, OptionValue};
+pub use options::{Engine, ProblemType};
 pub use options::{HessianMemory, Method, Options, Pivoting, Pricing, QpSolver};
 pub use quadratic::QuadraticProgram;
 pub use solution::{Solution, Start, State, Status};
@@ -31,4 +34,16 @@ pub enum Problem {
     Quadratic(QuadraticProgram),
     /// Anything else.
     Nonlinear(NonlinearProgram),
+}
+
+impl From<QuadraticProgram> for Problem {
+    fn from(problem: QuadraticProgram) -> Self {
+        Self::Quadratic(problem)
+    }
+}
+
+impl From<NonlinearProgram> for Problem {
+    fn from(problem: NonlinearProgram) -> Self {
+        Self::Nonlinear(problem)
+    }
 }

@@ -83,6 +83,62 @@ pub struct Iteration<'a> {
     pub penalty: f64,
     /// One letter for each unusual event in a major iteration.
     pub flags: &'a str,
+    /// The working set, if the dense engine took the iteration.
+    pub working_set: Option<WorkingSet>,
+}
+
+/// A member of the dense engine's working set. Numbers count the variables and then the rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Member {
+    /// A lower bound.
+    Lower(usize),
+    /// An upper bound.
+    Upper(usize),
+    /// An equality.
+    Equality(usize),
+    /// A temporary bound, which holds a variable where it is.
+    Temporary(usize),
+    /// An artificial constraint, which closes a direction of unknown curvature.
+    Artificial,
+}
+
+impl std::fmt::Display for Member {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&match self {
+            Self::Lower(j) => format!("{j}L"),
+            Self::Upper(j) => format!("{j}U"),
+            Self::Equality(j) => format!("{j}E"),
+            Self::Temporary(j) => format!("{j}F"),
+            Self::Artificial => "A".into(),
+        })
+    }
+}
+
+/// The dense engine's working set after an iteration, and how it changed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct WorkingSet {
+    /// The member that left.
+    pub deleted: Option<Member>,
+    /// The member that joined.
+    pub added: Option<Member>,
+    /// How many variables it holds.
+    pub bounds: usize,
+    /// How many rows it holds.
+    pub rows: usize,
+    /// How many artificial constraints it holds.
+    pub artificial: usize,
+    /// How many multipliers had the wrong sign when the member left.
+    pub nonoptimal: usize,
+    /// The multiplier of that member.
+    pub multiplier: f64,
+    /// A lower bound on the condition of its rows.
+    pub condition: f64,
+    /// A lower bound on the condition of the Cholesky factor of the reduced Hessian.
+    pub hessian_condition: f64,
+    /// The curvature along the step, if the reduced Hessian was not positive definite.
+    pub curvature: Option<f64>,
 }
 
 /// Follows a solve. `()` is the monitor that does nothing.

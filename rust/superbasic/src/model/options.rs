@@ -67,6 +67,36 @@ choice! {
     }
 }
 
+choice! {
+    /// The engine that solves an LP or QP.
+    Engine {
+        /// Dense for small dense input and for a nonconvex QP, and otherwise sparse.
+        Auto = "auto",
+        /// Sparse factors. The QP must be convex.
+        Sparse = "sparse",
+        /// Dense orthogonal factors. H may be any symmetric matrix.
+        Dense = "dense",
+    }
+}
+
+choice! {
+    /// The terms of an LP's or QP's objective that count.
+    ProblemType {
+        /// None: any feasible point will do.
+        FeasiblePoint = "fp",
+        /// c'x.
+        Linear = "lp",
+        /// x'Hx/2.
+        Qp1 = "qp1",
+        /// c'x + x'Hx/2.
+        Qp2 = "qp2",
+        /// x'R'Rx/2, for H given as a factor R.
+        Qp3 = "qp3",
+        /// c'x + x'R'Rx/2, for H given as a factor R.
+        Qp4 = "qp4",
+    }
+}
+
 /// The declared name of an option that goes by more than one.
 fn synonym(name: &str) -> &str {
     match name {
@@ -75,6 +105,7 @@ fn synonym(name: &str) -> &str {
         "iteration_limit" => "iterations_limit",
         "major_iteration_limit" => "major_iterations_limit",
         "infinite_step_size" => "unbounded_step_size",
+        "maximum_degrees_of_freedom" => "superbasics_limit",
         "qpsolver" => "qp_solver",
         "infinite_bound" => "infinite_bound_size",
         _ => name,
@@ -110,8 +141,9 @@ options! {
     /// The rows in which the first basis takes a variable in place of the slack: 0 none, 1
     /// equalities and active inequalities, 2 the same with equalities first, 3 equalities.
     crash_option: usize = 3, 0.0..=3.0;
-    /// The crash ignores entries below this share of the largest in their column.
-    crash_tolerance: f64 = 0.1, FRACTION;
+    /// The sparse crash ignores entries below this share of the largest in their column. The dense
+    /// one takes in the bounds that are this near, relatively. Automatic: 0.1 and 0.01.
+    crash_tolerance: Option<f64> = None, FRACTION;
     /// How the primal simplex method weighs reduced costs.
     pricing: Pricing = Pricing::SteepestEdge, ANY;
     /// Pricing looks at one of this many segments at a time. Automatic: more than one only when
@@ -148,6 +180,25 @@ options! {
     cg_tolerance: f64 = 1e-2, FRACTION;
     /// The most conjugate gradient steps for one direction. Automatic: ample for the size.
     cg_iterations: Option<usize> = None, POSITIVE;
+
+    /// The engine that solves an LP or QP.
+    engine: Engine = Engine::Auto, ANY;
+    /// The terms of an LP's or QP's objective that count: fp none, lp c, qp1 H, qp2 both, and qp3
+    /// and qp4 as qp1 and qp2 for H given as a factor.
+    problem_type: ProblemType = ProblemType::Qp2, ANY;
+    /// Only this many leading rows and columns of H count, or rows of its factor. Automatic: all.
+    hessian_rows: Option<usize> = None, ANY;
+    /// Whether an infeasible LP or QP ends where the sum of all violations is least.
+    minimum_sum_of_infeasibilities: bool = false, ANY;
+    /// The most iterations of the dense primal method before it is feasible. Automatic: no limit
+    /// of its own.
+    feasibility_phase_iteration_limit: Option<usize> = None, ANY;
+    /// The most iterations of the dense primal method once it is feasible. Automatic: no limit of
+    /// its own.
+    optimality_phase_iteration_limit: Option<usize> = None, ANY;
+    /// The dense engine's first Cholesky factor ends before a diagonal entry that is this share
+    /// of the largest, or less. Automatic: 1e-6.
+    rank_tolerance: Option<f64> = None, FRACTION;
 
     /// When the elastic bounds of an LP or QP give way: 0 never, 1 if the problem is infeasible,
     /// 2 from the start (and then every row is elastic, unless the problem says which are).

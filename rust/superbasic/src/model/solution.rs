@@ -46,7 +46,7 @@ statuses! {
     /// The objective improves without limit. Look for a missing bound or a wrong sign.
     Unbounded = "unbounded",
     /// The objective curves the wrong way, and the sparse engine needs a convex problem.
-    /// Check H and the sense of the objective.
+    /// Check H and the sense of the objective, or use the dense engine.
     Nonconvex = "nonconvex",
     /// An iteration limit was reached. Raise it, or start again from this result.
     IterationLimit = "iteration_limit",
@@ -180,6 +180,12 @@ impl Solution {
     /// Whether the status is [`Status::Optimal`].
     pub fn success(&self) -> bool {
         self.status == Status::Optimal
+    }
+
+    /// Clears what a solve may leave unset, and keeps the memory of the vectors.
+    pub(crate) fn renew(&mut self) {
+        (self.weak, self.certificate) = (false, None);
+        (self.major_iterations, self.evaluations, self.hessian_products) = (0, 0, 0);
     }
 
     /// Sets the status, and the message that goes with it.

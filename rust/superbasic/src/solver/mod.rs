@@ -1,10 +1,19 @@
 //! The entry points: check the input, pick the engine, attach the log.
 
+mod choice;
 mod elastic;
+mod engines;
+mod nonconvex;
+mod objective;
 mod quadratic;
+mod reuse;
+
+use engines::Engines;
+pub use reuse::{Solver, Update};
 
 use crate::model::{
-    Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start, Watch,
+    Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start, Status,
+    Watch,
 };
 use crate::report::Log;
 use crate::sqp::NonlinearSolver;
@@ -34,14 +43,13 @@ pub fn solve_qp_with(
     start: &Start,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
-    options.validate()?;
-    problem.validate()?;
-    let (n, m) = (problem.variables(), problem.rows());
-    start.validate(n, m)?;
-    let class = if problem.hessian.is_some() { "QP" } else { "LP" };
-    Ok(watched(monitor, options, (class, n, m), |watch| {
-        quadratic::solve(problem, options, start, watch)
-    }))
+    quadratic::validate(problem, options)?;
+    start.validate(problem.variables(), problem.rows())?;
+    let mut solution = Solution::new(Status::NumericalError);
+    watched(monitor, options, shape(problem), &mut solution, |watch, solution| {
+        quadratic::solve(&mut Engines::default(), problem, options, Some(start), watch, solution);
+    });
+    Ok(solution)
 }
 
 /// Solves a nonlinear program from `start`, reporting to `monitor`.
@@ -55,9 +63,17 @@ pub fn solve_nlp_with(
     problem.validate()?;
     let (n, m) = (problem.variables(), problem.rows());
     start.validate(n, m)?;
-    Ok(watched(monitor, options, ("NLP", n, m), |watch| {
-        NonlinearSolver::new(problem, options).solve(problem, options, Some(start), watch)
-    }))
+    let mut solution = Solution::new(Status::NumericalError);
+    watched(monitor, options, ("NLP", n, m), &mut solution, |watch, solution| {
+        *solution =
+            NonlinearSolver::new(problem, options).solve(problem, options, Some(start), watch);
+    });
+    Ok(solution)
+}
+
+/// The class and size of an LP or QP, as the log states them.
+fn shape(problem: &QuadraticProgram) -> (&'static str, usize, usize) {
+    (if problem.hessian.is_some() { "QP" } else { "LP" }, problem.variables(), problem.rows())
 }
 
 /// Runs a solve under its clock and monitor, with a log if the options ask for one.
@@ -65,14 +81,14 @@ fn watched(
     monitor: &mut dyn Monitor,
     options: &Options,
     (class, variables, rows): (&str, usize, usize),
-    solve: impl FnOnce(&mut Watch) -> Solution,
-) -> Solution {
+    solution: &mut Solution,
+    solve: impl FnOnce(&mut Watch, &mut Solution),
+) {
     if !options.verbose {
-        return solve(&mut Watch::new(monitor, options.time_limit));
+        return solve(&mut Watch::new(monitor, options.time_limit), solution);
     }
     let problem = format!("{class} with {variables} variables and {rows} rows");
     let mut log = Log::begin(monitor, options, &problem, class == "NLP");
-    let solution = solve(&mut Watch::new(&mut log, options.time_limit));
-    log.end(&solution);
-    solution
+    solve(&mut Watch::new(&mut log, options.time_limit), solution);
+    log.end(solution);
 }

@@ -1,51 +1,86 @@
-//! The route of an LP or QP: the engine, and elastic mode around it.
+//! The route of an LP or QP: the engines, and elastic mode around them.
 
 use super::elastic::Relaxation;
-use crate::model::{Options, QuadraticProgram, Solution, Start, Status, Watch};
-use crate::sparse::SparseSolver;
+use super::engines::Engines;
+use super::{choice, objective};
+use crate::model::{Elastic, Error, Options, QuadraticProgram, Solution, Start, Status, Watch};
 
+/// Checks the problem, the options, and that they suit each other.
+pub(super) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<(), Error> {
+    options.validate()?;
+    problem.validate()?;
+    objective::validate(problem.hessian.as_ref(), options)?;
+    choice::validate(problem, options)
+}
+
+/// Solves from `start`, or else from `solution`, which is the last one or still empty.
 pub(super) fn solve(
+    engines: &mut Engines,
     problem: &QuadraticProgram,
     options: &Options,
-    start: &Start,
+    start: Option<&Start>,
     watch: &mut Watch,
-) -> Solution {
-    let strictly = |watch: &mut Watch| {
-        SparseSolver::new(problem, options).solve(problem, options, Some(start), watch)
+    solution: &mut Solution,
+) {
+    let problem = &*objective::select(problem, options);
+    let mut strictly = |watch: &mut Watch, solution: &mut Solution| {
+        engines.solve(problem, options, start, watch, solution);
     };
-    let Some(relaxation) = Relaxation::new(problem, options) else { return strictly(watch) };
-    let mut strict = None;
-    if options.elastic_mode == 1 {
-        let solution = strictly(watch);
-        if solution.status != Status::Infeasible {
-            return solution;
-        }
-        strict = Some(solution);
+    if options.elastic_mode < 2 {
+        strictly(watch, solution);
     }
-    let relaxed = &relaxation.problem;
-    watch.enter_elastic_mode(problem.variables());
-    let mut solution =
-        SparseSolver::new(relaxed, options).solve(relaxed, options, Some(&Start::default()), watch);
-    watch.leave_elastic_mode();
-    let minimised = solution.success();
-    relaxation.restore(problem, options, &mut solution);
-    if (minimised && !solution.success()) || solution.status == Status::Unbounded {
-        // Only the strict problem can say whether the violations are needed.
-        let strict = strict.take().unwrap_or_else(|| strictly(watch));
-        solution.iterations += strict.iterations;
-        if strict.status == Status::Infeasible {
-            solution.set_status(Status::Infeasible);
-            solution.certificate = strict.certificate;
-        } else if solution.infeasibilities > 0 && minimised {
-            solution.message =
-                "The elastic objective is least at a point that violates elastic bounds, \
-                although they can all hold. Raise the elastic weight to enforce them."
-                    .into();
-        } else {
-            solution = Solution { iterations: solution.iterations, ..strict };
+    if options.elastic_mode == 2 || solution.status == Status::Infeasible {
+        match Relaxation::new(problem, options) {
+            Some(relaxation) => give_way(&relaxation, problem, options, strictly, watch, solution),
+            None if options.elastic_mode == 2 => strictly(watch, solution),
+            None => {}
         }
     }
-    solution.iterations += strict.map_or(0, |strict| strict.iterations);
+    if options.minimum_sum_of_infeasibilities && solution.status == Status::Infeasible {
+        let mut loose = problem.clone();
+        loose.elastic = Some(vec![Elastic::Both; problem.variables() + problem.rows()]);
+        let options = &Options { elastic_mode: 1, elastic_objective: 2, ..options.clone() };
+        if let Some(relaxation) = Relaxation::new(&loose, options) {
+            give_way(&relaxation, problem, options, |_, _| {}, watch, solution);
+        }
+    }
     solution.seconds = watch.seconds();
-    solution
+}
+
+/// Solves the relaxed problem. In elastic mode 1, `solution` is that of the strict problem, and
+/// in mode 2 `strictly` finds that if it is needed.
+fn give_way(
+    relaxation: &Relaxation,
+    problem: &QuadraticProgram,
+    options: &Options,
+    strictly: impl FnOnce(&mut Watch, &mut Solution),
+    watch: &mut Watch,
+    solution: &mut Solution,
+) {
+    let mut eased = Solution::new(Status::NumericalError);
+    watch.enter_elastic_mode(problem.variables());
+    Engines::default().solve(&relaxation.problem, options, None, watch, &mut eased);
+    watch.leave_elastic_mode();
+    let minimised = eased.success();
+    relaxation.restore(problem, options, &mut eased);
+    // Only the strict problem can say whether the violations are needed.
+    let doubtful = (minimised && !eased.success()) || eased.status == Status::Unbounded;
+    if doubtful && options.elastic_mode == 2 {
+        strictly(watch, solution);
+    }
+    if doubtful || options.elastic_mode < 2 {
+        eased.iterations += solution.iterations;
+    }
+    if doubtful && solution.status == Status::Infeasible {
+        eased.set_status(Status::Infeasible);
+        eased.certificate = solution.certificate.take();
+    } else if doubtful && eased.infeasibilities > 0 && minimised {
+        eased.message = "The elastic objective is least at a point that violates elastic bounds, \
+            although they can all hold. Raise the elastic weight to enforce them."
+            .into();
+    } else if doubtful {
+        solution.iterations = eased.iterations;
+        return;
+    }
+    *solution = eased;
 }

@@ -27,8 +27,9 @@ pub(super) fn crash(program: &Program, basis: &mut Basis, hints: Option<&[State]
         let eligible = !program.is_fixed(j) && matches!(hint(j), State::Basic | State::Between);
         let largest = max_norm(program.matrix.column_slices(j).1);
         let entries = program.matrix.column(j).map(|(i, value)| (i, value.abs() / largest));
-        significant
-            .push_column(entries.filter(|entry| eligible && entry.1 > options.crash_tolerance));
+        significant.push_column(
+            entries.filter(|entry| eligible && entry.1 > options.crash_tolerance.unwrap_or(0.1)),
+        );
     }
     let mut activity = vec![0.0; program.rows()];
     program.matrix.multiply(&basis.x[..n], &mut activity);

@@ -48,6 +48,17 @@ impl NonlinearSolver {
         }
     }
 
+    /// Reads new values of A. The Hessian estimate stays unless A has a new pattern too.
+    pub fn matrix_changed(&mut self, problem: &NonlinearProgram, options: &Options) {
+        let structure = Structure::new(problem, options);
+        let (old, new) = (&self.memory.structure.linear, &structure.linear);
+        if old.starts == new.starts && old.indices == new.indices {
+            self.memory.structure = structure;
+        } else {
+            *self = Self { last: std::mem::take(&mut self.last), ..Self::new(problem, options) };
+        }
+    }
+
     /// Solves from `start`, or else hot from where the last solve ended. Bounds are read afresh.
     pub fn solve(
         &mut self,

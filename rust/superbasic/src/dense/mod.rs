@@ -1,0 +1,19 @@
+//! The dense engine: an LP, or a QP with any symmetric H.
+//!
+//! Bounds and rows are numbered together, the variables first. A constraint is in the working set
+//! if its state is `Lower`, `Upper` or `Between` (a temporary bound), and otherwise `Basic`.
+//!
+//! [`dual`] is the fast route for a positive definite H. [`primal`] takes every other problem,
+//! and whatever the dual method cannot finish.
+
+mod dual;
+mod factors;
+mod primal;
+mod program;
+mod ratio;
+mod run;
+mod second_order;
+mod solver;
+mod start;
+
+pub(crate) use solver::DenseSolver;

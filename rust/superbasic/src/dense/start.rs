@@ -1,0 +1,111 @@
+//! The first point and the first working set.
+
+use super::factors::Factors;
+use super::program::{Point, Program};
+use super::run::Run;
+use crate::model::{Start, State, Status};
+
+/// The default crash tolerance.
+const CRASH_TOLERANCE: f64 = 0.01;
+
+/// The crash takes an inequality only if the sine of its angle to the working set is above this.
+/// It is only a guess, and moving onto nearly dependent rows is a long way.
+const CRASH_ANGLE: f64 = 1e-2;
+
+/// The same for an equality, and for a row that the caller's states name.
+const LEAST_ANGLE: f64 = 1e-9;
+
+/// Takes x and the states from a start. Returns whether they name a working set.
+pub(super) fn load(start: &Start, program: &Program, point: &mut Point) -> bool {
+    point.values.fill(0.0);
+    if let Some(x) = start.x.as_ref().or(program.problem.x0.as_ref()) {
+        point.values[..program.n].copy_from_slice(x);
+    }
+    point.states.fill(State::Basic);
+    let warm = start.row_states.is_some();
+    let given = start.states.iter().chain(&start.row_states).flatten();
+    for (k, (state, &given)) in point.states.iter_mut().zip(given).enumerate() {
+        *state = match given {
+            State::Lower | State::Upper => given,
+            State::Between if warm && k < program.n => given,
+            _ => State::Basic,
+        };
+    }
+    warm
+}
+
+/// Adds to the states the bounds that x violates, and all constraints that nearly hold as
+/// equalities.
+pub(super) fn crash(point: &mut Point, run: &Run) {
+    let program = &run.program;
+    let tolerance = run.options.crash_tolerance.unwrap_or(CRASH_TOLERANCE);
+    for k in 0..program.constraints() {
+        if k == program.n {
+            program.extend(&mut point.values);
+        }
+        let (lower, upper) = (program.lower[k], program.upper[k]);
+        if k < program.n {
+            point.values[k] = point.values[k].clamp(lower, upper);
+        }
+        let value = point.values[k];
+        let nearer = if value - lower <= upper - value { State::Lower } else { State::Upper };
+        let bound = program.bound(k, nearer);
+        let near = bound.is_finite() && (value - bound).abs() <= tolerance * (1.0 + bound.abs());
+        if near && point.states[k] == State::Basic {
+            point.states[k] = nearer;
+        }
+    }
+}
+
+/// Whether constraint k can stay in the working set, now that its bounds may have changed.
+pub(super) fn can_stay(k: usize, point: &Point, program: &Program) -> bool {
+    match point.states[k] {
+        State::Basic => true,
+        State::Between => !program.is_equality(k) && program.violation(k, point.values[k]) <= 0.0,
+        state => program.bound(k, state).is_finite(),
+    }
+}
+
+/// Factorises the equalities and the constraints that the states name, leaving out the rows that
+/// would make the working set ill-conditioned.
+pub(super) fn factorize(
+    factors: &mut Factors,
+    point: &mut Point,
+    crashed: bool,
+    run: &mut Run,
+) -> Result<(), Status> {
+    let program = run.program;
+    for k in 0..program.constraints() {
+        if program.is_equality(k) {
+            point.states[k] = State::Lower;
+        } else if !can_stay(k, point, &program) {
+            point.states[k] = State::Basic;
+        }
+    }
+    factors.clear((0..program.n).filter(|&j| point.states[j] == State::Basic));
+    for equalities in [true, false] {
+        let least = if crashed && !equalities { CRASH_ANGLE } else { LEAST_ANGLE };
+        for k in program.n..program.constraints() {
+            if point.states[k] != State::Basic && program.is_equality(k) == equalities {
+                run.watch.check()?;
+                if !factors.add(&program, k, least) {
+                    point.states[k] = State::Basic;
+                }
+            }
+        }
+    }
+    // Temporary bounds make a vertex, so an LP with few rows takes simplex steps on small factors.
+    let simplex = program.h.is_none() && program.a.rows <= program.n;
+    while crashed && simplex && factors.z.rows() > 0 {
+        run.watch.check()?;
+        let z = factors.z.row(factors.z.rows() - 1);
+        let place =
+            (0..z.len()).fold(0, |best, i| if z[i].abs() > z[best].abs() { i } else { best });
+        let j = factors.free[place];
+        if !factors.add(&program, j, 0.0) {
+            return Err(Status::NumericalError);
+        }
+        point.states[j] = State::Between;
+    }
+    Ok(())
+}

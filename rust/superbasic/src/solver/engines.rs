@@ -1,0 +1,131 @@
+//! The engines of one LP or QP, and the passage from one to another.
+
+use super::{choice, nonconvex};
+use crate::dense::DenseSolver;
+use crate::model::{Engine, Options, QuadraticProgram, Solution, Start, Status, Watch};
+use crate::sparse::SparseSolver;
+
+/// The engine that solved last, with its factors.
+#[derive(Default)]
+pub(super) enum Engines {
+    #[default]
+    Unchosen,
+    Dense(Box<DenseSolver>),
+    Sparse(Box<SparseSolver>),
+}
+
+impl Engines {
+    /// Notes that A has new values.
+    pub fn matrix_changed(&mut self) {
+        match self {
+            Self::Dense(dense) => dense.matrix_changed(),
+            _ => *self = Self::Unchosen,
+        }
+    }
+
+    /// Notes that H has new values.
+    pub fn hessian_changed(&mut self) {
+        match self {
+            Self::Dense(dense) => dense.hessian_changed(),
+            _ => *self = Self::Unchosen,
+        }
+    }
+
+    /// Notes that a QP has new bounds. The sparse engine's test of convexity relied on the
+    /// equalities.
+    pub fn bounds_changed(&mut self, loosens_equality: impl FnOnce() -> bool) {
+        if matches!(self, Self::Sparse(_)) && loosens_equality() {
+            *self = Self::Unchosen;
+        }
+    }
+
+    /// Solves from `start`, or else from `solution`, which is the last one or still empty.
+    pub fn solve(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) {
+        let mut last = None;
+        if let Self::Unchosen = self {
+            *self = Self::new(choice::prefers_dense(problem, options), problem, options);
+            let warm = start.is_none() && !solution.x.is_empty();
+            last = Some(if warm { Start::from(&*solution) } else { Start::default() });
+        }
+        let start = start.or(last.as_ref());
+        self.run(problem, options, start, watch, solution);
+        if !solution.success() && choice::required(options) == Engine::Auto {
+            self.try_another(problem, options, start, watch, solution);
+        }
+    }
+
+    fn new(dense: bool, problem: &QuadraticProgram, options: &Options) -> Self {
+        match dense {
+            true => Self::Dense(Box::new(DenseSolver::new(problem))),
+            false => Self::Sparse(Box::new(SparseSolver::new(problem, options))),
+        }
+    }
+
+    /// Passes the problem on, if another engine may do better.
+    fn try_another(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) {
+        let (iterations, products) = (solution.iterations, solution.hessian_products);
+        let rest = &Options {
+            iterations_limit: options
+                .iterations_limit
+                .map(|limit| limit.saturating_sub(iterations)),
+            ..options.clone()
+        };
+        match (&self, solution.status) {
+            (Self::Sparse(_), Status::Nonconvex) if choice::fits_dense(problem) => {
+                // A local minimiser depends on the start, so the user's own is used if there is one.
+                let reached = Start { x: Some(solution.x.clone()), ..Start::default() };
+                *self = Self::new(true, problem, options);
+                self.run(problem, rest, start.or(Some(&reached)), watch, solution);
+            }
+            (Self::Sparse(_), Status::Nonconvex) => {
+                if let Some(x) = start.and_then(|start| start.x.as_ref().or(problem.x0.as_ref())) {
+                    solution.x.clone_from(x);
+                }
+                *self = Self::Unchosen;
+                nonconvex::solve(problem, rest, watch, solution);
+            }
+            (Self::Dense(_), Status::Inaccurate | Status::NumericalError) => {
+                // The sparse engine scales the problem, which the dense one does not.
+                let (mut sparse, mut other) =
+                    (Self::new(false, problem, options), solution.clone());
+                sparse.run(problem, rest, Some(&Start::default()), watch, &mut other);
+                if other.status == Status::Nonconvex {
+                    return;
+                }
+                (*self, *solution) = (sparse, other);
+            }
+            _ => return,
+        }
+        solution.iterations += iterations;
+        solution.hessian_products += products;
+    }
+
+    fn run(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) {
+        match self {
+            Self::Dense(dense) => dense.solve(problem, options, start, watch, solution),
+            Self::Sparse(sparse) => *solution = sparse.solve(problem, options, start, watch),
+            Self::Unchosen => {}
+        }
+    }
+}

@@ -13,6 +13,10 @@ use crate::model::Pivoting;
 /// The search ends after this many lines have offered a pivot. More hardly lessens the fill.
 const CANDIDATE_LINES: usize = 4;
 
+/// The spare rows of a tall matrix pile up in a few columns. Past this length such a column is
+/// searched only in its own turn, since looking up each of its rows would take quadratic time.
+const LONGEST_LOOKUP: usize = 32;
+
 /// Stands for a largest magnitude that must be computed again.
 const UNKNOWN: f64 = -1.0;
 
@@ -138,6 +142,8 @@ impl Markowitz {
     fn search(&mut self, a: &mut Active, settings: &Settings) -> Candidate {
         let mut best = NO_CANDIDATE;
         let mut offers = 0;
+        let tall = self.rows_left > self.columns_left && settings.pivoting == Pivoting::Partial;
+        let longest = if tall { LONGEST_LOOKUP } else { usize::MAX };
         for count in 1..=self.rows_left.max(self.columns_left) {
             let mut next = self.columns.first(count);
             while let Some(j) = next {
@@ -168,8 +174,13 @@ impl Markowitz {
             while let Some(i) = next {
                 next = self.rows.after(i);
                 let mut offered = false;
-                for &j in a.rows.line(i) {
-                    let j = j as usize;
+                for j in a
+                    .rows
+                    .line(i)
+                    .iter()
+                    .map(|&j| j as usize)
+                    .filter(|&j| a.columns.len(j) <= longest)
+                {
                     let merit = (count - 1) * (a.columns.len(j) - 1);
                     offered |= merit > best.merit
                         || self.offer(a, settings, (i, j, a.value(i, j)), merit, &mut best);

@@ -150,8 +150,15 @@ impl QuadraticCheck {
             return false;
         };
         let bend = problem.sense() * bend;
-        let slope = problem.sense() * (dot(&problem.cost, p) + dot(&self.product, p));
-        bend < -FLAT || (bend <= FLAT && slope < 0.0)
+        // A level ray has a slope too, made of rounding errors.
+        let (mut slope, mut terms) = (0.0, 0.0);
+        for (j, &rate) in p.iter().enumerate().filter(|(_, rate)| rate.abs() > FLAT) {
+            let curved = self.product.get(j).unwrap_or(&0.0);
+            slope += problem.sense() * (problem.cost[j] + curved) * rate;
+            terms +=
+                (problem.cost[j].abs() + curved.abs()) * rate.abs().max(CERTIFICATE_NOISE.sqrt());
+        }
+        bend < -FLAT || (bend <= FLAT && slope < -CERTIFICATE_NOISE * terms)
     }
 }
 

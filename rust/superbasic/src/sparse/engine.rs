@@ -20,6 +20,9 @@ const INTERIOR_ITERATIONS: f64 = 20.0;
 /// The active-set method always gets this many iterations before the interior one is considered.
 const LEAST_BUDGET: usize = 40;
 
+/// It gets the first number below the second number of columns, where its iterations are cheap.
+const SMALL_BUDGET: (usize, usize) = (300, 800);
+
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
     pub tableau: Tableau,
@@ -126,11 +129,11 @@ impl Engine {
     }
 
     /// Whether the interior method is likely to beat a cold start of the active-set method, which
-    /// takes about an iteration for each variable.
+    /// takes about an iteration for every two variables.
     pub fn interior_pays(&mut self, hessian: &mut dyn Curvature) -> bool {
-        let variables = self.program.variables();
-        variables > LEAST_BUDGET
-            && self.interior_cost(hessian).is_some_and(|cost| cost < variables as f64)
+        let iterations = 0.5 * self.program.variables() as f64;
+        iterations > 5.0 * INTERIOR_ITERATIONS
+            && self.interior_cost(hessian).is_some_and(|cost| cost < iterations)
     }
 
     /// Moves to the basis that the interior method predicts. False, with the basis as it was, if
@@ -174,8 +177,9 @@ impl Engine {
         run: &mut Run,
     ) -> Result<bool, Status> {
         let (first, limit) = (run.iterations, run.limit);
-        let mut budget = LEAST_BUDGET;
-        while first + budget < limit && self.program.columns() > LEAST_BUDGET {
+        let small = self.program.columns() < SMALL_BUDGET.1;
+        let mut budget = if small { SMALL_BUDGET.0 } else { LEAST_BUDGET };
+        while first + budget < limit {
             run.limit = first + budget;
             let outcome = self.solve_quadratic(hessian, run);
             run.limit = limit;

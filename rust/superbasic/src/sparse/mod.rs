@@ -9,6 +9,7 @@ mod crash;
 mod curvature;
 mod edges;
 mod engine;
+mod equilibration;
 mod interior;
 mod kkt;
 mod primal;

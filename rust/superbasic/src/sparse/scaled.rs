@@ -1,5 +1,6 @@
 //! The passage between a user's LP or QP and the scaled [`Program`] that the engine solves.
 
+use super::equilibration::equilibrate;
 use super::run::Units;
 use super::scaling::{choose_units, objective_unit};
 use super::{Basis, Curvature, Parts, Program};
@@ -71,7 +72,10 @@ impl Scale {
     /// Scales the variables and rows, and returns the scaled matrix with no costs or bounds yet.
     pub fn new(problem: &QuadraticProgram, options: &Options) -> (Self, Program) {
         let mut a = problem.matrix.to_sparse().into_owned();
-        let columns = choose_units(&a, options);
+        let columns = match problem.hessian.as_ref().and_then(explicit) {
+            Some(h) if options.scale_option != Some(0) => equilibrate(&h.to_sparse(), &a),
+            _ => choose_units(&a, options),
+        };
         let n = a.columns();
         for j in 0..n {
             for k in a.starts[j]..a.starts[j + 1] {

@@ -48,7 +48,7 @@ impl Spread {
     }
 }
 
-fn limited(scale: f64) -> f64 {
+pub(super) fn limited(scale: f64) -> f64 {
     scale.clamp(1.0 / LARGEST_SCALE, LARGEST_SCALE)
 }
 

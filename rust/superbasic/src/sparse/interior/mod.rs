@@ -22,7 +22,7 @@ use crate::model::{Iteration, Status};
 const ITERATIONS: usize = 200;
 
 /// The method gives up when this many iterations have not lowered its error by a tenth.
-const PATIENCE: usize = 15;
+const PATIENCE: usize = 25;
 
 /// A point with a larger relative error says too little about the active set.
 const USABLE: f64 = 1e-4;

@@ -39,6 +39,13 @@ impl RangeSpace {
         model.kkt.is_some()
     }
 
+    /// The mean cost of a direction, with its share of a factorisation.
+    pub fn cost(model: &mut Model) -> Option<f64> {
+        Self::is_available(model);
+        let (factor, solve) = model.kkt.as_ref()?.costs();
+        Some(solve + factor / BORDERS as f64)
+    }
+
     /// Brings the factors up to date with the working set: by borders, or afresh if that is cheaper.
     pub fn update(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Status> {
         let (Some(kkt), Some(parts)) = (model.kkt.as_mut(), model.hessian.parts()) else {

@@ -14,7 +14,7 @@ use crate::sparse::Run;
 const DENSE_LIMIT: usize = 2000;
 
 /// When the KKT factors can serve, the dense factor is built afresh only up to the first order,
-/// and grows by updates only up to the second.
+/// and grows by updates only up to the second, or for as long as it is the cheaper.
 const DENSE_BESIDE_KKT: (usize, usize) = (30, 250);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -83,9 +83,12 @@ impl Subspace {
         let limit = given.unwrap_or(DENSE_LIMIT);
         // The gaps stop the dense factor from being rebuilt over and over near a limit.
         let fits = count < limit && (self.form != Form::Conjugate || 2 * count < limit);
+        let beside = if self.is_direct() { DENSE_BESIDE_KKT.1 } else { DENSE_BESIDE_KKT.0 };
         let preferred = given.is_some()
             || self.distrusts_kkt
-            || count <= if self.is_direct() { DENSE_BESIDE_KKT.1 } else { DENSE_BESIDE_KKT.0 };
+            || count <= beside
+            || (self.is_direct()
+                && RangeSpace::cost(model).is_some_and(|cost| cost > (4 * count * count) as f64));
         if !(fits && preferred) && RangeSpace::is_available(model) {
             Form::Kkt
         } else if fits {

@@ -8,6 +8,8 @@ Bad input raises ValueError or TypeError. Every other outcome is a `Result` with
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
 from ._files import read, write
 from ._lu import SparseLU
+from ._minimize import minimize
+from ._pattern import Pattern, find_pattern
 from ._problems import NonlinearProgram, QuadraticProgram
 from ._solve import solve, solve_nlp
 from ._types import Factor, Start, State, Status, Undefined
@@ -16,6 +18,7 @@ __all__ = [
     "Factor",
     "Iteration",
     "NonlinearProgram",
+    "Pattern",
     "QuadraticProgram",
     "Result",
     "Solver",
@@ -25,6 +28,8 @@ __all__ = [
     "Status",
     "Undefined",
     "__version__",
+    "find_pattern",
+    "minimize",
     "read",
     "solve",
     "solve_lp",

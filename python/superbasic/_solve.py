@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ._core import Iteration, Result
 from ._problems import NonlinearProgram, QuadraticProgram
+from ._spread import spread
 from ._types import BoundLike, Function, MatrixLike, PatternLike, Start
 
 
@@ -17,16 +19,20 @@ def solve(
     *,
     start: Result | Start | None = None,
     callback: Callable[[Iteration], object] | None = None,
+    executor: Executor | None = None,
     **options: Any,
 ) -> Result:
     """Solves a problem of either class.
 
     `start` is an earlier `Result` or a `Start`. `callback(state)` sees each iteration, the major
-    ones for an NLP, and may raise StopIteration to end the solve. Any other keyword is an option.
+    ones for an NLP, and may raise StopIteration to end the solve. An `executor` evaluates the
+    points of an NLP's differences side by side. Any other keyword is an option.
     """
     if not isinstance(problem, (QuadraticProgram, NonlinearProgram)):
         found = type(problem).__name__
         raise TypeError(f"problem must be a QuadraticProgram or a NonlinearProgram, not {found}")
+    if executor is not None:
+        problem = spread(problem, executor)
     return problem._native.solve(start, callback, options)
 
 
@@ -47,6 +53,7 @@ def solve_nlp(
     maximize: bool = False,
     start: Result | Start | None = None,
     callback: Callable[[Iteration], object] | None = None,
+    executor: Executor | None = None,
     **options: Any,
 ) -> Result:
     """Minimises one row of F(x) = usrfun(x) + Ax, with bounds on x and on the other rows.
@@ -60,7 +67,8 @@ def solve_nlp(
     entries; without it the Jacobian counts as dense. A row with no entry in the pattern is linear.
     `unknown` holds a flag for each entry of the pattern, true where the solver must estimate it.
 
-    The bounds are as for `solve_lp`, and `start`, `callback` and the options as for `solve`.
+    The bounds are as for `solve_lp`, and `start`, `callback`, `executor` and the options as
+    for `solve`.
     """
     problem = NonlinearProgram(
         usrfun,
@@ -77,4 +85,4 @@ def solve_nlp(
         constant=constant,
         maximize=maximize,
     )
-    return problem._native.solve(start, callback, options)
+    return solve(problem, start=start, callback=callback, executor=executor, **options)

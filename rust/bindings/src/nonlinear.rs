@@ -29,6 +29,8 @@ struct FunctionArguments<'py> {
     maximize: bool,
 }
 
+type FoundEntry = (usize, usize, Option<f64>);
+
 /// Stands where a solve puts its own `Bridge`.
 struct Unbridged;
 
@@ -268,6 +270,19 @@ impl Nonlinear {
             solution.evaluations = bridge.calls();
         }
         Ok(solution.into())
+    }
+
+    /// The number of rows, and the row, column and constant value (or None) of each entry.
+    fn find_pattern(&self, py: Python<'_>) -> PyResult<(usize, Vec<FoundEntry>)> {
+        let run = Run::new(None, None, None)?;
+        let (program, _) = self.lasting(py, &run)?;
+        let found = py.detach(|| superbasic::find_pattern(&program));
+        run.trap.release()?;
+        let entries = found.map_err(exception)?.into_iter();
+        Ok((
+            program.rows(),
+            entries.map(|entry| (entry.row, entry.column, entry.constant)).collect(),
+        ))
     }
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {

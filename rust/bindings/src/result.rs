@@ -24,6 +24,7 @@ struct Arrays {
     bound_multipliers: Lazy,
     states: Lazy,
     row_states: Lazy,
+    gradient: Lazy,
     certificate: Lazy,
 }
 
@@ -61,7 +62,7 @@ macro_rules! plain_fields {
         $visit!(
             x objective row_values row_multipliers bound_multipliers superbasics weak iterations
             major_iterations evaluations hessian_products infeasibilities infeasibility_sum
-            primal_residual dual_residual certificate seconds
+            primal_residual dual_residual gradient certificate seconds
         )
     };
 }
@@ -192,6 +193,13 @@ impl SolveResult {
     #[getter]
     fn dual_residual(&self) -> f64 {
         self.solution.dual_residual
+    }
+
+    /// The objective's gradient at x, given or estimated, for an NLP. Otherwise None.
+    #[getter]
+    fn gradient<'py>(&self, py: Python<'py>) -> Option<Object<'py>> {
+        let gradient = self.solution.gradient.as_ref()?;
+        Some(lazy(py, &self.arrays.gradient, || array(py, gradient)))
     }
 
     /// Farkas multipliers for infeasible linear rows, a ray for an unbounded LP or QP, or None.

@@ -68,6 +68,8 @@ pub struct Bridge {
     /// Kept to answer the solver's first request, so that usrfun is not called twice at a point.
     probe: Mutex<Option<Probe>>,
     calls: AtomicUsize,
+    /// Set if usrfun has the methods of `_spread.Batched`, and so takes differences in batches.
+    batch_size: Option<usize>,
 }
 
 impl Bridge {
@@ -84,7 +86,11 @@ impl Bridge {
             slots: OnceLock::new(),
         };
         let calls = AtomicUsize::new(probe.iter().count());
-        Self { callbacks, layout, trap, probe: Mutex::new(probe), calls }
+        let batch_size = Python::attach(|py| {
+            let usrfun = callbacks.usrfun.bind(py);
+            usrfun.get_type().getattr("_batch_size").ok()?.extract().ok()
+        });
+        Self { batch_size, callbacks, layout, trap, probe: Mutex::new(probe), calls }
     }
 
     /// How often usrfun has been called.
@@ -122,11 +128,7 @@ impl Functions for Bridge {
                     self.calls.fetch_add(1, Ordering::Relaxed);
                     self.callbacks.call(py, x)
                 })?;
-                let (found, rows) = (answer.values.len(), values.len());
-                if found != rows {
-                    refuse!("usrfun(x) has length {found}, but the problem has {rows} rows");
-                }
-                values.copy_from_slice(&answer.values);
+                copy_values(&answer.values, values)?;
                 // Where the values are undefined, the derivatives need not make sense.
                 if !values.iter().all(|value| value.is_finite()) {
                     return Err(Undefined::new_err(()));
@@ -141,6 +143,49 @@ impl Functions for Bridge {
             Ok(())
         })
     }
+
+    fn batch_size(&self) -> usize {
+        self.batch_size.unwrap_or(1)
+    }
+
+    fn evaluate_many(
+        &self,
+        points: &[Vec<f64>],
+        wanted: &[bool],
+        values: &mut [Vec<f64>],
+    ) -> Result<(), Signal> {
+        self.calls.fetch_add(points.len(), Ordering::Relaxed);
+        self.trap.watch(|py| {
+            let answers = match self.batch_size {
+                Some(_) => {
+                    let arguments =
+                        (Vec::from_iter(points.iter().map(|x| array(py, x))), array(py, wanted));
+                    Some(self.callbacks.usrfun.bind(py).call_method1("_evaluate_many", arguments)?)
+                }
+                None => None,
+            };
+            for (k, (x, values)) in points.iter().zip(values).enumerate() {
+                let answer = match &answers {
+                    Some(answers) => vector("usrfun(x)", &answers.get_item(k)?),
+                    None => self.callbacks.call(py, x).map(|answer| answer.values),
+                };
+                match answer {
+                    Err(error) if error.is_instance_of::<Undefined>(py) => values.fill(f64::NAN),
+                    answer => copy_values(&answer?, values)?,
+                }
+            }
+            Ok(())
+        })
+    }
+}
+
+fn copy_values(given: &[f64], values: &mut [f64]) -> PyResult<()> {
+    let (found, rows) = (given.len(), values.len());
+    if found != rows {
+        refuse!("usrfun(x) has length {found}, but the problem has {rows} rows");
+    }
+    values.copy_from_slice(given);
+    Ok(())
 }
 
 /// Where each derivative goes in the solver's flat array.

@@ -33,6 +33,8 @@ pub use model::{
     Pivoting, Pricing, Problem, QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
 };
 
+pub use sqp::{JacobianEntry, find_pattern};
+
 pub use formats::{ReadOptions, read, read_bytes, read_with, write};
 
 pub use lu::{Settings as LuSettings, SparseLu};

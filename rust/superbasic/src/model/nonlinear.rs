@@ -18,6 +18,28 @@ pub trait Functions: Send + Sync {
         values: Option<&mut [f64]>,
         jacobian: Option<&mut [f64]>,
     ) -> Result<(), Signal>;
+
+    /// The most points that [`evaluate_many`](Self::evaluate_many) should be given at a time.
+    fn batch_size(&self) -> usize {
+        1
+    }
+
+    /// Evaluates the points of a difference formula, in any order or side by side. Only the rows
+    /// that are `wanted` need values. NaN in one of those marks a point as undefined.
+    fn evaluate_many(
+        &self,
+        points: &[Vec<f64>],
+        _wanted: &[bool],
+        values: &mut [Vec<f64>],
+    ) -> Result<(), Signal> {
+        for (x, values) in points.iter().zip(values) {
+            match self.evaluate(x, Some(values), None) {
+                Err(Signal::Undefined) => values.fill(f64::NAN),
+                outcome => outcome?,
+            }
+        }
+        Ok(())
+    }
 }
 
 /// How a problem's [`Functions`] give their derivatives.

@@ -141,6 +141,8 @@ pub struct Solution {
     pub primal_residual: f64,
     /// The largest relative error in the multipliers' signs and complementarity.
     pub dual_residual: f64,
+    /// The objective's gradient at x, given or estimated, for a nonlinear program.
+    pub gradient: Option<Vec<f64>>,
     /// For infeasible linear rows, multipliers y: with z = -A'y, the entries of (z, y) times
     /// the bounds that their signs point at (positive: lower) have a positive sum. For an
     /// unbounded LP or QP, a feasible direction in x along which the objective improves for ever.
@@ -172,6 +174,7 @@ impl Solution {
             infeasibility_sum: 0.0,
             primal_residual: 0.0,
             dual_residual: 0.0,
+            gradient: None,
             certificate: None,
             seconds: 0.0,
         }

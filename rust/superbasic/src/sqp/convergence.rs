@@ -154,6 +154,9 @@ impl<'a> Convergence<'a> {
         solution.row_multipliers.clear();
         solution.row_multipliers.extend(y.iter().map(|y| sign * y + 0.0));
         solution.bound_multipliers.resize(n, 0.0);
+        let gradient = solution.gradient.get_or_insert_default();
+        gradient.clear();
+        gradient.extend((0..n).map(|j| sign * structure.gradient(point, j)));
 
         let complementarity = |j: usize, value: f64, w: f64, size: f64| {
             let distance =

@@ -17,4 +17,5 @@ mod start;
 mod structure;
 mod subproblem;
 
+pub use functions::{JacobianEntry, find_pattern};
 pub(crate) use solver::NonlinearSolver;

@@ -64,9 +64,12 @@ pub(super) struct Differences {
     wanted: SparseMatrix,
     /// Columns that are moved together.
     groups: Vec<Vec<usize>>,
-    x: Vec<f64>,
-    values: Vec<f64>,
-    /// The step of each column in the current group, and whether it has room on both sides.
+    /// Whether each row has an entry to estimate.
+    rows: Vec<bool>,
+    /// The points of a batch of groups, and the values there.
+    points: Vec<Vec<f64>>,
+    values: Vec<Vec<f64>>,
+    /// The step of each column, and whether it has room on both sides.
     steps: Vec<(f64, bool)>,
 }
 
@@ -95,12 +98,15 @@ impl Differences {
         let entries =
             places.filter(|&(k, position)| chosen(k, position)).map(|(k, (i, j))| (i, j, k as f64));
         let wanted = SparseMatrix::from_entries(m, n, entries).expect("the pattern was validated");
+        let mut rows = vec![false; m];
+        wanted.entries().for_each(|(i, ..)| rows[i] = true);
         Self {
             groups: colour(&by_rows, &wanted),
             wanted,
-            x: Vec::new(),
+            rows,
+            points: Vec::new(),
             values: Vec::new(),
-            steps: Vec::new(),
+            steps: vec![(0.0, false); n],
         }
     }
 
@@ -113,19 +119,22 @@ impl Differences {
         usrfun: &mut Usrfun,
         watch: &mut Watch,
     ) -> Result<(), Status> {
-        x.clone_into(&mut self.x);
-        for group in 0..self.groups.len() {
-            watch.check()?;
-            let mut outcome = Err(Signal::Undefined);
-            for retry in 0..RETRIES {
-                self.choose_steps(setting, x, group, retry);
-                outcome = self.difference(setting, (x, values), group, derivatives, usrfun);
-                self.groups[group].iter().for_each(|&j| self.x[j] = x[j]);
-                if outcome != Err(Signal::Undefined) {
+        self.wanted.values.iter().for_each(|&k| derivatives[k as usize] = 0.0);
+        let (count, mut batch) = (self.groups.len(), Vec::new());
+        let size = (usrfun.batch_size() / setting.accuracy.formula(true).len()).max(1);
+        for first in (0..count).step_by(size) {
+            batch.extend(first..count.min(first + size));
+            for retry in 0.. {
+                batch.retain(|&group| self.choose_steps(setting, x, group, retry));
+                if batch.is_empty() {
                     break;
                 }
+                if retry == RETRIES {
+                    return Err(Status::UndefinedFunction);
+                }
+                watch.check()?;
+                self.difference(setting.accuracy, (x, values), &mut batch, derivatives, usrfun)?;
             }
-            outcome?;
         }
         Ok(())
     }
@@ -151,50 +160,61 @@ impl Differences {
         Ok(())
     }
 
-    /// Retries go to one side and then to the other, with ever shorter steps.
-    fn choose_steps(&mut self, setting: &Setting, x: &[f64], group: usize, retry: i32) {
+    /// Retries go to one side and then to the other, with ever shorter steps. False if no column
+    /// of the group can move.
+    fn choose_steps(&mut self, setting: &Setting, x: &[f64], group: usize, retry: i32) -> bool {
         let (interval, share) = setting.accuracy.interval(setting.options);
         let Structure { lower, upper, .. } = setting.structure;
-        self.steps.clear();
-        self.steps.extend(self.groups[group].iter().map(|&j| {
+        for &j in &self.groups[group] {
             let step = interval * (setting.sizes[j] + x[j].abs()) * 0.3f64.powi(retry);
             let (below, above) = (share * (x[j] - lower[j]), share * (upper[j] - x[j]));
             let two_sided = retry == 0 && below.min(above) >= step;
             let downward = if below.min(above) >= step { retry % 2 == 1 } else { below > above };
             let step = if downward { -step.min(below) } else { step.min(above) };
             // The step that the sum really takes.
-            ((x[j] + step) - x[j], two_sided)
-        }));
+            self.steps[j] = ((x[j] + step) - x[j], two_sided);
+        }
+        self.groups[group].iter().any(|&j| self.steps[j].0 != 0.0)
     }
 
+    /// Applies the formula to a batch of groups, and leaves in it those that met undefined points.
     fn difference(
         &mut self,
-        setting: &Setting,
-        (x, values): (&[f64], &[f64]),
-        group: usize,
+        accuracy: Accuracy,
+        (x, base): (&[f64], &[f64]),
+        batch: &mut Vec<usize>,
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
     ) -> Result<(), Signal> {
-        let columns =
-            || self.groups[group].iter().zip(&self.steps).filter(|(_, step)| step.0 != 0.0);
-        for &j in &self.groups[group] {
-            self.wanted.column(j).for_each(|(_, k)| derivatives[k as usize] = 0.0);
-        }
-        if columns().next().is_none() {
-            return Ok(());
-        }
-        for point in 0..setting.accuracy.formula(true).len() {
-            for (&j, &(step, two_sided)) in columns() {
-                self.x[j] = x[j] + step * setting.accuracy.formula(two_sided)[point].0;
+        let Self { wanted, groups, rows, points, values, steps } = self;
+        let moves = |group: usize| {
+            groups[group].iter().map(|&j| (j, steps[j])).filter(|(_, step)| step.0 != 0.0)
+        };
+        let order = accuracy.formula(true).len();
+        points.resize(order * batch.len(), Vec::new());
+        values.resize(points.len(), Vec::new());
+        for (k, point) in points.iter_mut().enumerate() {
+            x.clone_into(point);
+            for (j, (step, two_sided)) in moves(batch[k / order]) {
+                point[j] += step * accuracy.formula(two_sided)[k % order].0;
             }
-            usrfun.call(&self.x, Some(&mut self.values), None)?;
-            for (&j, &(step, two_sided)) in columns() {
-                let weight = setting.accuracy.formula(two_sided)[point].1 / step;
-                for (i, k) in self.wanted.column(j) {
-                    derivatives[k as usize] += weight * (self.values[i] - values[i]);
+        }
+        usrfun.call_many(points, rows, values)?;
+        let mut answers = values.chunks_exact(order);
+        batch.retain(|&group| {
+            let answers = answers.next().unwrap_or_default();
+            let mut defined = true;
+            for (j, (step, two_sided)) in moves(group) {
+                for (i, k) in wanted.column(j) {
+                    let terms = accuracy.formula(two_sided).iter().zip(answers);
+                    let change: f64 =
+                        terms.map(|(&(_, weight), values)| weight * (values[i] - base[i])).sum();
+                    derivatives[k as usize] = change / step;
+                    defined &= (change / step).is_finite();
                 }
             }
-        }
+            !defined
+        });
         Ok(())
     }
 }

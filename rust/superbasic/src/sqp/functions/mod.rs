@@ -1,11 +1,13 @@
 //! F(x) = usrfun(x) + Ax and its Jacobian, with whatever is missing estimated.
 
 mod differences;
+mod pattern;
 mod usrfun;
 mod verify;
 
 pub(super) use self::differences::Accuracy;
 use self::differences::{Differences, Setting};
+pub use self::pattern::{JacobianEntry, find_pattern};
 use self::usrfun::{Memory, Usrfun};
 pub(super) use self::verify::Fault;
 use super::structure::{Point, Structure};

@@ -49,6 +49,25 @@ impl Usrfun {
         }
     }
 
+    pub fn batch_size(&self) -> usize {
+        self.functions.batch_size().max(1)
+    }
+
+    /// Asks for the wanted rows at the points of a difference formula.
+    pub fn call_many(
+        &mut self,
+        points: &[Vec<f64>],
+        wanted: &[bool],
+        values: &mut [Vec<f64>],
+    ) -> Result<(), Signal> {
+        for values in values.iter_mut() {
+            values.clear();
+            values.resize(self.used.len(), 0.0);
+        }
+        self.count += points.len();
+        self.functions.evaluate_many(points, wanted, values)
+    }
+
     /// Asks for values, derivatives or both. A result that is not finite is `Undefined`.
     pub fn call(
         &mut self,

@@ -1,0 +1,73 @@
+"""Differences of usrfun in batches, spread over an executor."""
+
+from __future__ import annotations
+
+import warnings
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._problems import NonlinearProgram, QuadraticProgram
+from ._types import Function, Undefined, Vector
+
+
+class Batched:
+    """A usrfun that the solver hands the points of its differences to, many at a time."""
+
+    _batch_size: ClassVar[int] = 1
+
+    def _evaluate_many(self, points: list[Vector], wanted: NDArray[np.bool_]) -> list[Any]:
+        """The values at each point, NaN where undefined. Only the wanted rows are read."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class _Spread(Batched):
+    usrfun: Function
+    together: bool
+    executor: Executor
+    _batch_size: ClassVar[int] = 256
+
+    def __call__(self, x: Vector) -> Any:
+        return self.usrfun(x)
+
+    def _evaluate_many(self, points: list[Vector], wanted: NDArray[np.bool_]) -> list[Any]:
+        task = (self.usrfun, self.together, len(wanted))
+        futures = [self.executor.submit(_values, x, *task) for x in points]
+        try:
+            return [future.result() for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+
+
+def _values(x: Vector, usrfun: Function, together: bool, rows: int) -> Any:
+    try:
+        return usrfun(x)[0] if together else usrfun(x)
+    except Undefined:
+        return np.full(rows, np.nan)
+
+
+def check_executor(executor: object) -> None:
+    if not hasattr(executor, "submit"):
+        found = type(executor).__name__
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {found}")
+
+
+def spread(
+    problem: QuadraticProgram | NonlinearProgram, executor: Executor
+) -> QuadraticProgram | NonlinearProgram:
+    """The same problem, with its differences evaluated on the executor."""
+    check_executor(executor)
+    if isinstance(problem, QuadraticProgram) or (
+        problem.jacobian is not None and (problem.unknown is None or not problem.unknown.any())
+    ):
+        warnings.warn("executor has no work, since no derivative is missing", stacklevel=3)
+        return problem
+    usrfun = _Spread(problem.usrfun, problem.jacobian is True, executor)
+    arguments = problem._native.arguments()
+    arguments["usrfun"] = usrfun
+    return NonlinearProgram(**arguments)

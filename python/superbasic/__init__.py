@@ -7,6 +7,7 @@ Bad input raises ValueError or TypeError. Every other outcome is a `Result` with
 
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
 from ._files import read, write
+from ._linprog import linprog
 from ._lu import SparseLU
 from ._minimize import minimize
 from ._pattern import Pattern, find_pattern
@@ -29,6 +30,7 @@ __all__ = [
     "Undefined",
     "__version__",
     "find_pattern",
+    "linprog",
     "minimize",
     "read",
     "solve",

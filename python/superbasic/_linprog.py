@@ -1,0 +1,219 @@
+"""`linprog`: `solve_lp` behind the signature and result fields of SciPy's function."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._convert import Triplets, numbers
+from ._core import Iteration, Result, solve_lp
+from ._types import MatrixLike, Vector
+
+# SciPy's names for methods, and the nearest of ours.
+_METHODS = {
+    "highs": "auto",
+    "highs-ds": "dual",
+    "highs-ipm": "interior",
+    "interior-point": "interior",
+    "revised simplex": "primal",
+    "simplex": "primal",
+}
+_OPTIONS = {
+    "maxiter": ("iterations_limit",),
+    "disp": ("verbose",),
+    "primal_feasibility_tolerance": ("feasibility_tolerance",),
+    "dual_feasibility_tolerance": ("optimality_tolerance",),
+    "tol": ("feasibility_tolerance", "optimality_tolerance"),
+}
+# These steer parts of SciPy's solvers that have no counterpart here.
+_FOREIGN_OPTIONS = {
+    "ipm_optimality_tolerance",
+    "simplex_dual_edge_weight_strategy",
+    "mip_rel_gap",
+    "mip_max_nodes",
+}
+_STATUSES = {
+    "optimal": 0,
+    "iteration_limit": 1,
+    "time_limit": 1,
+    "stopped": 1,
+    "infeasible": 2,
+    "unbounded": 3,
+}
+_INFEASIBLE, _UNBOUNDED, _NUMERICAL_TROUBLE = 2, 3, 4
+
+
+class _Fields(dict[str, Any]):
+    """Stands in for `scipy.optimize.OptimizeResult` where SciPy is not installed."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+def _fields(**values: Any) -> Any:
+    try:
+        from scipy.optimize import OptimizeResult
+    except ImportError:
+        return _Fields(values)
+    return OptimizeResult(values)
+
+
+def _vector(name: str, value: Any) -> Vector:
+    vector = np.atleast_1d(numbers(name, value, None).squeeze())
+    if vector.ndim != 1:
+        raise ValueError(f"{name} has shape {vector.shape}; it must be a vector")
+    if (missing := np.flatnonzero(np.isnan(vector))).size:
+        raise ValueError(f"{name}[{missing[0]}] is NaN")
+    return vector
+
+
+def _rows(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[Triplets, Vector]:
+    """The entries of A_ub or A_eq, and its right side."""
+    name = f"A_{kind}"
+    if hasattr(matrix, "tocoo"):
+        stored = matrix.tocoo()
+        entries = Triplets(stored.shape, stored.row, stored.col, numbers(name, stored.data, None))
+    else:
+        dense = numbers(name, [] if matrix is None else matrix, None)
+        dense = dense.reshape(0, columns) if dense.shape == (0,) else dense
+        if dense.ndim != 2:
+            raise ValueError(f"{name} has shape {dense.shape}; it must have two dimensions")
+        row, column = np.nonzero(dense)
+        entries = Triplets((len(dense), dense.shape[1]), row, column, dense[row, column])
+    if entries.shape[1:] != (columns,):
+        raise ValueError(f"{name} has shape {entries.shape}, but c has {columns} entries")
+    if (bad := np.flatnonzero(~np.isfinite(entries.data))).size:
+        k = bad[0]
+        raise ValueError(f"{name}[{entries.row[k]}, {entries.col[k]}] is {entries.data[k]}")
+    b = _vector(f"b_{kind}", [] if sides is None else sides)
+    if len(b) != entries.shape[0]:
+        raise ValueError(f"b_{kind} has {len(b)} entries, but {name} has {entries.shape[0]} rows")
+    if (bad := np.flatnonzero(np.isinf(b) if kind == "eq" else b == -np.inf)).size:
+        raise ValueError(f"b_{kind}[{bad[0]}] is {b[bad[0]]}")
+    return entries, b
+
+
+def _bounds(bounds: Any, count: int) -> tuple[Vector, Vector]:
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+        bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+    pairs = numbers("bounds", () if bounds is None else bounds, np.nan)
+    if pairs.size == 0:
+        pairs = np.array([0.0, np.inf])
+    if pairs.shape != (count, 2):
+        if pairs.size != 2:
+            raise ValueError(f"bounds has shape {pairs.shape}; give one (min, max) pair or {count}")
+        pairs = np.tile(pairs.ravel(), (count, 1))
+    lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+    return lower, upper
+
+
+def _options(method: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(method, str):
+        raise TypeError(f"method must be a string, not {type(method).__name__}")
+    options: dict[str, Any] = {"method": _METHODS.get(method.lower(), method)}
+    for name, value in (given or {}).items():
+        if name in _FOREIGN_OPTIONS:
+            warnings.warn(f"the option {name} has no effect in superbasic", stacklevel=3)
+        elif value is not None:
+            options |= dict.fromkeys(_OPTIONS.get(name, (name,)), value)
+    return options
+
+
+def _outcome(status: int, message: str, nit: int, **found: Any) -> Any:
+    """A result. Whatever `found` leaves out is None."""
+    blank: dict[str, Any] = dict.fromkeys(("x", "fun", "slack", "con", "result"))
+    for part in ("ineqlin", "eqlin", "lower", "upper"):
+        blank[part] = _fields(residual=None, marginals=None)
+    return _fields(**blank | found, status=status, success=status == 0, message=message, nit=nit)
+
+
+def _report(result: Result, sides: Vector, split: int, lower: Vector, upper: Vector) -> Any:
+    status = _STATUSES.get(result.status, _NUMERICAL_TROUBLE)
+    if status in (_INFEASIBLE, _UNBOUNDED):
+        return _outcome(status, result.message, result.iterations, result=result)
+    x, y, z = result.x, result.row_multipliers, result.bound_multipliers
+    slack, con = np.split(sides - result.row_values, [split])
+    return _outcome(
+        status,
+        result.message,
+        result.iterations,
+        x=x,
+        fun=result.objective,
+        slack=slack,
+        con=con,
+        ineqlin=_fields(residual=slack, marginals=y[:split]),
+        eqlin=_fields(residual=con, marginals=y[split:]),
+        lower=_fields(residual=x - lower, marginals=np.maximum(z, 0.0)),
+        upper=_fields(residual=upper - x, marginals=np.minimum(z, 0.0)),
+        result=result,
+    )
+
+
+def linprog(
+    c: ArrayLike,
+    A_ub: MatrixLike | None = None,
+    b_ub: ArrayLike | None = None,
+    A_eq: MatrixLike | None = None,
+    b_eq: ArrayLike | None = None,
+    bounds: Any = (0, None),
+    method: str = "auto",
+    callback: Callable[[Any], object] | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: ArrayLike | None = None,
+    integrality: ArrayLike | None = None,
+) -> Any:
+    """Minimises c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds, as SciPy does.
+
+    `bounds` is one (min, max) pair or one for each variable, with None for no bound. Unlike in
+    `solve_lp`, variables are nonnegative by default. `method` and `options` take SciPy's names
+    and superbasic's own. Integer variables are an error.
+
+    The result has SciPy's fields: x, fun, slack, con, status (0 optimal, 1 stopped early,
+    2 infeasible, 3 unbounded, 4 numerical trouble), success, message, nit, and the residual and
+    marginals of ineqlin, eqlin, lower and upper. Its field `result` is superbasic's own `Result`.
+    `callback` gets x, fun, slack, con, phase and nit after each iteration.
+    """
+    if integrality is not None and np.any(integrality):
+        raise ValueError("integrality asks for integer variables, which superbasic does not have")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {type(callback).__name__}")
+    cost, settings = _vector("c", c), _options(method, options)
+    above, b_above = _rows("ub", A_ub, b_ub, len(cost))
+    equal, b_equal = _rows("eq", A_eq, b_eq, len(cost))
+    lower, upper = _bounds(bounds, len(cost))
+    if (empty := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
+        j = empty[0]
+        return _outcome(_INFEASIBLE, f"No x[{j}] lies between {lower[j]} and {upper[j]}.", 0)
+
+    sides, split = np.concatenate([b_above, b_equal]), len(b_above)
+    rows = np.concatenate([above.row, equal.row.astype(np.int64) + split])
+    columns = np.concatenate([above.col, equal.col]).astype(np.int64)
+    values = np.concatenate([above.data, equal.data])
+
+    def watch(state: Iteration) -> None:
+        activity = np.bincount(rows, values * state.x[columns], len(sides))
+        slack, con = np.split(sides - activity, [split])
+        phase = 1 if state.infeasibilities else 2
+        seen = {"x": state.x, "fun": state.objective, "slack": slack, "con": con, "phase": phase}
+        if callback is not None:
+            callback(_fields(**seen, nit=state.iteration, status=0, success=False, message=""))
+
+    result = solve_lp(
+        cost,
+        Triplets((len(sides), len(cost)), rows, columns, values),
+        lower=lower,
+        upper=upper,
+        row_lower=np.concatenate([np.full(split, -np.inf), b_equal]),
+        row_upper=sides,
+        x0=x0,
+        callback=None if callback is None else watch,
+        **settings,
+    )
+    return _report(result, sides, split, lower, upper)

@@ -65,7 +65,10 @@ class Case:
 def load(path: Path, settings: Settings) -> Case:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        problem = sb.read(path)
+        return disguised(path, sb.read(path), settings)
+
+
+def disguised(path: Path, problem: Problem, settings: Settings) -> Case:
     random = np.random.default_rng([settings.seed, zlib.crc32(path.name.encode())])
     variables = Reordering.draw(len(problem.lower), settings, random)
     rows = Reordering.draw(len(problem.row_lower), settings, random)

@@ -14,6 +14,8 @@ Records = dict[str, Record]
 AGREEMENT = 1e-4
 _OBJECTIVE_COLUMNS = ("objective", "snopt_objective", "piqp_objective", "ipopt_objective")
 _MOST_NAMED = 5
+# The problems that take a peer longest get a ratio of their own.
+_LONGEST = 20
 
 
 def references(folder: Path) -> dict[str, dict[str, str]]:
@@ -60,7 +62,7 @@ def line(name: str, records: Records, reference: dict[str, str], nonlinear: bool
     return "".join(cells)
 
 
-def _ratios(label: str, ratios: dict[str, float]) -> list[str]:
+def ratio_lines(label: str, ratios: dict[str, float]) -> list[str]:
     if not ratios:
         return []
     worst = sorted(ratios, key=ratios.__getitem__, reverse=True)[:_MOST_NAMED]
@@ -85,7 +87,7 @@ def _against_snopt(ours: dict[str, Record], known: dict[str, dict[str, str]]) ->
             worse.append(name)
     share = f"{1 - len(worse) / len(both):.1%} of {len(both)}"
     agreement = f"objective no worse than SNOPT's: {share}; worse: {' '.join(worse) or 'none'}"
-    return [*_ratios("evaluations over SNOPT's", evaluations), agreement]
+    return [*ratio_lines("evaluations over SNOPT's", evaluations), agreement]
 
 
 def summary(results: dict[str, Records], known: dict[str, dict[str, str]]) -> str:
@@ -106,5 +108,8 @@ def summary(results: dict[str, Records], known: dict[str, dict[str, str]]) -> st
         mine = runs["callbacks"] if peer == "slsqp" else ours
         both = [name for name in results if mine[name].solved and runs[peer][name].solved]
         ratios = {name: mine[name].seconds / runs[peer][name].seconds for name in both}
-        lines += _ratios(f"time over {peer}'s", ratios)
+        lines += ratio_lines(f"time over {peer}'s", ratios)
+        if len(both) > _LONGEST:
+            longest = sorted(both, key=lambda name: runs[peer][name].seconds)[-_LONGEST:]
+            lines += ratio_lines(f"  where {peer} takes longest", {n: ratios[n] for n in longest})
     return "\n".join(lines + _against_snopt(ours, known))

@@ -43,7 +43,7 @@ class Record:
     shape: tuple[int, int] | None = None
 
 
-def _judge(case: Case, answer: Answer, settings: Settings) -> Record:
+def judge(case: Case, answer: Answer, settings: Settings) -> Record:
     problem = case.problem
     record = Record(
         answer.status,
@@ -68,7 +68,7 @@ def _judge(case: Case, answer: Answer, settings: Settings) -> Record:
     return record
 
 
-def _best_time(run: Callable[[], Any], budget: float) -> tuple[Any, float]:
+def best_time(run: Callable[[], Any], budget: float) -> tuple[Any, float]:
     """Processor time: on one thread it is the time of the call, less other programs' share."""
     times: list[float] = []
     while not times or (sum(times) < budget and len(times) < MOST_REPEATS):
@@ -88,9 +88,9 @@ def _serve(connection: Connection, settings: Settings) -> None:
             case = cached_load(path)
             run, read_answer = SOLVERS[solver](case, settings)
             connection.send("started")
-            outcome, seconds = _best_time(run, settings.repeat)
+            outcome, seconds = best_time(run, settings.repeat)
             connection.send("finished")
-            record = _judge(case, read_answer(outcome), settings)
+            record = judge(case, read_answer(outcome), settings)
             if record.solved and seconds > settings.limit:
                 record = replace(record, status="overran", solved=False)
             connection.send(replace(record, seconds=seconds))

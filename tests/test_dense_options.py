@@ -42,7 +42,7 @@ def test_common_limits(H):
 @pytest.mark.parametrize("engine", ["dense", "sparse"])
 def test_minimum_sum_of_infeasibilities(engine):
     data = {"A": [[1], [1], [1]], "row_lower": [3, 4, 5], "upper": 0, "engine": engine}
-    assert sb.solve_lp([1], **data).infeasibility_sum == approx(12)
+    assert sb.solve_lp([1], **data, method="primal").infeasibility_sum == approx(12)
     result = sb.solve_lp([1], **data, minimum_sum_of_infeasibilities=True)
     assert result.status == "infeasible" and result.certificate is not None
     assert result.infeasibility_sum == approx(5)

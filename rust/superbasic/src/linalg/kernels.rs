@@ -63,6 +63,25 @@ pub(crate) fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
     );
 }
 
+/// Visits the places of the values that are not tiny, with no branch on each value.
+#[inline(always)]
+pub(crate) fn for_each_large(values: &[f64], tiny: f64, mut visit: impl FnMut(usize)) {
+    vectorised(
+        #[inline(always)]
+        || {
+            for (word, chunk) in values.chunks(64).enumerate() {
+                let bit = |(k, &value): (usize, &f64)| u64::from(value.abs() <= tiny) << k;
+                let small = chunk.iter().enumerate().map(bit).fold(0, |all, bit| all | bit);
+                let mut bits = !small & (!0 >> (64 - chunk.len()));
+                while bits != 0 {
+                    visit(word * 64 + bits.trailing_zeros() as usize);
+                    bits &= bits - 1;
+                }
+            }
+        },
+    );
+}
+
 /// The largest magnitude in x, or NaN if it holds one.
 pub(crate) fn max_norm(x: &[f64]) -> f64 {
     // Magnitudes order as their bit patterns do, with NaN on top.

@@ -4,6 +4,7 @@ mod blocks;
 mod dense_matrix;
 pub(crate) mod kernels;
 mod ldl;
+pub(crate) mod lines;
 mod matrix;
 mod panel;
 pub(crate) mod random;

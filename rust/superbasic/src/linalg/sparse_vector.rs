@@ -1,7 +1,9 @@
 //! A vector held as dense values and a list of where they may be nonzero.
 
-/// Above this share of nonzeros, one sweep clears faster than the index list does.
-const SWEEP_DENSITY: f64 = 0.3;
+use super::kernels::{axpy, for_each_large, vectorised};
+
+/// Above this share of nonzeros, one sweep is faster than following the index list.
+const SWEEP_DENSITY: f64 = 0.15;
 
 /// Stands in for a sum that cancelled, so that a listed entry is never listed again.
 const CANCELLED: f64 = 1e-100;
@@ -56,6 +58,26 @@ impl SparseVector {
             count += usize::from(value != 0.0);
         }
         self.indices.truncate(count);
+    }
+
+    /// The same, but entries no larger than `tiny` become zero.
+    pub fn reindex_above(&mut self, tiny: f64) {
+        let Self { values, indices } = self;
+        vectorised(
+            #[inline(always)]
+            || values.iter_mut().for_each(|v| *v = if v.abs() <= tiny { 0.0 } else { *v }),
+        );
+        indices.clear();
+        for_each_large(values, 0.0, |i| indices.push(i as u32));
+    }
+
+    /// y += a times this vector.
+    pub fn add_to(&self, a: f64, y: &mut [f64]) {
+        if self.indices.len() as f64 > SWEEP_DENSITY * self.values.len() as f64 {
+            axpy(a, &self.values, y);
+        } else {
+            self.iter().for_each(|(i, value)| y[i] += a * value);
+        }
     }
 
     /// The listed entries, as (index, value).

@@ -3,8 +3,8 @@
 //! Values are held by column and only the pattern by row. Rows and columns are numbered afresh,
 //! so that the work is in proportion to this part and not to the whole matrix.
 
-use super::lines::{Entry, Lines};
 use super::pivots::{ACTIVE, Pivots, append_nonzeros};
+use crate::linalg::lines::{Entry, Lines};
 
 /// A difference this small beside its first term is rounding error, and is dropped.
 pub(super) const CANCELLATION: f64 = 4.0 * f64::EPSILON;

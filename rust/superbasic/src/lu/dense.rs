@@ -1,9 +1,9 @@
 //! The dense finish: plain Gaussian elimination, once sparse bookkeeping costs more than it saves.
 
 use super::active::{Active, CANCELLATION};
-use super::lines::Entry;
 use super::pivots::{Pivots, append_nonzeros};
 use crate::linalg::kernels::{max_norm, vectorised};
+use crate::linalg::lines::Entry;
 use crate::model::Pivoting;
 
 /// After k steps, rows and columns `..k` hold the pivots.

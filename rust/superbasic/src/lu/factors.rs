@@ -1,12 +1,13 @@
 //! The factors of a basis: factorise, solve, update, and know when to start again.
 
 use super::elimination::Elimination;
-use super::lines::Entry;
 use super::lower::Lower;
 use super::pivots::Pivots;
 use super::upper::Upper;
-use super::work::{View, Work, for_each_large};
+use super::work::{View, Work};
 use super::{Density, Settings, Statistics, is_tiny};
+use crate::linalg::kernels::for_each_large;
+use crate::linalg::lines::Entry;
 use crate::linalg::{SparseMatrix, SparseVector};
 
 /// On scaled data, a value this small in a sparse solve is rounding error.
@@ -139,7 +140,6 @@ impl Factors {
     }
 
     /// v = inv(B) v.
-    #[cfg(test)]
     pub fn solve(&mut self, v: &mut SparseVector, density: &mut Density) {
         self.solve_column(v, density, false);
     }
@@ -210,12 +210,17 @@ impl Factors {
 
     /// v = inv(B) v, with nothing dropped.
     pub fn solve_dense(&mut self, v: &mut [f64]) {
+        self.solve_aside(v);
+        self.count_solve(1.0, 1.0);
+    }
+
+    /// The same, but not counted towards the next factorisation.
+    pub fn solve_aside(&mut self, v: &mut [f64]) {
         let work = &mut self.work.view();
         load_dense(v, &self.pivots.slot_of_row, work);
         self.lower.solve::<false>(work, 0.0);
         self.upper.sweep(work, 0.0);
         unload_dense(work, &self.slot_of_position, v);
-        self.count_solve(1.0, 1.0);
     }
 
     /// v = inv(B') v, with nothing dropped.

@@ -1,9 +1,9 @@
 //! The factor L: the multipliers of the factorisation, then the row operations of the updates.
 
 use super::is_tiny;
-use super::lines::{Entry, Lines};
 use super::sweep::Sweep;
 use super::work::View;
+use crate::linalg::lines::{Entry, Lines};
 
 /// Interchanges two rows, then subtracts from `target` multiples of other rows. Its multipliers
 /// are `start..end` of the list.

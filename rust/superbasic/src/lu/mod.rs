@@ -12,7 +12,6 @@ mod buckets;
 mod dense;
 mod elimination;
 mod factors;
-mod lines;
 mod lower;
 mod markowitz;
 mod pivots;

@@ -1,6 +1,6 @@
 //! What elimination produces: the pivots in order, and L and U by columns.
 
-use super::lines::{Entry, Lines};
+use crate::linalg::lines::{Entry, Lines};
 
 /// The slot of a row that has no pivot yet.
 pub(super) const ACTIVE: u32 = u32::MAX;

@@ -5,10 +5,10 @@
 //! pass of each kind finds them all. A singleton too small for the pivoting rule is left.
 
 use super::Settings;
-use super::lines::{Entry, Lines};
 use super::pivots::{ACTIVE, Pivots};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
+use crate::linalg::lines::{Entry, Lines};
 use crate::model::Pivoting;
 
 /// The count of a column that has its pivot. No number of decrements brings it down to one.

@@ -4,8 +4,8 @@
 //! mispredicted branches than in arithmetic. So the short lines are strung into one list that a
 //! solve runs through without a branch, and only the long ones keep loops of their own.
 
-use super::lines::Entry;
 use super::work::View;
+use crate::linalg::lines::Entry;
 
 /// From this length, a line repays a loop of its own.
 const LONG_LINE: usize = 12;

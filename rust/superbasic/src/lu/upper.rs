@@ -6,11 +6,11 @@
 //! first, which inverts it.
 
 use super::is_tiny;
-use super::lines::{Entry, Lines};
 use super::lower::Lower;
 use super::pivots::append_nonzeros;
 use super::sweep::Sweep;
 use super::work::View;
+use crate::linalg::lines::{Entry, Lines};
 
 /// `rows` and `columns` hold the same entries, without the diagonal. A slot that was given up
 /// has none, and an infinite diagonal, so that its value in a solve is always zero.

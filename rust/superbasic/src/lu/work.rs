@@ -5,9 +5,7 @@
 //! the queue: the reach of the right side is found during the arithmetic, with no search first,
 //! and stops where values cancel. Methods with `MARK` false leave the bits alone.
 
-use super::is_tiny;
-use super::lines::Entry;
-use crate::linalg::kernels::vectorised;
+use crate::linalg::lines::Entry;
 
 /// Between solves, all values and marks are zero. In a marking solve, every nonzero is marked.
 #[derive(Clone, Default)]
@@ -105,22 +103,4 @@ impl View<'_> {
     pub fn clear_marks(&mut self) {
         self.marks.fill(0);
     }
-}
-
-/// Visits the places of the values that are not tiny, with no branch on each value.
-#[inline(always)]
-pub(super) fn for_each_large(values: &[f64], tiny: f64, mut visit: impl FnMut(usize)) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for (word, chunk) in values.chunks(64).enumerate() {
-                let bit = |(k, &value): (usize, &f64)| u64::from(!is_tiny(value, tiny)) << k;
-                let mut bits = chunk.iter().enumerate().map(bit).fold(0, |all, bit| all | bit);
-                while bits != 0 {
-                    visit(word * 64 + bits.trailing_zeros() as usize);
-                    bits &= bits - 1;
-                }
-            }
-        },
-    );
 }

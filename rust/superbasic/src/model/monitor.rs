@@ -204,9 +204,18 @@ impl<'a> Watch<'a> {
         }
         if elapsed >= self.next_poll {
             self.next_poll = elapsed + POLL_INTERVAL;
-            self.monitor.poll().map_err(|_| Status::Stopped)?;
+            self.poll()?;
         }
         Ok(())
+    }
+
+    /// Fails if the monitor wants to stop.
+    pub fn poll(&mut self) -> Result<(), Status> {
+        self.monitor.poll().map_err(|_| Status::Stopped)
+    }
+
+    pub fn seconds_left(&self) -> f64 {
+        self.time_limit - self.seconds()
     }
 
     pub fn wants(&self, phase: Phase, iteration: usize) -> bool {

@@ -32,6 +32,8 @@ choice! {
         Auto = "auto",
         /// The primal method alone.
         Primal = "primal",
+        /// The dual simplex method solves an LP, and finds a feasible point for a QP.
+        Dual = "dual",
         /// An interior method predicts the active set. It makes no use of a start.
         Interior = "interior",
     }
@@ -117,6 +119,9 @@ options! {
     verbose: bool = false, ANY;
     /// The route that the sparse engine takes, for an LP, a QP or the subproblems of an NLP.
     method: Method = Method::Auto, ANY;
+    /// Whether the sparse engine reduces an LP or QP before a cold start. Automatic: unless it
+    /// is small.
+    presolve: Option<bool> = None, ANY;
     /// Iterations of an LP or QP between lines of the log. Automatic: every one at first, then
     /// ever fewer.
     print_frequency: Option<usize> = None, POSITIVE;

@@ -47,6 +47,7 @@ fn has_sparse_option(options: &Options) -> bool {
         scale_option scale_tolerance crash_option pricing partial_price factorization_frequency
         lu_pivoting lu_factor_tolerance lu_update_tolerance lu_singularity_tolerance
         lu_density_tolerance qp_solver reduced_hessian_dimension cg_tolerance cg_iterations
+        presolve
     )
 }
 
@@ -56,6 +57,9 @@ pub(super) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<
         (Engine::Sparse, Some(name)) => format!("{name} needs the dense engine, not engine sparse"),
         (Engine::Sparse, None) | (Engine::Auto, None) => return Ok(()),
         _ if options.method == Method::Interior => "method interior needs the sparse engine".into(),
+        _ if options.method == Method::Dual && problem.hessian.is_none() => {
+            "method dual needs the sparse engine for an LP".into()
+        }
         _ if entries(problem) > MOST_ENTRIES_ON_REQUEST => format!(
             "{} variables and {} rows are too many for the dense engine",
             problem.variables(),
@@ -84,8 +88,7 @@ pub(super) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bo
     let has_method = match options.method {
         Method::Auto | Method::Primal => true,
         Method::Interior => false,
-        #[allow(unreachable_patterns)]
-        _ => h.is_some(),
+        Method::Dual => h.is_some(),
     };
     let matrices = || h.into_iter().chain((problem.rows() > 0).then_some(&problem.matrix));
     let stored_dense = matrices().all(|matrix| matches!(matrix, Matrix::Dense(_)));

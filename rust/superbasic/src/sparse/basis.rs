@@ -31,6 +31,8 @@ pub(crate) struct Basis {
     factored: bool,
     /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
     pub(super) revision: u64,
+    /// The last exchange: the revision that it started from, and its two variables.
+    exchanged: Option<(u64, [usize; 2])>,
     /// The least ratio of U's largest diagonal to its smallest, since the last selection.
     spread: f64,
     residual: Vec<f64>,
@@ -245,7 +247,23 @@ impl Basis {
         let leaving = std::mem::replace(&mut self.basic[position], entering);
         (self.states[leaving], self.states[entering]) = (leaves_as, State::Basic);
         self.factored = self.factors.replace_column(position, pivot);
+        self.exchanged = Some((self.revision, [entering, leaving]));
         self.revision += 1;
+    }
+
+    /// The two variables of an exchange, if that is all that has happened since a revision.
+    pub(super) fn exchange_since(&self, revision: u64) -> Option<[usize; 2]> {
+        let (before, pair) = self.exchanged?;
+        (before == revision && self.revision == revision + 1).then_some(pair)
+    }
+
+    /// Solves for the basic variables if there are factors, and leaves no trace on later steps.
+    pub(super) fn follow(&mut self, program: &Program) {
+        if self.factored {
+            program.matrix.multiply(&self.x, &mut self.residual);
+            self.factors.solve_aside(&mut self.residual);
+            self.basic.iter().zip(&self.residual).for_each(|(&j, r)| self.x[j] -= r);
+        }
     }
 
     /// Asks for new factors, if these have been updated. Returns whether they have.

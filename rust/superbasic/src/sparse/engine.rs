@@ -1,5 +1,6 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
+use super::dual::Dual;
 use super::edges::Edges;
 use super::interior;
 use super::kkt::Kkt;
@@ -9,7 +10,7 @@ use super::ratio::RatioTest;
 use super::tableau::Tableau;
 use super::{Basis, Curvature, Program, Run};
 use crate::linalg::kernels::max_norm;
-use crate::model::{State, Status};
+use crate::model::{Method, State, Status};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
@@ -39,6 +40,7 @@ pub(crate) struct Engine {
     pub basis: Basis,
     tools: Tools,
     primal: Primal,
+    dual: Dual,
     active_set: ActiveSet,
     kkt: Option<Kkt>,
 }
@@ -56,6 +58,7 @@ impl Engine {
             basis,
             tools,
             primal: Primal::default(),
+            dual: Dual::default(),
             active_set: ActiveSet::default(),
             kkt: None,
         }
@@ -74,7 +77,31 @@ impl Engine {
 
     /// Finds a feasible point, from the current basis.
     pub fn find_feasible(&mut self, run: &mut Run) -> Result<(), Status> {
+        if run.options.method == Method::Dual && !self.is_feasible(run) {
+            // Callers want the least violation, which only the primal method finds.
+            match self.solve_dual(Goal::Feasible, run) {
+                Ok(()) | Err(Status::Infeasible) => {}
+                failure => return failure,
+            }
+        }
         self.primal.solve(Goal::Feasible, &self.program, &mut self.basis, &mut self.tools, run)
+    }
+
+    /// Whether the vertex of the current basis is feasible.
+    pub fn is_feasible(&mut self, run: &Run) -> bool {
+        self.basis.snap(&self.program);
+        self.basis.settle(&self.program, run);
+        self.basis.violation(&self.program) <= run.feasibility
+    }
+
+    fn solve_dual(&mut self, goal: Goal, run: &mut Run) -> Result<(), Status> {
+        self.dual.solve(goal, &self.program, &mut self.basis, &mut self.tools.tableau, run)
+    }
+
+    /// As [`solve_linear`](Self::solve_linear), but the dual method goes first.
+    pub fn solve_linear_by_dual(&mut self, run: &mut Run) -> Result<(), Status> {
+        self.solve_dual(Goal::Optimal, run)?;
+        self.solve_linear(run)
     }
 
     /// Minimises the linear objective, from the current basis.
@@ -146,6 +173,7 @@ impl Engine {
         self.interior_cost(hessian);
         let Self { program, basis, tools, kkt: Some(kkt), .. } = self else { return Ok(false) };
         let n = program.variables();
+        tools.tableau.review();
         let mut last = basis.x[..n].to_vec();
         match interior::estimate(program, hessian, kkt, &mut last, run) {
             Ok(Some(estimate)) => {

@@ -103,6 +103,11 @@ impl<'a, 'w> Run<'a, 'w> {
         self.watch.check()
     }
 
+    /// Whether the monitor will ask to see the next iteration.
+    pub(super) fn will_report(&self, phase: Phase) -> bool {
+        self.watch.wants(phase, self.iterations + 1)
+    }
+
     /// Counts an iteration, and reports it if the monitor asks.
     #[inline]
     pub(super) fn record(

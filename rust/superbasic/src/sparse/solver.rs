@@ -18,9 +18,21 @@ const TIGHTENING: f64 = 0.03;
 /// No working tolerance on scaled data can be met below this.
 const TIGHTEST: f64 = 1e-14;
 
+/// Where a solve begins.
+#[derive(Clone, Copy)]
+pub(super) enum Origin<'a> {
+    /// At the last basis.
+    Last,
+    Given(&'a Start),
+    /// At the basis restored from a reduced problem, which took this many iterations.
+    Restored(&'a Start, usize),
+    /// Nowhere: the solve has already ended, and needs only a point to show.
+    Halted(Status),
+}
+
 /// The sparse engine, loaded with one problem's matrix. It keeps its basis and factors, so that
 /// the next solve starts where the last one ended.
-pub(crate) struct SparseSolver {
+pub(super) struct LoadedSolver {
     engine: Engine,
     scale: Scale,
     products: Products,
@@ -30,7 +42,7 @@ pub(crate) struct SparseSolver {
     inertia: Inertia,
 }
 
-impl SparseSolver {
+impl LoadedSolver {
     pub fn new(problem: &QuadraticProgram, options: &Options) -> Self {
         let (scale, program) = Scale::new(problem, options);
         let (products, check) = Default::default();
@@ -44,12 +56,12 @@ impl SparseSolver {
         }
     }
 
-    /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
+    /// Solves the problem. Its costs and bounds are read afresh.
     pub fn solve(
         &mut self,
         problem: &QuadraticProgram,
         options: &Options,
-        start: Option<&Start>,
+        origin: Origin,
         watch: &mut Watch,
     ) -> Solution {
         self.products.count = 0;
@@ -62,9 +74,18 @@ impl SparseSolver {
         let hessian =
             problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });
         let definite = self.inertia == Inertia::Definite;
-        let mut attempt =
-            Attempt { problem, engine, scale, hessian, check, run, definite, may_restart: false };
-        let status = match attempt.start(start, examined) {
+        let mut attempt = Attempt {
+            problem,
+            engine,
+            scale,
+            hessian,
+            check,
+            run,
+            definite,
+            may_restart: false,
+            dual_first: false,
+        };
+        let status = match attempt.start(origin, examined) {
             Ok(()) => attempt.solve(&mut solution),
             Err(status) => attempt.measure(&mut solution).err().unwrap_or(status),
         };
@@ -115,7 +136,14 @@ impl SparseSolver {
 }
 
 /// Sets up the first point and basis.
-fn begin(engine: &mut Engine, scale: &Scale, problem: &QuadraticProgram, start: &Start, run: &Run) {
+fn begin(
+    engine: &mut Engine,
+    scale: &Scale,
+    problem: &QuadraticProgram,
+    start: &Start,
+    slack: bool,
+    run: &Run,
+) {
     let Engine { program, basis, .. } = engine;
     let n = program.variables();
     *basis = basis.renewed(program);
@@ -137,7 +165,9 @@ fn begin(engine: &mut Engine, scale: &Scale, problem: &QuadraticProgram, start: 
         *state = if hint == State::Basic { State::Between } else { hint };
     }
     basis.snap(program);
-    crash(program, basis, start.states.as_deref(), run);
+    if !slack {
+        crash(program, basis, start.states.as_deref(), run);
+    }
     // Variables that H may hold in place start as superbasics, which saves an iteration each.
     let quadratic = problem.hessian.as_ref().map_or(0, Hessian::columns);
     let inside = basis.states[..quadratic].iter_mut().filter(|state| **state == State::Between);
@@ -158,24 +188,44 @@ struct Attempt<'a, 'w> {
     definite: bool,
     /// Whether the active-set method may still turn to the interior one.
     may_restart: bool,
+    /// Whether the dual simplex method has the first turn at an LP.
+    dual_first: bool,
 }
 
 impl Attempt<'_, '_> {
     /// Sets up the first point and basis, even if the problem failed its examination.
-    fn start(&mut self, start: Option<&Start>, examined: Result<(), Status>) -> Result<(), Status> {
+    fn start(&mut self, origin: Origin, examined: Result<(), Status>) -> Result<(), Status> {
         let Self { problem, engine, scale, run, .. } = self;
+        let (method, linear) = (run.options.method, problem.hessian.is_none());
+        let (start, restored) = match origin {
+            Origin::Last => (None, false),
+            Origin::Given(start) => (Some(start), false),
+            Origin::Restored(start, iterations) => {
+                run.iterations = iterations;
+                (Some(start), true)
+            }
+            Origin::Halted(status) => {
+                begin(engine, scale, problem, &Start::default(), false, run);
+                return Err(status);
+            }
+        };
         let mut none = Spherical { order: 0, diagonal: 0.0 };
         let hessian = self.hessian.as_mut().map_or(&mut none as &mut dyn Curvature, |h| h);
         let cold = start.is_some_and(|start| start.states.is_none());
-        let automatic = run.options.method == Method::Auto && run.options.allows_interior();
+        let automatic = method == Method::Auto && run.options.allows_interior();
         let interior = examined.is_ok()
-            && (run.options.method == Method::Interior
-                || (automatic && cold && engine.interior_pays(hessian)));
+            && !restored
+            && (method == Method::Interior
+                || (automatic && cold && !linear && engine.interior_pays(hessian)));
         self.may_restart = automatic && !interior;
         if interior && engine.start_from_interior(hessian, run)? {
             return Ok(());
         }
-        start.into_iter().for_each(|start| begin(engine, scale, problem, start, run));
+        let dual = linear && method != Method::Primal;
+        if let Some(start) = start {
+            begin(engine, scale, problem, start, dual && cold, run);
+        }
+        self.dual_first = dual && (cold || method == Method::Dual || !engine.is_feasible(run));
         examined
     }
 
@@ -191,6 +241,9 @@ impl Attempt<'_, '_> {
                     self.engine.solve_quadratic_or_restart(hessian, &mut self.run).map(|_| ())
                 }
                 Some(hessian) => self.engine.solve_quadratic(hessian, &mut self.run).map(|_| ()),
+                None if std::mem::take(&mut self.dual_first) => {
+                    self.engine.solve_linear_by_dual(&mut self.run)
+                }
                 None => self.engine.solve_linear(&mut self.run),
             };
             if outcome.is_ok() && !self.definite {

@@ -1,12 +1,9 @@
 //! One column and one row of the tableau B⁻¹(A -I): all that a change of basis needs.
 
+use super::nonbasic::NonbasicRows;
 use super::{Basis, Program};
-use crate::linalg::{SparseMatrix, SparseVector};
+use crate::linalg::SparseVector;
 use crate::lu::Density;
-use crate::model::State;
-
-/// Past this share of nonzeros in y, a pass over the nonbasic columns beats one over y's rows.
-const COLUMNWISE_DENSITY: f64 = 0.35;
 
 /// Smaller entries of a tableau row are rounding error.
 const NEGLIGIBLE: f64 = 1e-14;
@@ -18,9 +15,7 @@ pub(super) struct Tableau {
     pub combination: SparseVector,
     /// y'(A -I), for the variables that are neither basic nor fixed.
     pub row: SparseVector,
-    /// (A -I) by rows, made when first needed.
-    by_rows: SparseMatrix,
-    transposed: bool,
+    nonbasic: NonbasicRows,
     column_density: Density,
     row_density: Density,
 }
@@ -31,8 +26,7 @@ impl Tableau {
             column: SparseVector::zeros(program.rows()),
             combination: SparseVector::zeros(program.rows()),
             row: SparseVector::zeros(program.columns()),
-            by_rows: SparseMatrix::zeros(0, 0),
-            transposed: false,
+            nonbasic: NonbasicRows::default(),
             column_density: Density::default(),
             row_density: Density::default(),
         }
@@ -40,7 +34,12 @@ impl Tableau {
 
     /// Notes that the matrix has new values.
     pub fn invalidate(&mut self) {
-        self.transposed = false;
+        self.nonbasic.invalidate();
+    }
+
+    /// Notes that the bounds may have changed, and with them the set of fixed variables.
+    pub fn review(&mut self) {
+        self.nonbasic.review();
     }
 
     /// Computes the column of a variable that is about to enter the basis.
@@ -59,33 +58,21 @@ impl Tableau {
 
     /// Computes a weighted sum of the rows at several positions.
     pub fn load_rows(&mut self, program: &Program, basis: &mut Basis, weights: &[(usize, f64)]) {
+        self.load_combination(basis, weights);
+        self.combine(program, basis);
+    }
+
+    /// Computes a weighted sum of the rows of B⁻¹.
+    pub fn load_combination(&mut self, basis: &mut Basis, weights: &[(usize, f64)]) {
         self.combination.clear();
         weights.iter().for_each(|&(position, weight)| self.combination.push(position, weight));
         basis.factors.solve_transpose(&mut self.combination, &mut self.row_density);
+    }
+
+    /// Computes the row that the combination gives.
+    pub fn combine(&mut self, program: &Program, basis: &Basis) {
+        self.nonbasic.follow(program, basis);
         self.row.clear();
-        let movable = |j: usize| basis.states[j] != State::Basic && !program.is_fixed(j);
-        if self.combination.indices.len() as f64 > COLUMNWISE_DENSITY * program.rows() as f64 {
-            for j in (0..program.columns()).filter(|&j| movable(j)) {
-                let value = program.matrix.column_dot(j, &self.combination.values);
-                if value.abs() > NEGLIGIBLE {
-                    self.row.push(j, value);
-                }
-            }
-            return;
-        }
-        if !std::mem::replace(&mut self.transposed, true) {
-            program.matrix.transpose_into(&mut self.by_rows);
-        }
-        for (i, weight) in self.combination.iter() {
-            self.by_rows.column(i).for_each(|(j, value)| self.row.add(j, weight * value));
-        }
-        let SparseVector { values, indices } = &mut self.row;
-        indices.retain(|&j| {
-            let keep = values[j as usize].abs() > NEGLIGIBLE && movable(j as usize);
-            if !keep {
-                values[j as usize] = 0.0;
-            }
-            keep
-        });
+        self.nonbasic.multiply(&self.combination, NEGLIGIBLE, &mut self.row);
     }
 }

@@ -62,6 +62,7 @@ impl Primal {
         basis.snap(program);
         tools.ratio.reset(run);
         tools.edges.reset(basis);
+        tools.tableau.review();
         self.desperate = false;
         loop {
             if tools.ratio.is_spent() {

@@ -9,7 +9,7 @@ const SPARE: usize = 4;
 /// A nonzero. Packing saves a quarter of the memory traffic of every solve.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, packed(4))]
-pub(super) struct Entry {
+pub(crate) struct Entry {
     pub value: f64,
     pub index: u32,
 }
@@ -35,7 +35,7 @@ struct Span {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Lines<T = Entry> {
+pub(crate) struct Lines<T = Entry> {
     spans: Vec<Span>,
     items: Vec<T>,
     /// Items from here on belong to no line.
@@ -152,6 +152,17 @@ impl<T: Copy + Default> Lines<T> {
         let found = items.iter_mut().find(|item| matches(**item))?;
         span.end -= 1;
         Some(std::mem::replace(found, last))
+    }
+
+    /// Keeps the items of a line that match, in order.
+    #[inline]
+    pub fn retain(&mut self, line: usize, matches: impl Fn(T) -> bool) {
+        let (items, mut kept) = (self.line_mut(line), 0);
+        for k in 0..items.len() {
+            items[kept] = items[k];
+            kept += usize::from(matches(items[k]));
+        }
+        self.spans[line].end = self.spans[line].start + kept as u32;
     }
 
     #[inline(always)]

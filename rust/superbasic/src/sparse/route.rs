@@ -1,0 +1,112 @@
+//! The way through the sparse engine: presolve on a cold start, and the last basis on a re-solve.
+
+use super::presolve::{self, Postsolve, Relay};
+use super::solver::{LoadedSolver, Origin};
+use crate::model::check::{QuadraticCheck, is_optimal};
+use crate::model::{Options, QuadraticProgram, Solution, Start, Status, Watch};
+
+/// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
+const SMALLEST: usize = 50;
+
+/// It also drops a reduction by less than this share, so that a re-solve finds the engine loaded.
+const LEAST_SHARE: f64 = 0.01;
+
+/// Solves problems that share one matrix and one H. Each solve can start where the last ended.
+pub(crate) struct SparseSolver {
+    /// The engine with the whole problem, which a presolved solve seldom needs.
+    whole: Option<LoadedSolver>,
+    /// Where the last solve ended, if that engine did not see it.
+    restored: Option<Start>,
+}
+
+impl SparseSolver {
+    pub fn new(_: &QuadraticProgram, _: &Options) -> Self {
+        Self { whole: None, restored: None }
+    }
+
+    /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
+    pub fn solve(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+    ) -> Solution {
+        let (restored, nowhere) = (self.restored.take(), Start::default());
+        let start = start.or(restored.as_ref()).or(self.whole.is_none().then_some(&nowhere));
+        let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
+        let large = problem.variables() + problem.rows() >= SMALLEST;
+        if cold && problem.x0.is_none() && options.presolve.unwrap_or(large) {
+            let least_share = if options.presolve.is_some() { 0.0 } else { LEAST_SHARE };
+            let reduction = presolve::reduce(problem, options, least_share, watch);
+            match reduction {
+                Ok(Some((reduced, way_back))) => {
+                    return self.solve_reduced(problem, &reduced, &way_back, options, watch);
+                }
+                Ok(None) => {}
+                Err(status) => {
+                    return self.whole(problem, options).solve(
+                        problem,
+                        options,
+                        Origin::Halted(status),
+                        watch,
+                    );
+                }
+            }
+        }
+        self.whole(problem, options).solve(
+            problem,
+            options,
+            start.map_or(Origin::Last, Origin::Given),
+            watch,
+        )
+    }
+
+    fn whole(&mut self, problem: &QuadraticProgram, options: &Options) -> &mut LoadedSolver {
+        self.whole.get_or_insert_with(|| LoadedSolver::new(problem, options))
+    }
+
+    /// Solves the reduced problem and restores its solution. If that is not an optimum which
+    /// passes the check, the engine goes on from its basis, with the whole problem.
+    fn solve_reduced(
+        &mut self,
+        problem: &QuadraticProgram,
+        reduced: &QuadraticProgram,
+        postsolve: &Postsolve,
+        options: &Options,
+        watch: &mut Watch,
+    ) -> Solution {
+        let seconds = watch.seconds_left();
+        let mut relay = Relay { postsolve, watch };
+        let mut solution = LoadedSolver::new(reduced, options).solve(
+            reduced,
+            options,
+            Origin::Given(&Start::default()),
+            &mut Watch::new(&mut relay, seconds),
+        );
+        postsolve.restore(reduced, problem, &mut solution);
+        let violation = QuadraticCheck::default().complete(problem, options, &mut solution);
+        let start = Start::from(&solution);
+        let finished = match solution.status {
+            Status::Optimal => {
+                is_optimal(&solution, options)
+                    && violation.is_ok_and(|v| v <= options.feasibility_tolerance)
+            }
+            Status::Infeasible
+            | Status::Unbounded
+            | Status::Inaccurate
+            | Status::NumericalError => false,
+            _ => true,
+        };
+        if finished {
+            solution.weak |= solution.success() && postsolve.hides_tie(problem, options, &solution);
+            solution.seconds = watch.seconds();
+            self.restored = Some(start);
+            return solution;
+        }
+        let origin = Origin::Restored(&start, solution.iterations);
+        let mut last = self.whole(problem, options).solve(problem, options, origin, watch);
+        last.hessian_products += solution.hessian_products;
+        last
+    }
+}

@@ -53,11 +53,14 @@ def random_qp(n: int, seed: int, density: float = 1.0) -> Data:
 
 
 def ours(problems: list[Data], **options: Any) -> Iterator[Call]:
-    def call(data: Data) -> tuple[Vector, Vector]:
-        result = sb.solve_qp(**data)
-        return (result.x, result.row_multipliers, result.bound_multipliers)[:2]
+    def call(arguments: tuple[Any, ...], keywords: Data) -> tuple[Vector, Vector]:
+        result = sb.solve_qp(*arguments, **keywords)
+        _ = result.bound_multipliers
+        return result.x, result.row_multipliers
 
-    return (partial(call, data | options) for data in problems)
+    for data in problems:
+        bounds = {key: value for key, value in data.items() if key not in ("H", "c", "A")}
+        yield partial(call, (data["H"], data["c"], data["A"]), bounds | options)
 
 
 def daqp_arguments(data: Data) -> tuple[Any, ...]:
@@ -112,7 +115,8 @@ def ours_again(problems: list[Data]) -> Iterator[Call]:
     def call(c: Vector, row_upper: Vector) -> tuple[Vector, Vector]:
         solver.update(c=c, row_upper=row_upper)
         result = solver.solve()
-        return (result.x, result.row_multipliers, result.bound_multipliers)[:2]
+        _ = result.bound_multipliers
+        return result.x, result.row_multipliers
 
     return (partial(call, data["c"], data["row_upper"]) for data in problems)
 

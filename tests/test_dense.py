@@ -99,6 +99,11 @@ def test_families(kind):
     assert statuses.count("optimal") > 40 and statuses.count("dead_point") < 5
 
 
+@pytest.mark.parametrize("seed", [675, 979])
+def test_multipliers_that_vanish_with_x_count_as_zero(seed):
+    check_family("integer", seed)
+
+
 @pytest.mark.parametrize("method", ["auto", "primal"])
 def test_infeasible_problems_carry_a_certificate(method):
     for seed in range(60):

@@ -10,7 +10,7 @@
 
 use super::program::{Point, Program};
 use super::run::{NOISE, Run};
-use crate::linalg::kernels::{axpy, max_norm};
+use crate::linalg::kernels::{axpy, larger, max_norm, vectorised};
 use crate::linalg::{ThinQr, Triangular};
 use crate::model::{State, Status, WorkingSet};
 
@@ -37,10 +37,12 @@ pub(super) struct Dual {
     remainder: Vec<f64>,
     /// How fast each multiplier falls as the entering one grows.
     rates: Vec<f64>,
+    /// How far x is from each violated constraint.
+    distances: Vec<f64>,
 }
 
 impl Dual {
-    pub fn new(n: usize) -> Self {
+    pub fn new(n: usize, m: usize) -> Self {
         Self {
             r: Triangular::default(),
             normals: ThinQr::with_room(n, n),
@@ -50,6 +52,7 @@ impl Dual {
             parts: vec![0.0; n],
             remainder: vec![0.0; n],
             rates: vec![0.0; n],
+            distances: vec![0.0; n + m],
         }
     }
 
@@ -82,7 +85,7 @@ impl Dual {
         self.make_dual_feasible(point, run)?;
         self.locate(point, &run.program);
         let mut outcome = run.watch.check();
-        while let (Ok(()), Some(k)) = (outcome, most_violated(point, run)) {
+        while let (Ok(()), Some(k)) = (outcome, self.most_violated(point, run)) {
             outcome = self.bring_in(k, point, run);
         }
         let weights =
@@ -106,10 +109,13 @@ impl Dual {
                 self.delete(place, point);
             }
         }
-        let equalities = (0..program.constraints()).filter(|&k| program.is_equality(k));
-        let others =
-            (0..if hot { 0 } else { program.constraints() }).filter(|&k| !program.is_equality(k));
-        for k in equalities.chain(others) {
+        // Most solves have no equality and no states to adopt, which a pass without branches tells.
+        let bounds = program.lower.iter().zip(program.upper);
+        let any_equality = bounds.fold(false, |any, (lower, upper)| any | (lower == upper));
+        let any_state = !hot && point.states.iter().fold(false, |any, &s| any | (s != State::Basic));
+        let all = |any| 0..if any { program.constraints() } else { 0 };
+        let equalities = all(any_equality).filter(|&k| program.is_equality(k));
+        for k in equalities.chain(all(any_state).filter(|&k| !program.is_equality(k))) {
             let state = match point.states[k] {
                 State::Lower | State::Upper if hot => continue,
                 _ if program.is_equality(k) => State::Lower,
@@ -269,6 +275,27 @@ impl Dual {
         part
     }
 
+    /// The constraint outside the working set that x is farthest from satisfying.
+    fn most_violated(&mut self, point: &Point, run: &Run) -> Option<usize> {
+        let Program { n, lower, upper, lengths, .. } = run.program;
+        let (distances, tolerance) = (&mut self.distances[..], run.feasibility);
+        vectorised(
+            #[inline(always)]
+            || {
+                let entries = point.values.iter().zip(lengths).zip(lower.iter().zip(upper));
+                for (distance, ((v, length), (lower, upper))) in distances.iter_mut().zip(entries) {
+                    let violation = larger(lower - v, v - upper);
+                    let counts = (violation > tolerance) | (violation > tolerance * length);
+                    *distance = if counts { violation } else { 0.0 } / length;
+                }
+            },
+        );
+        self.members.iter().for_each(|&k| distances[k] = 0.0);
+        let farthest = max_norm(distances);
+        let real = farthest > 0.0 && farthest > NOISE * max_norm(&point.values[..n]);
+        real.then(|| distances.iter().position(|&distance| distance == farthest))?
+    }
+
     /// Computes x and the rows from u.
     fn locate(&self, point: &mut Point, program: &Program) {
         let x = &mut point.values[..program.n];
@@ -276,20 +303,4 @@ impl Dual {
         self.r.solve(x);
         program.extend(&mut point.values);
     }
-}
-
-/// The constraint outside the working set that x is farthest from satisfying.
-fn most_violated(point: &Point, run: &Run) -> Option<usize> {
-    let program = &run.program;
-    let (mut worst, mut distance) = (None, NOISE * max_norm(&point.values[..program.n]));
-    for (k, &value) in point.values.iter().enumerate() {
-        let violation = program.violation(k, value);
-        if violation > distance * program.lengths[k]
-            && violation > run.feasibility * program.lengths[k].min(1.0)
-            && point.states[k] == State::Basic
-        {
-            (worst, distance) = (Some(k), violation / program.lengths[k]);
-        }
-    }
-    worst
 }

@@ -66,6 +66,8 @@ struct Progress {
     tolerance: f64,
     /// What that has had to rise to, because smaller multipliers proved to be rounding error.
     noise: f64,
+    /// The largest term that the gradient has had, whose rounding error x may still carry.
+    peak: f64,
     /// The norm of the reduced gradient that drives the step.
     gradient_norm: f64,
     /// The constraint deleted since the last step.
@@ -136,7 +138,7 @@ impl Primal {
                 return Err(Status::Infeasible);
             } else {
                 let (second_order, factors) = (&mut self.second_order, &mut self.factors);
-                let tolerance = self.progress.tolerance;
+                let tolerance = self.progress.tolerance.max(NOISE * self.progress.peak);
                 let verdict =
                     second_order.examine(factors, &self.bending, point, tolerance, run)?;
                 let x = &point.values[..run.program.n];
@@ -218,6 +220,9 @@ impl Primal {
         let progress = &mut self.progress;
         progress.tolerance = progress.noise.max(if progress.feasible {
             let terms = max_norm(&run.program.problem.cost).max(self.bending.terms(&point.values));
+            // As x falls to zero, so do the terms. No x within the feasibility tolerance counts.
+            let terms = terms.max(run.feasibility * self.bending.largest);
+            progress.peak = progress.peak.max(terms);
             run.optimality * size + NOISE * terms
         } else {
             PHASE_ONE_TOLERANCE * size.max(1.0)

@@ -1,6 +1,6 @@
 //! A problem as the dense methods read it, and the point that they move.
 
-use crate::linalg::kernels::{axpy, norm};
+use crate::linalg::kernels::{axpy, larger, norm};
 use crate::linalg::{DenseMatrix, Matrix};
 use crate::model::{Hessian, Member, Options, QuadraticProgram, State, Status, Watch};
 
@@ -136,8 +136,7 @@ impl Program<'_> {
     /// How far a value lies outside its bounds. It is negative inside them.
     #[inline]
     pub fn violation(&self, k: usize, value: f64) -> f64 {
-        let (below, above) = (self.lower[k] - value, value - self.upper[k]);
-        if below > above { below } else { above }
+        larger(self.lower[k] - value, value - self.upper[k])
     }
 
     /// Adds a multiple of constraint k's normal to v.

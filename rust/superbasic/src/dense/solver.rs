@@ -106,7 +106,7 @@ impl DenseSolver {
         let status = match loaded.and_then(|()| methods.try_dual(&mut run, solution)) {
             Ok(Some(status)) => status,
             Ok(None) => methods.run_primal(&mut run, solution),
-            Err(status) => methods.measure(&run, solution).err().unwrap_or(status),
+            Err(status) => methods.measure(false, &run, solution).err().unwrap_or(status),
         };
         if matches!(status, Status::NumericalError | Status::TimeLimit | Status::Stopped) {
             // A factorisation may have been cut short.
@@ -137,7 +137,7 @@ impl Methods {
         if !wanted || !full || self.definite == Some(false) {
             return Ok(None);
         }
-        let dual = self.dual.get_or_insert_with(|| Dual::new(program.n));
+        let dual = self.dual.get_or_insert_with(|| Dual::new(program.n, program.a.rows));
         if self.definite.is_none() && !*self.definite.insert(dual.factorize(run)?) {
             return Ok(None);
         }
@@ -148,7 +148,7 @@ impl Methods {
         {
             return Err(status);
         }
-        let feasible = self.measure(run, solution)? <= options.feasibility_tolerance;
+        let feasible = self.measure(outcome.is_ok(), run, solution)? <= options.feasibility_tolerance;
         let accurate =
             is_optimal(solution, options) && solution.dual_residual <= DUAL_ROUTE_ACCURACY;
         Ok(match outcome {
@@ -166,7 +166,7 @@ impl Methods {
         let mut status = Status::Inaccurate;
         for round in 1..=ROUNDS {
             let outcome = self.primal_round(run);
-            let violation = match self.measure(run, solution) {
+            let violation = match self.measure(false, run, solution) {
                 Ok(violation) => violation,
                 Err(failure) => return failure,
             };
@@ -243,24 +243,30 @@ impl Methods {
         proved
     }
 
-    /// Fills in the solution from the point. Returns its largest violation.
-    fn measure(&mut self, run: &Run, solution: &mut Solution) -> Result<f64, Status> {
+    /// Fills in the solution from the point. Returns its largest violation. If `located`, the
+    /// point's rows are one product of the user's A with its x, and were not recurred.
+    fn measure(&mut self, located: bool, run: &Run, solution: &mut Solution) -> Result<f64, Status> {
         let (program, Point { values, states, multipliers }) = (&run.program, &self.point);
         let n = program.n;
-        let value = |j: usize| match states[j] {
-            State::Lower | State::Upper if program.bound(j, states[j]).is_finite() => {
-                program.bound(j, states[j])
-            }
-            _ if program.violation(j, values[j]) <= NOISE * values[j].abs().max(1.0) => {
-                values[j].max(program.lower[j]).min(program.upper[j])
-            }
-            _ => values[j],
-        };
         solution.x.clear();
-        solution.x.extend((0..n).map(value));
+        solution.x.extend_from_slice(&values[..n]);
+        let bounds = program.lower.iter().zip(program.upper);
+        for ((x, state), (&lower, &upper)) in solution.x.iter_mut().zip(states).zip(bounds) {
+            *x = match state {
+                State::Lower if lower.is_finite() => lower,
+                State::Upper if upper.is_finite() => upper,
+                _ if *x < lower && lower - *x <= NOISE * x.abs().max(1.0) => lower,
+                _ if *x > upper && *x - upper <= NOISE * x.abs().max(1.0) => upper,
+                _ => *x,
+            };
+        }
         solution.row_multipliers.clear();
         solution.row_multipliers.extend(multipliers[n..].iter().map(|y| program.sense * y + 0.0));
         export_states(program, states, solution);
+        if located && solution.x == values[..n] {
+            values[n..].clone_into(&mut solution.row_values);
+            return Ok(self.check.complete_from_rows(program.problem, run.options, solution)?);
+        }
         Ok(self.check.complete(program.problem, run.options, solution)?)
     }
 }
@@ -268,23 +274,28 @@ impl Methods {
 /// States in the form that every engine shares: each working row makes one free variable basic,
 /// the one with its largest entry, and the other free variables are superbasic.
 fn export_states(program: &Program, states: &[State], solution: &mut Solution) {
-    let shown = |k: usize| match states[k] {
-        State::Basic if k < program.n => State::Superbasic,
-        State::Upper if program.is_equality(k) => State::Lower,
-        state => state,
-    };
+    let (variables, rows) = states.split_at(program.n);
     solution.states.clear();
-    solution.states.extend((0..program.n).map(shown));
-    solution.row_states.clear();
-    solution.row_states.extend((program.n..states.len()).map(shown));
-    for (i, _) in solution.row_states.iter().enumerate().filter(|entry| *entry.1 != State::Basic) {
-        let (mut best, mut largest) = (None, -1.0);
-        for (state, entry) in solution.states.iter_mut().zip(program.a.row(i)) {
-            if entry.abs() > largest && *state == State::Superbasic {
-                (best, largest) = (Some(state), entry.abs());
-            }
+    solution.states.extend(variables.iter().map(|&s| if s == State::Basic { State::Superbasic } else { s }));
+    rows.clone_into(&mut solution.row_states);
+    for (j, state) in solution.states.iter_mut().enumerate() {
+        if *state == State::Upper && program.is_equality(j) {
+            *state = State::Lower;
         }
-        best.into_iter().for_each(|state| *state = State::Basic);
+    }
+    for (i, held) in solution.row_states.iter_mut().enumerate().filter(|row| *row.1 != State::Basic) {
+        if program.is_equality(program.n + i) {
+            *held = State::Lower;
+        }
+        // Sizes order as their bit patterns do. The lowest bits make way for the index, so that
+        // the search has no branch to mispredict.
+        let entries = solution.states.iter().zip(program.a.row(i)).enumerate();
+        let keys = entries.map(|(j, (&state, entry))| {
+            u64::from(state == State::Superbasic) * (entry.abs().to_bits() >> 32 << 32 | (j as u64 + 1))
+        });
+        if let Some(j) = (keys.fold(0, u64::max) as u32).checked_sub(1) {
+            solution.states[j as usize] = State::Basic;
+        }
     }
     solution.superbasics =
         solution.states.iter().filter(|&&state| state == State::Superbasic).count();

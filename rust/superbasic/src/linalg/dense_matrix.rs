@@ -46,6 +46,21 @@ impl DenseMatrix {
         &self.values[i * self.columns..][..self.columns]
     }
 
+    /// Whether this square matrix equals its transpose bit for bit.
+    pub(crate) fn is_mirrored(&self) -> bool {
+        let mut difference = 0;
+        // Two rows at a time, since their mirror images lie side by side.
+        for i in (self.rows % 2..self.rows).step_by(2) {
+            let (first, second) = (&self.row(i)[..=i], &self.row(i + 1)[..=i]);
+            let above = self.values.chunks_exact(self.columns);
+            for ((a, b), row) in first.iter().zip(second).zip(above) {
+                let mirror = &row[i..i + 2];
+                difference |= (a.to_bits() ^ mirror[0].to_bits()) | (b.to_bits() ^ mirror[1].to_bits());
+            }
+        }
+        difference == 0
+    }
+
     /// y = A x.
     pub(crate) fn multiply(&self, x: &[f64], y: &mut [f64]) {
         blocks::multiply(&self.values, self.columns, &x[..self.columns], y);

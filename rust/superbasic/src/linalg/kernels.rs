@@ -83,9 +83,51 @@ pub(crate) fn for_each_large(values: &[f64], tiny: f64, mut visit: impl FnMut(us
 }
 
 /// The largest magnitude in x, or NaN if it holds one.
+#[inline]
 pub(crate) fn max_norm(x: &[f64]) -> f64 {
-    // Magnitudes order as their bit patterns do, with NaN on top.
-    f64::from_bits(x.iter().fold(0, |largest, v| largest.max(v.abs().to_bits())))
+    if x.len() < SHORT { ordered_max(x, 0.0) } else { Arch::new().dispatch(MaxNorm(x)) }
+}
+
+/// Magnitudes order as their bit patterns do, with NaN on top.
+#[inline(always)]
+fn ordered_max(x: &[f64], least: f64) -> f64 {
+    f64::from_bits(x.iter().fold(least.to_bits(), |largest, v| largest.max(v.abs().to_bits())))
+}
+
+struct MaxNorm<'a>(&'a [f64]);
+
+impl WithSimd for MaxNorm<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (head, tail) = S::as_simd_f64s(self.0);
+        let (blocks, rest) = head.as_chunks::<4>();
+        // The vector maximum drops NaN, which the sum keeps.
+        let (mut largest, mut sums) = ([simd.splat_f64s(0.0); 4], [simd.splat_f64s(0.0); 4]);
+        for block in blocks {
+            for k in 0..4 {
+                let size = simd.abs_f64s(block[k]);
+                (largest[k], sums[k]) = (simd.max_f64s(largest[k], size), simd.add_f64s(sums[k], size));
+            }
+        }
+        let (mut top, mut sum) = (largest[0], sums[0]);
+        for k in 1..4 {
+            (top, sum) = (simd.max_f64s(top, largest[k]), simd.add_f64s(sum, sums[k]));
+        }
+        for &value in rest {
+            let size = simd.abs_f64s(value);
+            (top, sum) = (simd.max_f64s(top, size), simd.add_f64s(sum, size));
+        }
+        let sum = simd.reduce_sum_f64s(sum);
+        ordered_max(tail, if sum.is_nan() { f64::NAN } else { simd.reduce_max_f64s(top) })
+    }
+}
+
+/// The larger of two numbers, or `b` if either is NaN. Unlike `f64::max` it is one instruction.
+#[inline(always)]
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
 
 /// The Euclidean norm of x.

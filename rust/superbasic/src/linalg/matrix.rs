@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::kernels::max_norm;
 use super::{DenseMatrix, SparseMatrix};
 
 /// Why a matrix could not be built.
@@ -123,7 +124,7 @@ impl Matrix {
             Self::Dense(a) => &a.values,
             Self::Sparse(a) => &a.values,
         };
-        if values.iter().fold(true, |all, value| all & value.is_finite()) {
+        if max_norm(values).is_finite() {
             return None;
         }
         self.to_sparse().entries().find(|entry| !entry.2.is_finite())

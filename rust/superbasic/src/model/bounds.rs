@@ -72,6 +72,10 @@ fn check_pairs(
     upper: &[f64],
     ignored: Option<usize>,
 ) -> Result<(), Error> {
+    // The difference is NaN if either bound is, or if both are the same infinity.
+    if lower.iter().zip(upper).fold(true, |all, (low, high)| all & (high - low >= 0.0)) {
+        return Ok(());
+    }
     for (j, (&low, &high)) in lower.iter().zip(upper).enumerate() {
         if (low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) || ignored == Some(j) {
             continue;

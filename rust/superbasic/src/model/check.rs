@@ -8,7 +8,7 @@
 //!   largest of these.
 
 use super::{Bounds, Hessian, Options, QuadraticProgram, Signal, Solution, State};
-use crate::linalg::kernels::{dot, max_norm};
+use crate::linalg::kernels::{dot, larger, max_norm};
 use crate::linalg::random::Random;
 
 /// A [`relative_curvature`] this small is rounding error.
@@ -35,27 +35,38 @@ impl Evidence<'_> {
     /// Fills in the residuals and infeasibilities, given z in `bound_multipliers`, and then
     /// clears the entries of z that belong to no bound. Returns the largest violation.
     pub fn measure(&self, solution: &mut Solution) -> f64 {
-        let ignored = self.objective_row.map(|row| solution.x.len() + row);
-        let values = solution.x.iter().chain(&solution.row_values);
-        let multipliers = solution.bound_multipliers.iter().chain(&solution.row_multipliers);
-        let dual_size = 1.0 + self.gradient_size.max(max_norm(&solution.row_multipliers));
+        let Solution { x, row_values, bound_multipliers, row_multipliers, .. } = &*solution;
+        let Bounds { lower, upper, row_lower, row_upper } = self.bounds;
+        let dual_size = 1.0 + self.gradient_size.max(max_norm(row_multipliers));
         let reach = (1.0 + solution.objective.abs()) / dual_size;
         let (mut size, mut worst, mut dual, mut count, mut sum) = (0f64, 0f64, 0f64, 0, 0.0);
         let mut finite = solution.objective.is_finite() && dual_size.is_finite();
-        let entries = values.zip(multipliers).zip(self.bounds.stacked(self.infinity));
-        for (j, ((&v, &w), (lower, upper))) in entries.enumerate() {
-            if Some(j) == ignored {
-                continue;
+        let m = row_values.len();
+        let skipped = self.objective_row.map_or(m..m, |row| row..row + 1);
+        let rows = [row_values, row_multipliers, row_lower, row_upper];
+        let parts = [
+            [x, bound_multipliers, lower, upper].map(|all| &all[..]),
+            rows.map(|all| &all[..skipped.start]),
+            rows.map(|all| &all[skipped.end..]),
+        ];
+        for [values, multipliers, lower, upper] in parts {
+            let sizes = (max_norm(values), max_norm(multipliers));
+            finite &= sizes.0.is_finite() && sizes.1.is_finite();
+            size = size.max(sizes.0);
+            for ((&v, &w), (&lower, &upper)) in values.iter().zip(multipliers).zip(lower.iter().zip(upper)) {
+                if w == 0.0 && (lower <= v) & (v <= upper) {
+                    continue;
+                }
+                let above = if lower <= -self.infinity { f64::INFINITY } else { v - lower };
+                let below = if upper >= self.infinity { f64::INFINITY } else { upper - v };
+                let violation = larger(-above, -below);
+                worst = larger(violation, worst);
+                if violation > self.tolerance {
+                    (count, sum) = (count + 1, sum + violation);
+                }
+                let distance = if self.sense * w > 0.0 { above } else { below };
+                dual = larger(w.abs() * -larger(-distance.abs(), -reach), dual);
             }
-            finite &= v.is_finite() & w.is_finite();
-            size = size.max(v.abs());
-            let violation = (lower - v).max(v - upper);
-            worst = worst.max(violation);
-            if violation > self.tolerance {
-                (count, sum) = (count + 1, sum + violation);
-            }
-            let distance = if self.sense * w > 0.0 { v - lower } else { upper - v };
-            dual = dual.max(w.abs() * distance.abs().min(reach));
         }
         let spoilt = if finite { 0.0 } else { f64::INFINITY };
         solution.primal_residual = spoilt + worst / (1.0 + size);
@@ -85,9 +96,19 @@ impl QuadraticCheck {
         options: &Options,
         solution: &mut Solution,
     ) -> Result<f64, Signal> {
-        let (x, z) = (&solution.x, &mut solution.bound_multipliers);
         solution.row_values.resize(problem.rows(), 0.0);
-        problem.matrix.multiply(x, &mut solution.row_values);
+        problem.matrix.multiply(&solution.x, &mut solution.row_values);
+        self.complete_from_rows(problem, options, solution)
+    }
+
+    /// The same, when the row values already are the product of the user's A with this very x.
+    pub fn complete_from_rows(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        solution: &mut Solution,
+    ) -> Result<f64, Signal> {
+        let (x, z) = (&solution.x, &mut solution.bound_multipliers);
         z.resize(x.len(), 0.0);
         problem.matrix.multiply_transpose(&solution.row_multipliers, z);
         let applied = self.apply_hessian(problem, x);

@@ -114,6 +114,7 @@ impl Hessian {
 
 fn check_symmetry(h: &Matrix) -> Result<(), Error> {
     let unequal = match h {
+        Matrix::Dense(h) if h.is_mirrored() => None,
         Matrix::Dense(h) => {
             let limit = SYMMETRY_TOLERANCE * max_norm(&h.values);
             (0..h.rows)

@@ -3,14 +3,20 @@
 use crate::linalg::Matrix;
 use crate::model::{Engine, Error, Hessian, Method, Options, QuadraticProgram};
 
-/// Up to this many variables, dense input is faster in the dense engine however many zeros it has.
-const SMALL: usize = 60;
+/// Up to this many variables, a dense QP is faster in the dense engine however many zeros it has.
+const SMALL_QP: usize = 100;
 
-/// Larger input must have this share of nonzeros.
-const FULL: f64 = 0.1;
+/// The same for an LP, on which the sparse engine has less to set up.
+const SMALL_LP: usize = 40;
 
-/// The most variables of an LP that `auto` gives to the dense engine for speed.
-const LARGEST_LP: usize = 60;
+/// A larger QP must have this share of nonzeros.
+const FULL_QP: f64 = 0.1;
+
+/// The same for an LP.
+const FULL_LP: f64 = 0.25;
+
+/// A larger LP may also have at most this many variables a row, since Q is of their order.
+const WIDEST_LP: usize = 4;
 
 /// The most entries, n (n + m), of any problem that `auto` gives to the dense engine.
 const MOST_ENTRIES: usize = 8_000_000;
@@ -95,15 +101,18 @@ pub(super) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bo
     if !has_method || !stored_dense || !fits_dense(problem) || has_sparse_option(options) {
         return false;
     }
-    let is_full = || {
-        let values = matrices().filter_map(|matrix| match matrix {
-            Matrix::Dense(a) => Some(a.values.iter().filter(|&&value| value != 0.0).count()),
-            Matrix::Sparse(_) => None,
+    let n = problem.variables();
+    let is_full = |share: f64| {
+        let values = matrices().map(|matrix| match matrix {
+            Matrix::Dense(a) => &a.values[..],
+            Matrix::Sparse(_) => &[],
         });
-        values.sum::<usize>() as f64 >= FULL * entries(problem) as f64
+        let nonzeros: usize = values.map(|values| values.iter().filter(|&&v| v != 0.0).count()).sum();
+        let height = problem.rows() + h.map_or(0, |_| n);
+        nonzeros as f64 >= share * (height * n) as f64
     };
     match h {
-        None => problem.variables() <= LARGEST_LP,
-        Some(_) => problem.variables() <= SMALL || is_full(),
+        None => n <= SMALL_LP || (n <= WIDEST_LP * problem.rows() && is_full(FULL_LP)),
+        Some(_) => n <= SMALL_QP || is_full(FULL_QP),
     }
 }

@@ -134,6 +134,7 @@ def test_nonconvex_example(form):
     assert result.x == approx(x, abs=1e-8)
     assert result.row_multipliers == approx([-1.9081825, 0, -0.3143604, 0, 0, 1.9545015, 1.9715863])
     assert sb.solve_qp(form(H), **data, engine="sparse").status == "nonconvex"
+    assert sb.solve_qp(form(H), **data, method="interior").status == "nonconvex"
 
 
 def test_stationary_points_are_told_apart():

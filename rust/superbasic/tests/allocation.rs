@@ -38,8 +38,11 @@ fn numbers(count: usize, seed: usize) -> Vec<f64> {
 
 fn hessian(diagonal: f64, seed: usize) -> Hessian {
     let s = numbers(N * N, seed);
-    let entry = |k: usize| s[k] + s[k % N * N + k / N] + if k % N == k / N { diagonal } else { 0.0 };
-    Hessian::Matrix(DenseMatrix::from_rows(N, N, Vec::from_iter((0..N * N).map(entry))).unwrap().into())
+    let entry =
+        |k: usize| s[k] + s[k % N * N + k / N] + if k % N == k / N { diagonal } else { 0.0 };
+    Hessian::Matrix(
+        DenseMatrix::from_rows(N, N, Vec::from_iter((0..N * N).map(entry))).unwrap().into(),
+    )
 }
 
 fn rows(seed: usize) -> Matrix {

@@ -10,7 +10,7 @@
 
 use super::program::{Point, Program};
 use super::run::{NOISE, Run};
-use crate::linalg::kernels::{axpy, larger, max_norm, vectorised};
+use crate::linalg::kernels::{axpy, larger, max_norm, vectorised, zeros};
 use crate::linalg::{ThinQr, Triangular};
 use crate::model::{State, Status, WorkingSet};
 
@@ -20,6 +20,9 @@ const DEPENDENT: f64 = 1e-16;
 
 /// Rows of the Cholesky factor between looks at the clock.
 const ROWS_PER_POLL: usize = 64;
+
+/// Iterations between looks at the clock, each of which costs a tenth of a small iteration.
+const ITERATIONS_PER_POLL: usize = 8;
 
 /// Iterations for each constraint after which rounding errors are taken to have caused a cycle.
 const PATIENCE: usize = 10;
@@ -48,11 +51,11 @@ impl Dual {
             normals: ThinQr::with_room(n, n),
             members: Vec::with_capacity(n),
             multipliers: Vec::with_capacity(n),
-            u: vec![0.0; n],
-            parts: vec![0.0; n],
-            remainder: vec![0.0; n],
-            rates: vec![0.0; n],
-            distances: vec![0.0; n + m],
+            u: zeros(n),
+            parts: zeros(n),
+            remainder: zeros(n),
+            rates: zeros(n),
+            distances: zeros(n + m),
         }
     }
 
@@ -112,7 +115,8 @@ impl Dual {
         // Most solves have no equality and no states to adopt, which a pass without branches tells.
         let bounds = program.lower.iter().zip(program.upper);
         let any_equality = bounds.fold(false, |any, (lower, upper)| any | (lower == upper));
-        let any_state = !hot && point.states.iter().fold(false, |any, &s| any | (s != State::Basic));
+        let any_state =
+            !hot && point.states.iter().fold(false, |any, &s| any | (s != State::Basic));
         let all = |any| 0..if any { program.constraints() } else { 0 };
         let equalities = all(any_equality).filter(|&k| program.is_equality(k));
         for k in equalities.chain(all(any_state).filter(|&k| !program.is_equality(k))) {
@@ -175,7 +179,9 @@ impl Dual {
         let (mut gap, mut multiplier) = (program.violation(k, point.values[k]), 0.0);
         let (whole, mut square) = self.split(k, &program);
         loop {
-            run.watch.check()?;
+            if run.iterations % ITERATIONS_PER_POLL == ITERATIONS_PER_POLL - 1 {
+                run.watch.check()?;
+            }
             let independent = self.is_independent(whole, square);
             let full = if independent { gap / square } else { f64::INFINITY };
             let (leaving, step) = self.first_to_vanish(sign, full, point, &program);

@@ -1,6 +1,6 @@
 //! A problem as the dense methods read it, and the point that they move.
 
-use crate::linalg::kernels::{axpy, larger, norm};
+use crate::linalg::kernels::{axpy, larger, norm, zeros};
 use crate::linalg::{DenseMatrix, Matrix};
 use crate::model::{Hessian, Member, Options, QuadraticProgram, State, Status, Watch};
 
@@ -181,9 +181,9 @@ pub(super) struct Point {
 impl Point {
     pub fn new(constraints: usize) -> Self {
         Self {
-            values: vec![0.0; constraints],
+            values: zeros(constraints),
             states: vec![State::Basic; constraints],
-            multipliers: vec![0.0; constraints],
+            multipliers: zeros(constraints),
         }
     }
 }

@@ -148,7 +148,8 @@ impl Methods {
         {
             return Err(status);
         }
-        let feasible = self.measure(outcome.is_ok(), run, solution)? <= options.feasibility_tolerance;
+        let feasible =
+            self.measure(outcome.is_ok(), run, solution)? <= options.feasibility_tolerance;
         let accurate =
             is_optimal(solution, options) && solution.dual_residual <= DUAL_ROUTE_ACCURACY;
         Ok(match outcome {
@@ -245,7 +246,12 @@ impl Methods {
 
     /// Fills in the solution from the point. Returns its largest violation. If `located`, the
     /// point's rows are one product of the user's A with its x, and were not recurred.
-    fn measure(&mut self, located: bool, run: &Run, solution: &mut Solution) -> Result<f64, Status> {
+    fn measure(
+        &mut self,
+        located: bool,
+        run: &Run,
+        solution: &mut Solution,
+    ) -> Result<f64, Status> {
         let (program, Point { values, states, multipliers }) = (&run.program, &self.point);
         let n = program.n;
         solution.x.clear();
@@ -276,14 +282,17 @@ impl Methods {
 fn export_states(program: &Program, states: &[State], solution: &mut Solution) {
     let (variables, rows) = states.split_at(program.n);
     solution.states.clear();
-    solution.states.extend(variables.iter().map(|&s| if s == State::Basic { State::Superbasic } else { s }));
+    solution
+        .states
+        .extend(variables.iter().map(|&s| if s == State::Basic { State::Superbasic } else { s }));
     rows.clone_into(&mut solution.row_states);
     for (j, state) in solution.states.iter_mut().enumerate() {
         if *state == State::Upper && program.is_equality(j) {
             *state = State::Lower;
         }
     }
-    for (i, held) in solution.row_states.iter_mut().enumerate().filter(|row| *row.1 != State::Basic) {
+    for (i, held) in solution.row_states.iter_mut().enumerate().filter(|row| *row.1 != State::Basic)
+    {
         if program.is_equality(program.n + i) {
             *held = State::Lower;
         }
@@ -291,7 +300,8 @@ fn export_states(program: &Program, states: &[State], solution: &mut Solution) {
         // the search has no branch to mispredict.
         let entries = solution.states.iter().zip(program.a.row(i)).enumerate();
         let keys = entries.map(|(j, (&state, entry))| {
-            u64::from(state == State::Superbasic) * (entry.abs().to_bits() >> 32 << 32 | (j as u64 + 1))
+            u64::from(state == State::Superbasic)
+                * (entry.abs().to_bits() >> 32 << 32 | (j as u64 + 1))
         });
         if let Some(j) = (keys.fold(0, u64::max) as u32).checked_sub(1) {
             solution.states[j as usize] = State::Basic;

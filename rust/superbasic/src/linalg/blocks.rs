@@ -3,7 +3,6 @@
 //!
 //! Every matrix is stored by rows, `stride` apart.
 
-use std::array::from_fn;
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
@@ -124,20 +123,30 @@ kernel! {
 }
 
 kernel! {
-    /// Takes from x its part along each of the orthonormal rows, and adds those parts to `parts`.
-    fn project(simd, a: &'a [f64], stride: usize, x: &'a mut [f64], parts: &'a mut [f64]) {
+    /// Takes from x its part along each of the orthonormal rows, and puts those in `parts`.
+    /// `squares` gets x'x before and after.
+    fn project(simd, a: &'a [f64], stride: usize, x: &'a mut [f64], parts: &'a mut [f64], squares: &'a mut [f64; 2]) {
+        *squares = [dots(simd, [x], x)[0]; 2];
         let (blocks, rest) = parts.as_chunks_mut::<4>();
-        for (b, parts) in blocks.iter_mut().enumerate() {
-            let block = rows::<4>(a, stride, 4 * b, 0..x.len());
-            let found = dots(simd, block, x);
-            add(simd, found.map(|part| -part), block, x);
-            *parts = from_fn(|k| parts[k] + found[k]);
-        }
-        for (i, part) in (4 * blocks.len()..).zip(rest) {
-            let row = rows(a, stride, i, 0..x.len());
-            let [found] = dots(simd, row, x);
-            add(simd, [-found], row, x);
-            *part += found;
+        for pass in 0..2 {
+            let kept = |part: f64| if pass == 0 { 0.0 } else { part };
+            for (b, parts) in blocks.iter_mut().enumerate() {
+                let block = rows::<4>(a, stride, 4 * b, 0..x.len());
+                let found = dots(simd, block, x);
+                add(simd, [-found[0], -found[1], -found[2], -found[3]], block, x);
+                (0..4).for_each(|k| parts[k] = kept(parts[k]) + found[k]);
+            }
+            for (i, part) in (4 * blocks.len()..).zip(&mut *rest) {
+                let row = rows(a, stride, i, 0..x.len());
+                let [found] = dots(simd, row, x);
+                add(simd, [-found], row, x);
+                *part = kept(*part) + found;
+            }
+            [squares[1]] = dots(simd, [x], x);
+            // After cancellation the remainder is not orthogonal to the rows. Twice is enough.
+            if squares[1] >= 0.5 * squares[0] {
+                break;
+            }
         }
     }
 }
@@ -153,22 +162,37 @@ kernel! {
     }
 }
 
+/// The four by four block on the diagonal at i, and the rest of its rows up to column n.
+#[inline(always)]
+fn band(r: &[f64], stride: usize, i: usize, n: usize) -> ([&[f64]; 4], [&[f64]; 4]) {
+    let mut corner = rows::<4>(r, stride, i, i..n);
+    let mut rest = corner;
+    for k in 0..4 {
+        (corner[k], rest[k]) = corner[k].split_at(4);
+    }
+    (corner, rest)
+}
+
 kernel! {
     /// Solves R x = b in place, for upper triangular R.
     fn solve_upper(simd, r: &'a [f64], stride: usize, x: &'a mut [f64]) {
         let n = x.len();
-        for i in (0..n / 4).rev().map(|b| n % 4 + 4 * b) {
-            let known = dots::<S, 4>(simd, rows(r, stride, i, i + 4..n), &x[i + 4..]);
-            let (corner, x) = (rows::<4>(r, stride, i, i..i + 4), &mut x[i..i + 4]);
-            for k in (0..4).rev() {
-                // The division does not wait for the entries of x before it.
-                let rest = (k + 1..4).rev().fold(x[k] - known[k], |b, j| b - corner[k][j] * x[j]);
-                x[k] = rest * (1.0 / corner[k][k]);
-            }
+        let mut i = n;
+        while i >= 4 {
+            i -= 4;
+            let (([a, b, c, d], rest), (own, later)) = (band(r, stride, i, n), x[i..].split_at_mut(4));
+            let known = if later.is_empty() { [0.0; 4] } else { dots(simd, rest, later) };
+            // Taking reciprocals keeps the divisions out of the chain of dependent operations.
+            let x3 = (own[3] - known[3]) * (1.0 / d[3]);
+            let x2 = (own[2] - known[2] - c[3] * x3) * (1.0 / c[2]);
+            let x1 = (own[1] - known[1] - b[3] * x3 - b[2] * x2) * (1.0 / b[1]);
+            let x0 = (own[0] - known[0] - a[3] * x3 - a[2] * x2 - a[1] * x1) * (1.0 / a[0]);
+            own.copy_from_slice(&[x0, x1, x2, x3]);
         }
         for i in (0..n % 4).rev() {
-            let [known] = dots(simd, rows(r, stride, i, i + 1..n), &x[i + 1..]);
-            x[i] = (x[i] - known) / r[i * stride + i];
+            let row = &r[i * stride..][..n];
+            let [known] = dots(simd, [&row[n % 4..]], &x[n % 4..]);
+            x[i] = (i + 1..n % 4).fold(x[i] - known, |b, j| b - row[j] * x[j]) * (1.0 / row[i]);
         }
     }
 }
@@ -178,20 +202,23 @@ kernel! {
     fn solve_upper_transpose(simd, r: &'a [f64], stride: usize, x: &'a mut [f64]) {
         let n = x.len();
         for i in 0..n % 4 {
-            x[i] /= r[i * stride + i];
-            add(simd, [-x[i]], rows(r, stride, i, i + 1..n), &mut x[i + 1..]);
+            let row = &r[i * stride..][..n];
+            x[i] *= 1.0 / row[i];
+            (i + 1..n % 4).for_each(|j| x[j] -= row[j] * x[i]);
+            add(simd, [-x[i]], [&row[n % 4..]], &mut x[n % 4..]);
         }
-        for i in (n % 4..n).step_by(4) {
+        for i in (0..n / 4).map(|block| n % 4 + 4 * block) {
             let (own, later) = x[i..].split_at_mut(4);
             if own.iter().all(|&value| value == 0.0) {
                 continue;
             }
-            let corner = rows::<4>(r, stride, i, i..i + 4);
-            for k in 0..4 {
-                let rest = (0..k).fold(own[k], |b, j| b - corner[j][k] * own[j]);
-                own[k] = rest * (1.0 / corner[k][k]);
-            }
-            add::<S, 4>(simd, from_fn(|k| -own[k]), rows(r, stride, i, i + 4..n), later);
+            let ([a, b, c, d], rest) = band(r, stride, i, n);
+            let x0 = own[0] * (1.0 / a[0]);
+            let x1 = (own[1] - a[1] * x0) * (1.0 / b[1]);
+            let x2 = (own[2] - a[2] * x0 - b[2] * x1) * (1.0 / c[2]);
+            let x3 = (own[3] - a[3] * x0 - b[3] * x1 - c[3] * x2) * (1.0 / d[3]);
+            own.copy_from_slice(&[x0, x1, x2, x3]);
+            add(simd, [-x0, -x1, -x2, -x3], rest, later);
         }
     }
 }

@@ -55,7 +55,8 @@ impl DenseMatrix {
             let above = self.values.chunks_exact(self.columns);
             for ((a, b), row) in first.iter().zip(second).zip(above) {
                 let mirror = &row[i..i + 2];
-                difference |= (a.to_bits() ^ mirror[0].to_bits()) | (b.to_bits() ^ mirror[1].to_bits());
+                difference |=
+                    (a.to_bits() ^ mirror[0].to_bits()) | (b.to_bits() ^ mirror[1].to_bits());
             }
         }
         difference == 0

@@ -108,7 +108,8 @@ impl WithSimd for MaxNorm<'_> {
         for block in blocks {
             for k in 0..4 {
                 let size = simd.abs_f64s(block[k]);
-                (largest[k], sums[k]) = (simd.max_f64s(largest[k], size), simd.add_f64s(sums[k], size));
+                (largest[k], sums[k]) =
+                    (simd.max_f64s(largest[k], size), simd.add_f64s(sums[k], size));
             }
         }
         let (mut top, mut sum) = (largest[0], sums[0]);
@@ -128,6 +129,12 @@ impl WithSimd for MaxNorm<'_> {
 #[inline(always)]
 pub(crate) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
+}
+
+/// A vector of zeros for a short-lived workspace. `vec![0.0; length]` asks the system for zeroed
+/// memory, which in glibc passes by the cache of small blocks.
+pub(crate) fn zeros(length: usize) -> Vec<f64> {
+    std::iter::repeat_n(std::hint::black_box(0.0), length).collect()
 }
 
 /// The Euclidean norm of x.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::kernels::{Rotation, dot, norm};
+use super::kernels::{Rotation, norm};
 use super::{Triangular, blocks};
 
 /// Vectors of one length, stored as rows. It never allocates within the room that it was given.
@@ -168,14 +168,9 @@ impl ThinQr {
     /// Splits v into Y `parts` and a remainder, which is left in v. Returns the squared lengths
     /// of v before and after.
     pub fn split(&self, v: &mut [f64], parts: &mut [f64]) -> (f64, f64) {
-        let (whole, parts) = (dot(v, v), &mut parts[..self.y.rows]);
-        parts.fill(0.0);
-        blocks::project(&self.y.values, self.y.stride, v, parts);
-        // After cancellation the remainder is not orthogonal to Y. Twice is enough.
-        if dot(v, v) < 0.5 * whole {
-            blocks::project(&self.y.values, self.y.stride, v, parts);
-        }
-        (whole, dot(v, v))
+        let (mut squares, parts) = ([0.0; 2], &mut parts[..self.y.rows]);
+        blocks::project(&self.y.values, self.y.stride, v, parts, &mut squares);
+        squares.into()
     }
 
     /// Appends the column Y `parts` + `remainder`, whose remainder has the given length.

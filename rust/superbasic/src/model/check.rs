@@ -53,7 +53,9 @@ impl Evidence<'_> {
             let sizes = (max_norm(values), max_norm(multipliers));
             finite &= sizes.0.is_finite() && sizes.1.is_finite();
             size = size.max(sizes.0);
-            for ((&v, &w), (&lower, &upper)) in values.iter().zip(multipliers).zip(lower.iter().zip(upper)) {
+            for ((&v, &w), (&lower, &upper)) in
+                values.iter().zip(multipliers).zip(lower.iter().zip(upper))
+            {
                 if w == 0.0 && (lower <= v) & (v <= upper) {
                     continue;
                 }

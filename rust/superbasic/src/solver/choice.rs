@@ -107,7 +107,8 @@ pub(super) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bo
             Matrix::Dense(a) => &a.values[..],
             Matrix::Sparse(_) => &[],
         });
-        let nonzeros: usize = values.map(|values| values.iter().filter(|&&v| v != 0.0).count()).sum();
+        let nonzeros: usize =
+            values.map(|values| values.iter().filter(|&&v| v != 0.0).count()).sum();
         let height = problem.rows() + h.map_or(0, |_| n);
         nonzeros as f64 >= share * (height * n) as f64
     };

@@ -2,7 +2,7 @@
 
 use super::{choice, nonconvex};
 use crate::dense::DenseSolver;
-use crate::model::{Engine, Options, QuadraticProgram, Solution, Start, Status, Watch};
+use crate::model::{Engine, Method, Options, QuadraticProgram, Solution, Start, Status, Watch};
 use crate::sparse::SparseSolver;
 
 /// The engine that solved last, with its factors.
@@ -85,6 +85,7 @@ impl Engines {
             ..options.clone()
         };
         match (&self, solution.status) {
+            (_, Status::Nonconvex) if options.method == Method::Interior => return,
             (Self::Sparse(_), Status::Nonconvex) if choice::fits_dense(problem) => {
                 // A local minimiser depends on the start, so the user's own is used if there is one.
                 let reached = Start { x: Some(solution.x.clone()), ..Start::default() };

@@ -34,7 +34,9 @@ for step in range(81):
     if step % 10 == 0:
         print(
             f"t = {step * STEP:3.1f}  position {position:5.3f}  speed {speed:6.3f}  "
-            f"{result.status} in {result.iterations} iterations, {result.seconds * 1e6:.0f} us"
+            f"{result.iterations:2} iterations, {result.seconds * 1e6:.0f} us"
         )
     position += speed * STEP + result.x[0] * STEP**2 / 2
     speed += result.x[0] * STEP
+
+print("status:", result.status)

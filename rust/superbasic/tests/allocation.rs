@@ -70,7 +70,7 @@ fn re_solves_allocate_nothing() {
             let limits: Vec<f64> = numbers(M, seed).iter().map(|b| 1.0 + b).collect();
             let (a, h) = (rows(seed), diagonal.map(|diagonal| hessian(diagonal, seed)));
             let mut update = Update::default();
-            (update.cost, update.row_upper) = (Some(&cost), Some(&limits));
+            (update.cost, update.row_upper) = (Some(&cost[..]), Some(&limits[..]));
             update.matrix = Some(&a).filter(|_| seed % 3 == 0);
             update.hessian = h.as_ref().filter(|_| seed % 4 == 0);
 

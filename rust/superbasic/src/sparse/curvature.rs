@@ -25,14 +25,14 @@ pub(crate) trait Curvature {
     fn solve(&mut self, _x: &mut [f64]) {}
 }
 
-/// H = S + σI - W M⁻¹W', with S sparse and W of few columns.
+/// H = S + D - W M⁻¹W', with S sparse, D diagonal and W of few columns.
 #[derive(Default)]
 pub(crate) struct Parts<'a> {
     pub order: usize,
     /// S, with both triangles.
     pub sparse: Option<&'a SparseMatrix>,
-    /// σ.
-    pub diagonal: f64,
+    /// D, or nothing.
+    pub diagonal: &'a [f64],
     /// The columns of W.
     pub vectors: Vec<&'a [f64]>,
     /// M, by rows.
@@ -40,39 +40,37 @@ pub(crate) struct Parts<'a> {
 }
 
 impl Parts<'_> {
-    /// Entry j of the diagonal of S + σI, which is zero past its order.
+    /// Entry j of the diagonal of S + D, which is zero past its order.
     #[inline]
     pub(super) fn diagonal_at(&self, j: usize) -> f64 {
         if j >= self.order {
             return 0.0;
         }
-        self.diagonal
+        self.diagonal.get(j).unwrap_or(&0.0)
             + self.sparse.and_then(|s| s.position(j, j).map(|k| s.values[k])).unwrap_or(0.0)
     }
 
     /// A typical size of H's diagonal. An explicit H is scaled so that this is one.
     pub(super) fn stiffness(&self) -> f64 {
-        if self.diagonal > 0.0 { self.diagonal } else { 1.0 }
+        super::scaling::objective_unit(self.diagonal.iter().copied())
     }
 }
 
-/// A multiple of the identity, over this many variables. With none it is the H of an LP.
-pub(crate) struct Spherical {
-    pub order: usize,
-    pub diagonal: f64,
-}
+/// A diagonal H. With no entries it is the H of an LP.
+#[derive(Default)]
+pub(crate) struct Diagonal(pub Vec<f64>);
 
-impl Curvature for Spherical {
+impl Curvature for Diagonal {
     fn columns(&self) -> usize {
-        self.order
+        self.0.len()
     }
 
     fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
-        product.iter_mut().zip(x).for_each(|(product, x)| *product = self.diagonal * x);
+        product.iter_mut().zip(x).zip(&self.0).for_each(|((product, x), d)| *product = d * x);
         Ok(())
     }
 
     fn parts(&mut self) -> Option<Parts<'_>> {
-        Some(Parts { order: self.order, diagonal: self.diagonal, ..Parts::default() })
+        Some(Parts { order: self.0.len(), diagonal: &self.0, ..Parts::default() })
     }
 }

@@ -43,6 +43,8 @@ pub(crate) struct Engine {
     dual: Dual,
     active_set: ActiveSet,
     kkt: Option<Kkt>,
+    /// How many bounds the last restart changed. The next solve is likely to need as many.
+    changes: usize,
 }
 
 impl Engine {
@@ -61,6 +63,7 @@ impl Engine {
             dual: Dual::default(),
             active_set: ActiveSet::default(),
             kkt: None,
+            changes: 0,
         }
     }
 
@@ -207,17 +210,30 @@ impl Engine {
         let (first, limit) = (run.iterations, run.limit);
         let small = self.program.columns() < SMALL_BUDGET.1;
         let mut budget = if small { SMALL_BUDGET.0 } else { LEAST_BUDGET };
+        let changes = std::mem::take(&mut self.changes);
         while first + budget < limit {
-            run.limit = first + budget;
-            let outcome = self.solve_quadratic(hessian, run);
-            run.limit = limit;
-            if outcome != Err(Status::IterationLimit) {
-                return outcome;
+            if changes < 2 * budget {
+                run.limit = first + budget;
+                let outcome = self.solve_quadratic(hessian, run);
+                run.limit = limit;
+                if outcome != Err(Status::IterationLimit) {
+                    return outcome;
+                }
             }
             let Some(cost) = self.interior_cost(hessian) else { break };
             let fair = (0.5 * cost) as usize;
             if fair <= budget {
-                self.start_from_interior(hessian, run)?;
+                let before = self.basis.states.clone();
+                if self.start_from_interior(hessian, run)? {
+                    let side = |state: &State| {
+                        matches!(state, State::Lower | State::Upper).then_some(*state)
+                    };
+                    self.changes = before
+                        .iter()
+                        .zip(&self.basis.states)
+                        .filter(|(a, b)| side(a) != side(b))
+                        .count();
+                }
                 break;
             }
             budget = fair;

@@ -27,7 +27,7 @@ mod solver;
 mod tableau;
 
 pub(crate) use basis::Basis;
-pub(crate) use curvature::{Curvature, Parts, Spherical};
+pub(crate) use curvature::{Curvature, Diagonal, Parts};
 pub(crate) use engine::Engine;
 use engine::Tools;
 pub(crate) use program::Program;

@@ -3,7 +3,7 @@
 use super::convexity::Inertia;
 use super::crash::crash;
 use super::scaled::{Products, Scale, ScaledHessian, explicit};
-use super::{Curvature, Engine, Run, Spherical, convexity};
+use super::{Curvature, Diagonal, Engine, Run, convexity};
 use crate::model::check::{QuadraticCheck, is_optimal, proves_infeasible};
 use crate::model::{
     Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status, Watch,
@@ -209,7 +209,7 @@ impl Attempt<'_, '_> {
                 return Err(status);
             }
         };
-        let mut none = Spherical { order: 0, diagonal: 0.0 };
+        let mut none = Diagonal::default();
         let hessian = self.hessian.as_mut().map_or(&mut none as &mut dyn Curvature, |h| h);
         let cold = start.is_some_and(|start| start.states.is_none());
         let automatic = method == Method::Auto && run.options.allows_interior();

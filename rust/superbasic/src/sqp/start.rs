@@ -4,7 +4,7 @@ use super::sizes::Sizes;
 use super::structure::Structure;
 use super::subproblem::{Step, Subproblem};
 use crate::model::Status;
-use crate::sparse::{Curvature, Run, Spherical};
+use crate::sparse::{Curvature, Diagonal, Run};
 
 /// Moves x to a nearby point that satisfies the bounds and the linear rows, without calling
 /// usrfun. If there is none, x ends where the sum of those rows' violations is least, and
@@ -33,7 +33,7 @@ pub(super) fn satisfy_linear_rows(
     run.optimality = 1e-3;
     run.soft_limit = run.iterations.saturating_add(run.options.proximal_iterations_limit);
     run.new_superbasics = usize::MAX;
-    let mut distance = Spherical { order: structure.nonlinear, diagonal: 1.0 };
+    let mut distance = Diagonal(vec![1.0; structure.nonlinear]);
     let objective =
         (run.options.proximal_point_method > 0).then_some(&mut distance as &mut dyn Curvature);
     let mut outcome = subproblem.solve(structure, &point, objective, run, &mut step);

@@ -3,10 +3,12 @@
 //! In the compact form of Byrd, Nocedal and Schnabel (Math. Programming 63, 1994),
 //!
 //! ```text
-//! H = σI + Y D⁻¹Y' - V C⁻¹V',   V = σS + Y D⁻¹L',   C = σS'S + L D⁻¹L',
+//! H = B + Y D⁻¹Y' - V C⁻¹V',   V = BS + Y D⁻¹L',   C = S'BS + L D⁻¹L',
 //! ```
 //!
-//! where D is the diagonal of S'Y and L its strict lower triangle. V is never formed.
+//! where D is the diagonal of S'Y and L its strict lower triangle. V is never formed. B is
+//! diagonal, and takes the diagonal of every update (Gilbert and Lemaréchal, Math. Programming 45,
+//! 1989). So it learns the scale of each variable, which a few pairs never could.
 
 use std::collections::VecDeque;
 
@@ -19,11 +21,20 @@ use crate::sparse::{Curvature, Parts};
 /// The oldest pair is dropped when a squared pivot of C falls to this share of its diagonal.
 const DEPENDENT: f64 = 1e-12;
 
+/// An entry of B stays above the first share of what it was, and the second of the mean.
+const FLOORS: (f64, f64) = (0.1, 1e-12);
+
+/// B is scaled to a geometric mean of the two Barzilai-Borwein curvatures, with this weight on
+/// the larger. That one alone overshoots where the true Hessian is indefinite.
+const STIFFNESS: f64 = 0.75;
+
 #[derive(Default)]
 struct Pair {
     step: Vec<f64>,
     change: Vec<f64>,
-    /// This step's inner products with the steps and the changes up to its own, oldest first.
+    /// B s.
+    weighted: Vec<f64>,
+    /// This step's inner products with B s and with y, for the pairs up to its own, oldest first.
     products: VecDeque<(f64, f64)>,
 }
 
@@ -35,10 +46,9 @@ impl Pair {
 }
 
 pub(super) struct LimitedMemory {
-    order: usize,
     capacity: usize,
-    /// σ.
-    diagonal: f64,
+    /// B.
+    diagonal: Vec<f64>,
     pairs: VecDeque<Pair>,
     /// The Cholesky factor of C.
     factor: Triangular,
@@ -49,7 +59,7 @@ pub(super) struct LimitedMemory {
 impl LimitedMemory {
     pub fn new(order: usize, capacity: usize) -> Self {
         let (pairs, factor, of_steps, of_changes) = Default::default();
-        Self { order, capacity, diagonal: 1.0, pairs, factor, of_steps, of_changes }
+        Self { capacity, diagonal: vec![1.0; order], pairs, factor, of_steps, of_changes }
     }
 
     fn drop_oldest(&mut self) -> Pair {
@@ -58,16 +68,38 @@ impl LimitedMemory {
         oldest
     }
 
+    /// Gives B the diagonal of its BFGS update.
+    fn update_diagonal(&mut self, step: &[f64], change: &[f64], curvature: f64) {
+        let along = self.fit_diagonal(step, change, curvature);
+        let least = FLOORS.1 * self.diagonal.iter().sum::<f64>() / step.len() as f64;
+        for (b, (s, y)) in self.diagonal.iter_mut().zip(step.iter().zip(change)) {
+            let updated = *b * (1.0 - *b * s * s / along) + y * y / curvature;
+            *b = updated.max(FLOORS.0 * *b).max(least);
+        }
+        self.fit_diagonal(step, change, curvature);
+    }
+
+    /// Scales B to suit a pair, and returns s'Bs.
+    fn fit_diagonal(&mut self, step: &[f64], change: &[f64], curvature: f64) -> f64 {
+        let terms = self.diagonal.iter().zip(step.iter().zip(change));
+        let (along, across) =
+            terms.fold((0.0, 0.0), |sums, (b, (s, y))| (sums.0 + b * s * s, sums.1 + y * y / b));
+        let factor =
+            (across / curvature).powf(STIFFNESS) * (curvature / along).powf(1.0 - STIFFNESS);
+        self.diagonal.iter_mut().for_each(|b| *b *= factor);
+        factor * along
+    }
+
     /// Factorises C. False if the steps are too nearly dependent.
     fn factorize(&mut self) -> bool {
-        let Self { pairs, factor, of_steps: column, diagonal, .. } = self;
+        let Self { pairs, factor, of_steps: column, .. } = self;
         factor.truncate(0);
         for (i, pair) in pairs.iter().enumerate() {
             column.clear();
             column.extend((0..=i).map(|j| {
                 let shared = (0..j)
                     .map(|k| pair.products[k].1 * pairs[j].products[k].1 / pairs[k].curvature());
-                *diagonal * pair.products[j].0 + shared.sum::<f64>()
+                pair.products[j].0 + shared.sum::<f64>()
             }));
             factor.solve_transpose(&mut column[..i]);
             let square = column[i] - dot(&column[..i], &column[..i]);
@@ -82,7 +114,7 @@ impl LimitedMemory {
 
 impl Curvature for LimitedMemory {
     fn columns(&self) -> usize {
-        self.order
+        self.diagonal.len()
     }
 
     fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
@@ -91,40 +123,43 @@ impl Curvature for LimitedMemory {
         of_changes.extend(pairs.iter().map(|pair| dot(&pair.change, x) / pair.curvature()));
         of_steps.clear();
         of_steps.extend(pairs.iter().enumerate().map(|(i, pair)| {
-            *diagonal * dot(&pair.step, x)
-                + (0..i).map(|k| pair.products[k].1 * of_changes[k]).sum::<f64>()
+            dot(&pair.weighted, x) + (0..i).map(|k| pair.products[k].1 * of_changes[k]).sum::<f64>()
         }));
         self.factor.solve_transpose(of_steps);
         self.factor.solve(of_steps);
-        product.iter_mut().zip(x).for_each(|(product, x)| *product = *diagonal * x);
+        product.iter_mut().zip(x).zip(&*diagonal).for_each(|((product, x), b)| *product = b * x);
         for (k, pair) in pairs.iter().enumerate() {
             let later: f64 =
                 (k + 1..pairs.len()).map(|i| pairs[i].products[k].1 * of_steps[i]).sum();
             axpy(of_changes[k] - later / pair.curvature(), &pair.change, product);
-            axpy(-*diagonal * of_steps[k], &pair.step, product);
+            axpy(-of_steps[k], &pair.weighted, product);
         }
         Ok(())
     }
 
-    /// W = (S Y), and M = (S'S/σ L/σ; L'/σ -D).
+    /// W = (BS Y), and M = (S'BS L; L' -D).
     fn parts(&mut self) -> Option<Parts<'_>> {
         let (pairs, count) = (&self.pairs, self.pairs.len());
         let entry = |i: usize, j: usize| match (i.min(j), i.max(j)) {
-            (low, high) if high < count => pairs[high].products[low].0 / self.diagonal,
-            (low, high) if low < count && high - count < low => {
-                pairs[low].products[high - count].1 / self.diagonal
-            }
+            (low, high) if high < count => pairs[high].products[low].0,
+            (low, high) if low < count && high - count < low => pairs[low].products[high - count].1,
             (low, high) if low == high => -pairs[low - count].curvature(),
             _ => 0.0,
         };
         let vectors = pairs
             .iter()
-            .map(|pair| &pair.step[..])
+            .map(|pair| &pair.weighted[..])
             .chain(pairs.iter().map(|pair| &pair.change[..]))
             .collect();
         let middle =
             (0..4 * count * count).map(|k| entry(k / (2 * count), k % (2 * count))).collect();
-        Some(Parts { order: self.order, sparse: None, diagonal: self.diagonal, vectors, middle })
+        Some(Parts {
+            order: self.diagonal.len(),
+            sparse: None,
+            diagonal: &self.diagonal,
+            vectors,
+            middle,
+        })
     }
 
     fn is_invertible(&self) -> bool {
@@ -139,8 +174,7 @@ impl Curvature for LimitedMemory {
             axpy(-weight, &pair.change, x);
             self.of_steps.push(weight);
         }
-        let inverse = 1.0 / self.diagonal;
-        x.iter_mut().for_each(|x| *x *= inverse);
+        x.iter_mut().zip(&self.diagonal).for_each(|(x, b)| *x /= b);
         for (pair, weight) in self.pairs.iter().zip(self.of_steps.iter().rev()) {
             axpy(weight - dot(&pair.change, x) / pair.curvature(), &pair.step, x);
         }
@@ -149,7 +183,7 @@ impl Curvature for LimitedMemory {
 
 impl HessianEstimate for LimitedMemory {
     fn reset(&mut self, diagonal: f64) {
-        self.diagonal = diagonal;
+        self.diagonal.fill(diagonal);
         self.flatten();
     }
 
@@ -159,11 +193,13 @@ impl HessianEstimate for LimitedMemory {
     }
 
     fn scale(&mut self, factor: f64) {
-        self.diagonal *= factor;
+        self.diagonal.iter_mut().for_each(|b| *b *= factor);
         self.factor.scale(factor.sqrt());
         for pair in &mut self.pairs {
-            pair.change.iter_mut().for_each(|y| *y *= factor);
-            pair.products.iter_mut().for_each(|product| product.1 *= factor);
+            pair.change.iter_mut().chain(&mut pair.weighted).for_each(|y| *y *= factor);
+            pair.products
+                .iter_mut()
+                .for_each(|product| *product = (product.0 * factor, product.1 * factor));
         }
     }
 
@@ -173,12 +209,22 @@ impl HessianEstimate for LimitedMemory {
         step.clone_into(&mut pair.step);
         change.clone_into(&mut pair.change);
         pair.products.clear();
-        pair.products
-            .extend(self.pairs.iter().map(|old| (dot(step, &old.step), dot(step, &old.change))));
-        pair.products.push_back((dot(step, step), dot(step, change)));
-        // The geometric mean of the two Barzilai-Borwein estimates of the curvature.
-        self.diagonal = (dot(change, change) / dot(step, step)).sqrt();
+        pair.products.extend(
+            self.pairs
+                .iter()
+                .map(|old| &old.change[..])
+                .chain([change])
+                .map(|y| (0.0, dot(step, y))),
+        );
+        self.update_diagonal(step, change, pair.curvature());
         self.pairs.push_back(pair);
+        let pairs = self.pairs.make_contiguous();
+        for i in 0..pairs.len() {
+            let Pair { step, weighted, .. } = &mut pairs[i];
+            weighted.clear();
+            weighted.extend(step.iter().zip(&self.diagonal).map(|(s, b)| s * b));
+            (0..=i).for_each(|j| pairs[i].products[j].0 = dot(&pairs[i].step, &pairs[j].weighted));
+        }
         while !self.factorize() {
             self.drop_oldest();
         }

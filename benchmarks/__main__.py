@@ -5,13 +5,12 @@ from __future__ import annotations
 import argparse
 import json
 from dataclasses import asdict
-from fnmatch import fnmatch
 from pathlib import Path
 
 from superbasic._cli import option
 
 from . import report
-from .problems import Settings
+from .problems import Settings, files
 from .solvers import SOLVERS
 from .worker import Worker
 
@@ -70,25 +69,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _files(folder: Path, only: str, skip: str) -> dict[str, Path]:
-    def matches(name: str, patterns: str) -> bool:
-        return any(fnmatch(name, pattern) for pattern in patterns.split(","))
-
-    paths = [p for p in sorted(folder.glob("*")) if {".mps", ".qps", ".nl"} & set(p.suffixes)]
-    named = {Path(path.name.removesuffix(".gz")).stem: path for path in paths}
-    return {name: p for name, p in named.items() if matches(name, only) and not matches(name, skip)}
-
-
 def _run_set(name: str, arguments: argparse.Namespace, worker: Worker) -> dict[str, report.Records]:
     folder, nonlinear = arguments.data / name, name.startswith("nlp")
-    if not (files := _files(folder, arguments.only, arguments.skip)):
+    if not (paths := files(folder, arguments.only, arguments.skip)):
         print(f"{name}: no problems to run in {folder}")
         return {}
     peers = PEERS[name] if arguments.peers is None else arguments.peers
     solvers = list(dict.fromkeys(["superbasic", *peers, *["callbacks"] * ("slsqp" in peers)]))
     known, results = report.references(folder), {}
     print(f"{name}\n{report.header(solvers, nonlinear)}")
-    for problem, path in files.items():
+    for problem, path in paths.items():
         results[problem] = {solver: worker.run(path, solver) for solver in solvers}
         print(report.line(problem, results[problem], known.get(problem, {}), nonlinear), flush=True)
     print(f"\n{report.summary(results, known)}\n", flush=True)

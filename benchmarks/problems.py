@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 import zlib
 from dataclasses import dataclass, field
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,17 @@ class Case:
     problem: Problem
     variables: Reordering
     rows: Reordering
+
+
+def files(folder: Path, only: str, skip: str) -> dict[str, Path]:
+    """The problem files of a folder by name, chosen by two lists of patterns."""
+
+    def matches(name: str, patterns: str) -> bool:
+        return any(fnmatch(name, pattern) for pattern in patterns.split(","))
+
+    paths = [p for p in sorted(folder.glob("*")) if {".mps", ".qps", ".nl"} & set(p.suffixes)]
+    named = {Path(path.name.removesuffix(".gz")).stem: path for path in paths}
+    return {name: p for name, p in named.items() if matches(name, only) and not matches(name, skip)}
 
 
 def load(path: Path, settings: Settings) -> Case:

@@ -16,6 +16,8 @@ _OBJECTIVE_COLUMNS = ("objective", "snopt_objective", "piqp_objective", "ipopt_o
 _MOST_NAMED = 5
 # The problems that take a peer longest get a ratio of their own.
 _LONGEST = 20
+# Memory is compared where either solver takes this many megabytes. Less is lost in the noise.
+_LEAST_MEMORY = 5.0
 
 
 def references(folder: Path) -> dict[str, dict[str, str]]:
@@ -112,4 +114,7 @@ def summary(results: dict[str, Records], known: dict[str, dict[str, str]]) -> st
         if len(both) > _LONGEST:
             longest = sorted(both, key=lambda name: runs[peer][name].seconds)[-_LONGEST:]
             lines += ratio_lines(f"  where {peer} takes longest", {n: ratios[n] for n in longest})
+        sizes = {name: (mine[name].megabytes or 0, runs[peer][name].megabytes) for name in both}
+        sizes = {name: a / b for name, (a, b) in sizes.items() if a and max(a, b) >= _LEAST_MEMORY}
+        lines += ratio_lines(f"peak memory over {peer}'s", sizes)
     return "\n".join(lines + _against_snopt(ours, known))

@@ -8,12 +8,13 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from .check import proves_infeasible, residuals
+from .memory import with_peak
 from .problems import Case, Settings, load
 from .solvers import HIGH_ACCURACY, SOLVERS, Answer
 
@@ -34,6 +35,7 @@ class Record:
     solved: bool = False
     wrong: bool = False
     seconds: float | None = None
+    megabytes: float | None = None
     objective: float | None = None
     primal: float | None = None
     dual: float | None = None
@@ -72,10 +74,11 @@ def best_time(run: Callable[[], Any], budget: float) -> tuple[Any, float]:
     """Processor time: on one thread it is the time of the call, less other programs' share."""
     times: list[float] = []
     while not times or (sum(times) < budget and len(times) < MOST_REPEATS):
+        # The last outcome is freed first, outside both the time and the peak memory.
+        outcome = None
         started = time.process_time()
-        latest = run()
+        outcome = run()
         times.append(time.process_time() - started)
-        outcome = latest
     return outcome, min(times)
 
 
@@ -88,12 +91,12 @@ def _serve(connection: Connection, settings: Settings) -> None:
             case = cached_load(path)
             run, read_answer = SOLVERS[solver](case, settings)
             connection.send("started")
-            outcome, seconds = best_time(run, settings.repeat)
+            (outcome, seconds), megabytes = with_peak(partial(best_time, run, settings.repeat))
             connection.send("finished")
             record = judge(case, read_answer(outcome), settings)
             if record.solved and seconds > settings.limit:
                 record = replace(record, status="overran", solved=False)
-            connection.send(replace(record, seconds=seconds))
+            connection.send(replace(record, seconds=seconds, megabytes=megabytes))
         except Exception as error:
             connection.send(Record(f"{type(error).__name__}: {error}"))
 

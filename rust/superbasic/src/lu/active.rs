@@ -3,6 +3,7 @@
 //! Values are held by column and only the pattern by row. Rows and columns are numbered afresh,
 //! so that the work is in proportion to this part and not to the whole matrix.
 
+use super::GoOn;
 use super::pivots::{ACTIVE, Pivots, append_nonzeros};
 use crate::linalg::lines::{Entry, Lines};
 
@@ -11,6 +12,9 @@ pub(super) const CANCELLATION: f64 = 4.0 * f64::EPSILON;
 
 /// Room for fill that each line starts with.
 const FILL_ROOM: usize = 4;
+
+/// The work between two questions whether to go on: about a millisecond.
+const POLL_WORK: usize = 500_000;
 
 /// What a row holds during one elimination step.
 #[derive(Clone, Copy, Default)]
@@ -39,6 +43,7 @@ pub(super) struct Active {
     /// the last pivot row: the lines that the step changed.
     pub pivot_column: Vec<Entry>,
     pub pivot_row: Vec<u32>,
+    next_poll: usize,
     row_numbers: Vec<u32>,
     row_counts: Vec<u32>,
     states: Vec<RowState>,
@@ -66,7 +71,17 @@ impl Active {
         self.row_names.truncate(count);
         self.row_counts.clear();
         self.row_counts.resize(count, 0);
-        (self.nonzeros, self.work) = (0, 0);
+        (self.nonzeros, self.work, self.next_poll) = (0, 0, POLL_WORK);
+    }
+
+    /// Whether elimination may take another step.
+    #[inline]
+    pub fn may_go_on(&mut self, go_on: GoOn) -> bool {
+        if self.work < self.next_poll {
+            return true;
+        }
+        self.next_poll = self.work + POLL_WORK;
+        go_on(self.work)
     }
 
     /// Adds a column of at most `length` entries.

@@ -1,5 +1,6 @@
 //! The dense finish: plain Gaussian elimination, once sparse bookkeeping costs more than it saves.
 
+use super::GoOn;
 use super::active::{Active, CANCELLATION};
 use super::pivots::{Pivots, append_nonzeros};
 use crate::linalg::kernels::{max_norm, vectorised};
@@ -19,11 +20,17 @@ pub(super) struct Dense {
 
 impl Dense {
     /// Eliminates all that is left of `a`.
-    pub fn eliminate(&mut self, a: &mut Active, pivoting: Pivoting, pivots: &mut Pivots) {
+    pub fn eliminate(
+        &mut self,
+        a: &mut Active,
+        pivoting: Pivoting,
+        pivots: &mut Pivots,
+        go_on: GoOn,
+    ) {
         self.gather(a);
         vectorised(
             #[inline(always)]
-            || self.factorize(a, pivoting, pivots),
+            || self.factorize(a, pivoting, pivots, go_on),
         );
     }
 
@@ -53,10 +60,10 @@ impl Dense {
     }
 
     #[inline(always)]
-    fn factorize(&mut self, a: &mut Active, pivoting: Pivoting, pivots: &mut Pivots) {
+    fn factorize(&mut self, a: &mut Active, pivoting: Pivoting, pivots: &mut Pivots, go_on: GoOn) {
         let (m, first_slot) = (self.rows.len(), pivots.count());
         let mut k = 0;
-        while k < m.min(self.columns.len()) {
+        while k < m.min(self.columns.len()) && a.may_go_on(go_on) {
             let (i, j) = self.choose(k, pivoting);
             let (pivot, column) = (self.values[j * m + i], self.columns[j] as usize);
             if pivot.abs() <= a.floors[column] || pivot.is_nan() {

@@ -1,11 +1,11 @@
 //! Gaussian elimination in stages: slacks, singletons, Markowitz's method, and a dense finish.
 
-use super::Settings;
 use super::active::Active;
 use super::dense::Dense;
 use super::markowitz::Markowitz;
 use super::pivots::Pivots;
 use super::singletons::Singletons;
+use super::{GoOn, Settings};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::Pivoting;
@@ -45,6 +45,7 @@ impl Elimination {
         first_slack: usize,
         settings: &Settings,
         pivots: &mut Pivots,
+        go_on: GoOn,
     ) -> usize {
         let partial = settings.pivoting == Pivoting::Partial;
         let tolerance = settings.singularity_tolerance;
@@ -76,8 +77,8 @@ impl Elimination {
             }
             waits
         });
-        let mut work = self.eliminate_active(settings, pivots);
-        if !self.remaining.is_empty() {
+        let mut work = self.eliminate_active(settings, pivots, go_on);
+        if !self.remaining.is_empty() && go_on(work) {
             self.active.reset(pivots);
             for &k in &self.remaining {
                 self.column.clear();
@@ -88,20 +89,20 @@ impl Elimination {
                 let bounded = max_norm(&self.column) <= limit;
                 if !bounded && settings.factor_tolerance > 1.0 {
                     let strict = Settings { factor_tolerance: 1.0, ..*settings };
-                    return work + self.run(a, columns, first_slack, &strict, pivots);
+                    return work + self.run(a, columns, first_slack, &strict, pivots, go_on);
                 }
                 let entries = self.column.iter().copied().enumerate().filter(|e| e.1 != 0.0);
                 let length = entries.clone().count();
                 self.active.add_column(k, length, entries, tolerance, pivots);
             }
-            work += self.eliminate_active(settings, pivots);
+            work += self.eliminate_active(settings, pivots, go_on);
         }
         work + STEP_WORK * (pivots.count() - first_slot)
     }
 
-    fn eliminate_active(&mut self, settings: &Settings, pivots: &mut Pivots) -> usize {
-        if self.markowitz.eliminate(&mut self.active, settings, pivots) {
-            self.dense.eliminate(&mut self.active, settings.pivoting, pivots);
+    fn eliminate_active(&mut self, settings: &Settings, pivots: &mut Pivots, go_on: GoOn) -> usize {
+        if self.markowitz.eliminate(&mut self.active, settings, pivots, go_on) {
+            self.dense.eliminate(&mut self.active, settings.pivoting, pivots, go_on);
         }
         self.active.work
     }

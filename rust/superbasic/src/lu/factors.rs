@@ -5,7 +5,7 @@ use super::lower::Lower;
 use super::pivots::Pivots;
 use super::upper::Upper;
 use super::work::{View, Work};
-use super::{Density, Settings, Statistics, is_tiny};
+use super::{Density, GoOn, Settings, Statistics, is_tiny};
 use crate::linalg::kernels::for_each_large;
 use crate::linalg::lines::Entry;
 use crate::linalg::{SparseMatrix, SparseVector};
@@ -70,12 +70,13 @@ impl Factors {
         basis: &mut [usize],
         settings: &Settings,
         rejected: &mut Vec<usize>,
+        go_on: GoOn,
     ) {
         const KEPT: usize = usize::MAX;
         let (m, first_slack) = (a.rows(), a.columns() - a.rows());
         self.columns.clear();
         self.columns.extend_from_slice(basis);
-        let rank = self.eliminate(a, first_slack, settings);
+        let rank = self.eliminate(a, first_slack, settings, go_on);
         for (&row, &column) in self.pivots.rows.iter().zip(&self.pivots.columns) {
             basis[row as usize] = std::mem::replace(&mut self.columns[column as usize], KEPT);
         }
@@ -96,10 +97,10 @@ impl Factors {
     }
 
     /// Finds the pivots of any matrix, and returns its rank. No solve may follow.
-    pub fn factorize(&mut self, a: &SparseMatrix, settings: &Settings) -> usize {
+    pub fn factorize(&mut self, a: &SparseMatrix, settings: &Settings, go_on: GoOn) -> usize {
         self.columns.clear();
         self.columns.extend(0..a.columns());
-        self.eliminate(a, a.columns(), settings)
+        self.eliminate(a, a.columns(), settings, go_on)
     }
 
     /// The (row, column) of each pivot, after `factorize`.
@@ -107,10 +108,17 @@ impl Factors {
         self.pivots.rows.iter().zip(&self.pivots.columns).map(|(&i, &j)| (i as usize, j as usize))
     }
 
-    fn eliminate(&mut self, a: &SparseMatrix, first_slack: usize, settings: &Settings) -> usize {
+    fn eliminate(
+        &mut self,
+        a: &SparseMatrix,
+        first_slack: usize,
+        settings: &Settings,
+        go_on: GoOn,
+    ) -> usize {
         self.settings = *settings;
         self.spike_length = None;
-        let work = self.elimination.run(a, &self.columns, first_slack, settings, &mut self.pivots);
+        let work =
+            self.elimination.run(a, &self.columns, first_slack, settings, &mut self.pivots, go_on);
         self.factor_work = ELIMINATION_WORK * work;
         self.pivots.count()
     }

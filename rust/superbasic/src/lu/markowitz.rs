@@ -4,10 +4,10 @@
 //! Lines are searched from the shortest up. One that offers no pivot leaves the lists until an
 //! elimination changes it, so that it is not searched in vain at every step.
 
-use super::Settings;
 use super::active::{Active, largest};
 use super::buckets::Buckets;
 use super::pivots::Pivots;
+use super::{GoOn, Settings};
 use crate::model::Pivoting;
 
 /// The search ends after this many lines have offered a pivot. More hardly lessens the fill.
@@ -45,7 +45,13 @@ pub(super) struct Markowitz {
 
 impl Markowitz {
     /// Eliminates until no pivot is left, or until the rest is dense, which returns true.
-    pub fn eliminate(&mut self, a: &mut Active, settings: &Settings, pivots: &mut Pivots) -> bool {
+    pub fn eliminate(
+        &mut self,
+        a: &mut Active,
+        settings: &Settings,
+        pivots: &mut Pivots,
+        go_on: GoOn,
+    ) -> bool {
         (self.rows_left, self.columns_left) = (a.row_names.len(), a.column_names.len());
         if self.is_dense(a, settings) {
             return true;
@@ -61,7 +67,7 @@ impl Markowitz {
         }
         let complete = settings.pivoting == Pivoting::Complete;
         let mut listed_at = self.list_all(a, complete);
-        while a.nonzeros > 0 {
+        while a.nonzeros > 0 && a.may_go_on(go_on) {
             if self.is_dense(a, settings) {
                 return true;
             }

@@ -36,6 +36,10 @@ const DENSITY_WEIGHT: f64 = 0.05;
 /// One multiplier of this size can already cost half of the digits.
 const LARGEST_TOLERANCE: f64 = 1e8;
 
+/// Asked now and then during a long elimination, with the work so far, in entries visited. After
+/// false, the columns that are left count as dependent.
+pub(crate) type GoOn<'a> = &'a dyn Fn(usize) -> bool;
+
 /// How a sparse LU trades stability against sparsity.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

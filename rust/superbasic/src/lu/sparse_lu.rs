@@ -221,10 +221,14 @@ struct Attempt {
 impl Attempt {
     fn new((scales, scaled): (Scales, SparseMatrix), settings: &Settings) -> Self {
         let mut factors = Factors::default();
-        let mut rank = factors.factorize(&scaled, settings);
+        let mut rank = factors.factorize(&scaled, settings, &|_| true);
         let is_sound = |size| (DOUBTFUL_PIVOT..=GROWN_PIVOT).contains(&size);
         if settings.pivoting == Pivoting::Partial && !factors.pivot_sizes().all(is_sound) {
-            rank = factors.factorize(&scaled, &Settings { pivoting: Pivoting::Rook, ..*settings });
+            rank = factors.factorize(
+                &scaled,
+                &Settings { pivoting: Pivoting::Rook, ..*settings },
+                &|_| true,
+            );
         }
         let smallest = factors.pivot_sizes().fold(f64::INFINITY, f64::min);
         Self { scales, factors, rank, smallest }

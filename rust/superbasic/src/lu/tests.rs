@@ -29,7 +29,7 @@ fn with_slacks(m: usize, n: usize, mut entries: Triplets) -> SparseMatrix {
 
 fn factorize(a: &SparseMatrix, basis: &mut [usize], settings: &Settings) -> (Factors, Vec<usize>) {
     let (mut factors, mut rejected) = (Factors::default(), Vec::new());
-    factors.factorize_basis(a, basis, settings, &mut rejected);
+    factors.factorize_basis(a, basis, settings, &mut rejected, &|_| true);
     (factors, rejected)
 }
 
@@ -83,7 +83,7 @@ fn factors_reconstruct_the_basis_with_bounded_multipliers() {
         let given: Vec<_> = (0..m).map(|j| if random.below(5) == 0 { m + j } else { j }).collect();
         let mut basis = given.clone();
         rejected.clear();
-        factors.factorize_basis(&a, &mut basis, &settings, &mut rejected);
+        factors.factorize_basis(&a, &mut basis, &settings, &mut rejected, &|_| true);
         assert!(given.iter().all(|j| basis.contains(j) != rejected.contains(j)));
         assert!(basis.iter().enumerate().all(|(i, &j)| j < m || j == m + i));
         assert!(factors.statistics().largest_multiplier <= settings.factor_tolerance * 1.000001);
@@ -115,11 +115,11 @@ fn rank_of_a_product_is_found_and_its_pivots_are_independent() {
         let settings =
             Settings { pivoting: RULES[trial % 3], density_tolerance, ..Settings::default() };
         let mut factors = Factors::default();
-        assert_eq!(factors.factorize(&a, &settings), rank);
+        assert_eq!(factors.factorize(&a, &settings, &|_| true), rank);
         let (rows, columns): (Vec<_>, Vec<_>) = factors.pivots().unzip();
         entries.retain(|(i, j, _)| rows.contains(i) && columns.contains(j));
         let chosen = SparseMatrix::from_triplets(m, n, &entries).unwrap();
-        assert_eq!(factors.factorize(&chosen, &settings), rank);
+        assert_eq!(factors.factorize(&chosen, &settings, &|_| true), rank);
     }
 }
 
@@ -128,7 +128,7 @@ fn stricter_rules_see_a_singularity_that_partial_pivoting_misses() {
     let entries: Triplets = (0..8).flat_map(|i| [(i, i, 0.01), (i, i + 1, 1.0)]).collect();
     let a = SparseMatrix::from_triplets(8, 8, &entries[..15]).unwrap();
     let ranks = RULES.map(|pivoting| {
-        Factors::default().factorize(&a, &Settings { pivoting, ..Settings::default() })
+        Factors::default().factorize(&a, &Settings { pivoting, ..Settings::default() }, &|_| true)
     });
     assert_eq!(ranks, [8, 7, 7]);
 }
@@ -224,12 +224,18 @@ fn values_that_are_not_finite_cause_no_panic_and_leave_no_trace() {
         }
         let settings = Settings { pivoting: RULES[trial % 3], ..Settings::default() };
         let mut basis: Vec<_> = (0..m).collect();
-        factors.factorize_basis(&with_slacks(m, m, entries), &mut basis, &settings, &mut vec![]);
+        factors.factorize_basis(
+            &with_slacks(m, m, entries),
+            &mut basis,
+            &settings,
+            &mut vec![],
+            &|_| true,
+        );
         let mut v = SparseVector::zeros(m);
         v.push(random.below(m), f64::NAN);
         factors.solve_entering(&mut v, &mut Density((trial % 2) as f64));
         assert!(!factors.replace_column(random.below(m), f64::NAN));
-        factors.factorize_basis(&good, &mut basis, &settings, &mut vec![]);
+        factors.factorize_basis(&good, &mut basis, &settings, &mut vec![], &|_| true);
         check_solves(&mut factors, &good, &basis, random);
     }
 }
@@ -319,4 +325,18 @@ fn public_factors_explain_what_they_cannot_do() {
         cause(SparseLu::with_settings(matrix(2, &[]), &settings).map(drop)).contains("factor_tol")
     );
     assert!(SparseLu::new(SparseMatrix::zeros(0, 0)).unwrap().solve(&mut []).is_ok());
+}
+
+#[test]
+fn an_interrupted_factorisation_leaves_a_valid_basis() {
+    let (random, m) = (&mut Random::new(11), 600);
+    let a = with_slacks(m, m, random_entries(random, m, m, 8));
+    for density_tolerance in [0.0, 1.0] {
+        let settings = Settings { density_tolerance, ..Settings::default() };
+        let (mut factors, mut rejected) = (Factors::default(), Vec::new());
+        let mut basis: Vec<usize> = (0..m).collect();
+        factors.factorize_basis(&a, &mut basis, &settings, &mut rejected, &|_| false);
+        assert!(rejected.len() > 50);
+        check_solves(&mut factors, &a, &basis, random);
+    }
 }

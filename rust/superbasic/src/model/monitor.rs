@@ -1,5 +1,6 @@
 //! How a solve is watched and stopped.
 
+use std::cell::{Cell, RefCell};
 use std::io::Write;
 use std::time::{Duration, Instant};
 
@@ -173,10 +174,13 @@ impl Monitor for () {
 
 /// A solve's clock and monitor.
 pub(crate) struct Watch<'a> {
-    monitor: &'a mut dyn Monitor,
+    /// In a cell, so that a long factorisation can poll it through a shared reference.
+    monitor: RefCell<&'a mut dyn Monitor>,
     started: Instant,
     time_limit: f64,
-    next_poll: Duration,
+    next_poll: Cell<Duration>,
+    /// Whether a poll has asked to stop. A factorisation that hears so cannot pass it on.
+    stopped: Cell<bool>,
     /// In elastic mode, how many of the variables are the user's.
     elastic: Option<usize>,
 }
@@ -184,10 +188,11 @@ pub(crate) struct Watch<'a> {
 impl<'a> Watch<'a> {
     pub fn new(monitor: &'a mut dyn Monitor, time_limit: f64) -> Self {
         Self {
-            monitor,
+            monitor: RefCell::new(monitor),
             started: Instant::now(),
             time_limit,
-            next_poll: POLL_INTERVAL,
+            next_poll: Cell::new(POLL_INTERVAL),
+            stopped: Cell::new(false),
             elastic: None,
         }
     }
@@ -197,21 +202,22 @@ impl<'a> Watch<'a> {
     }
 
     /// Fails if time is up or the monitor wants to stop.
-    pub fn check(&mut self) -> Result<(), Status> {
+    pub fn check(&self) -> Result<(), Status> {
         let elapsed = self.started.elapsed();
         if elapsed.as_secs_f64() >= self.time_limit {
             return Err(Status::TimeLimit);
         }
-        if elapsed >= self.next_poll {
-            self.next_poll = elapsed + POLL_INTERVAL;
+        if elapsed >= self.next_poll.get() || self.stopped.get() {
+            self.next_poll.set(elapsed + POLL_INTERVAL);
             self.poll()?;
         }
         Ok(())
     }
 
     /// Fails if the monitor wants to stop.
-    pub fn poll(&mut self) -> Result<(), Status> {
-        self.monitor.poll().map_err(|_| Status::Stopped)
+    pub fn poll(&self) -> Result<(), Status> {
+        self.stopped.set(self.stopped.get() || self.monitor.borrow_mut().poll().is_err());
+        if self.stopped.get() { Err(Status::Stopped) } else { Ok(()) }
     }
 
     pub fn seconds_left(&self) -> f64 {
@@ -219,7 +225,7 @@ impl<'a> Watch<'a> {
     }
 
     pub fn wants(&self, phase: Phase, iteration: usize) -> bool {
-        self.monitor.wants(self.phase(phase), iteration)
+        self.monitor.borrow().wants(self.phase(phase), iteration)
     }
 
     pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
@@ -228,7 +234,7 @@ impl<'a> Watch<'a> {
             iteration.x = &iteration.x[..variables.min(iteration.x.len())];
         }
         iteration.phase = self.phase(iteration.phase);
-        self.monitor.iteration(&iteration).map_err(|_| Status::Stopped)
+        self.monitor.get_mut().iteration(&iteration).map_err(|_| Status::Stopped)
     }
 
     fn phase(&self, phase: Phase) -> Phase {

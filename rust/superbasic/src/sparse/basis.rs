@@ -103,7 +103,7 @@ impl Basis {
             pivoting: Pivoting::Partial,
             ..run.lu
         };
-        self.factors.factorize(&columns.transpose(), &settings);
+        self.factors.factorize(&columns.transpose(), &settings, &|_| run.watch.check().is_ok());
         for j in 0..program.columns() {
             if program.is_fixed(j) {
                 self.states[j] = State::Lower;
@@ -157,7 +157,15 @@ impl Basis {
     /// Factorises B, with slacks in place of dependent columns. The order of `basic` changes.
     pub(super) fn factorize(&mut self, program: &Program, run: &Run) {
         self.rejected.clear();
-        self.factors.factorize_basis(&program.matrix, &mut self.basic, &run.lu, &mut self.rejected);
+        // An interrupted factorisation keeps the point, and the caller's next check ends the solve.
+        let go_on = |_| run.watch.check().is_ok();
+        self.factors.factorize_basis(
+            &program.matrix,
+            &mut self.basic,
+            &run.lu,
+            &mut self.rejected,
+            &go_on,
+        );
         self.factored = true;
         if !self.rejected.is_empty() {
             self.revision += 1;

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._convert import Triplets, numbers
 from ._core import Iteration, Result, solve_lp
+from ._scipy import optimize_result
 from ._types import MatrixLike, Vector
 
 # SciPy's names for methods, and the nearest of ours.
@@ -45,24 +46,6 @@ _STATUSES = {
     "unbounded": 3,
 }
 _INFEASIBLE, _UNBOUNDED, _NUMERICAL_TROUBLE = 2, 3, 4
-
-
-class _Fields(dict[str, Any]):
-    """Stands in for `scipy.optimize.OptimizeResult` where SciPy is not installed."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name]
-        except KeyError:
-            raise AttributeError(name) from None
-
-
-def _fields(**values: Any) -> Any:
-    try:
-        from scipy.optimize import OptimizeResult
-    except ImportError:
-        return _Fields(values)
-    return OptimizeResult(values)
 
 
 def _vector(name: str, value: Any) -> Vector:
@@ -130,8 +113,10 @@ def _outcome(status: int, message: str, nit: int, **found: Any) -> Any:
     """A result. Whatever `found` leaves out is None."""
     blank: dict[str, Any] = dict.fromkeys(("x", "fun", "slack", "con", "result"))
     for part in ("ineqlin", "eqlin", "lower", "upper"):
-        blank[part] = _fields(residual=None, marginals=None)
-    return _fields(**blank | found, status=status, success=status == 0, message=message, nit=nit)
+        blank[part] = optimize_result(residual=None, marginals=None)
+    return optimize_result(
+        **blank | found, status=status, success=status == 0, message=message, nit=nit
+    )
 
 
 def _report(result: Result, sides: Vector, split: int, lower: Vector, upper: Vector) -> Any:
@@ -148,10 +133,10 @@ def _report(result: Result, sides: Vector, split: int, lower: Vector, upper: Vec
         fun=result.objective,
         slack=slack,
         con=con,
-        ineqlin=_fields(residual=slack, marginals=y[:split]),
-        eqlin=_fields(residual=con, marginals=y[split:]),
-        lower=_fields(residual=x - lower, marginals=np.maximum(z, 0.0)),
-        upper=_fields(residual=upper - x, marginals=np.minimum(z, 0.0)),
+        ineqlin=optimize_result(residual=slack, marginals=y[:split]),
+        eqlin=optimize_result(residual=con, marginals=y[split:]),
+        lower=optimize_result(residual=x - lower, marginals=np.maximum(z, 0.0)),
+        upper=optimize_result(residual=upper - x, marginals=np.minimum(z, 0.0)),
         result=result,
     )
 
@@ -203,7 +188,9 @@ def linprog(
         phase = 1 if state.infeasibilities else 2
         seen = {"x": state.x, "fun": state.objective, "slack": slack, "con": con, "phase": phase}
         if callback is not None:
-            callback(_fields(**seen, nit=state.iteration, status=0, success=False, message=""))
+            callback(
+                optimize_result(**seen, nit=state.iteration, status=0, success=False, message="")
+            )
 
     result = solve_lp(
         cost,

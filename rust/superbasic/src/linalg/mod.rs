@@ -14,7 +14,7 @@ mod sparse_vector;
 mod triangular;
 
 pub use dense_matrix::DenseMatrix;
-pub(crate) use ldl::Ldl;
+pub(crate) use ldl::{Ldl, dense_degree};
 pub use matrix::{Matrix, MatrixError};
 pub(crate) use panel::{Panel, ThinQr};
 pub(crate) use small_lu::SmallLu;

@@ -56,6 +56,10 @@ pub(crate) struct Factors {
     /// The cost of factorising, and what updates have since added to the cost of solves.
     factor_work: usize,
     added_work: usize,
+    /// An estimate of all the work done so far, in the same unit.
+    spent: f64,
+    /// What a solve with the new factors costs when its result is full.
+    sweep_work: f64,
     counts: Vec<u32>,
     columns: Vec<usize>,
 }
@@ -130,6 +134,7 @@ impl Factors {
 
     /// Takes over the pivots of a square matrix of full rank, to solve with and update.
     pub(super) fn prepare_solves(&mut self, tiny: f64) {
+        let added = self.added_work;
         let Self { pivots, lower, upper, .. } = self;
         let m = pivots.count();
         for entry in pivots.lower.packed() {
@@ -145,6 +150,8 @@ impl Factors {
         self.work.resize(m);
         (self.tiny, self.fresh_nonzeros, self.added_work) = (tiny, upper.nonzeros, 0);
         self.factor_work += START_WORK + ROW_WORK * m + ENTRY_WORK * entries;
+        self.sweep_work = (entries + 4 * m) as f64;
+        self.spent += (self.factor_work + added) as f64;
     }
 
     /// v = inv(B) v.
@@ -250,6 +257,12 @@ impl Factors {
         let entries = growth as f64 * (2.0 * share).min(1.0)
             + multipliers as f64 * (2.0 * multiplier_share).min(1.0);
         self.added_work += OPERATION_WORK * operations + entries as usize;
+        self.spent += self.sweep_work * (share / SWEEP_DENSITY).min(1.0);
+    }
+
+    /// An estimate of the entries that all factorisations and solves so far have visited.
+    pub fn work(&self) -> f64 {
+        self.spent + self.added_work as f64
     }
 
     /// Replaces the column at `position` by the one last given to `solve_entering`, whose result

@@ -17,6 +17,9 @@ pub(crate) const FLAT: f64 = 1e-13;
 /// In a certificate of size one, an entry this small beside its terms is rounding error.
 const CERTIFICATE_NOISE: f64 = 1e-9;
 
+/// Below this, such an entry is as near to zero as arithmetic gets.
+const CERTIFICATE_ROUNDING: f64 = 1e-13;
+
 /// What the residuals need besides the solution.
 pub(crate) struct Evidence<'a> {
     pub bounds: &'a Bounds,
@@ -221,13 +224,23 @@ pub(crate) fn proves_infeasible(
     options: &Options,
     y: &mut [f64],
 ) -> bool {
+    infeasible_radius(problem, options, y) > 0.0
+}
+
+/// How large x and Ax would have to be to escape the certificate y, through its tiny entries that
+/// point at no bound. Zero if y proves nothing. Scales y to size one.
+pub(crate) fn infeasible_radius(
+    problem: &QuadraticProgram,
+    options: &Options,
+    y: &mut [f64],
+) -> f64 {
     if !normalise(y) {
-        return false;
+        return 0.0;
     }
     let a = problem.matrix.to_sparse();
     let columns = (0..a.columns()).map(|j| (-a.column_dot(j, y), max_norm(a.column_slices(j).1)));
     let entries = columns.chain(y.iter().map(|&w| (w, 1.0)));
-    let (mut sum, mut terms) = (0.0, 0.0);
+    let (mut sum, mut terms, mut stray) = (0.0, 0.0, 0.0);
     for ((w, size), (lower, upper)) in
         entries.zip(problem.bounds.stacked(options.infinite_bound_size))
     {
@@ -236,10 +249,12 @@ pub(crate) fn proves_infeasible(
             sum += w * bound;
             terms += (w * bound).abs();
         } else if w.abs() > CERTIFICATE_NOISE * size {
-            return false;
+            return 0.0;
+        } else if w.abs() > CERTIFICATE_ROUNDING {
+            stray += w.abs();
         }
     }
-    sum > 16.0 * f64::EPSILON * terms
+    if sum > 16.0 * f64::EPSILON * terms { sum / stray } else { 0.0 }
 }
 
 /// Scales a vector to size one, if it has a size.

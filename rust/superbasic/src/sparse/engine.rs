@@ -1,7 +1,10 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
-use super::dual::Dual;
+use super::dual::{Dual, Forecast};
 use super::edges::Edges;
+use super::effort::{
+    INTERIOR_ITERATIONS, ORDERING_PASSES, interior_work, ordering_work, pass_work,
+};
 use super::interior;
 use super::kkt::Kkt;
 use super::primal::{Goal, Primal};
@@ -15,8 +18,8 @@ use crate::model::{Method, State, Status};
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
 
-/// A typical count for the interior method, its ordering and crossover included.
-const INTERIOR_ITERATIONS: f64 = 20.0;
+/// Fewer nonbasic variables with two bounds are not worth a look at their reduced costs.
+const LEAST_BOXED: usize = 200;
 
 /// The active-set method always gets this many iterations before the interior one is considered.
 const LEAST_BUDGET: usize = 40;
@@ -83,8 +86,8 @@ impl Engine {
         if run.options.method == Method::Dual && !self.is_feasible(run) {
             // Callers want the least violation, which only the primal method finds.
             match self.solve_dual(Goal::Feasible, run) {
-                Ok(()) | Err(Status::Infeasible) => {}
-                failure => return failure,
+                Ok(_) | Err(Status::Infeasible) => {}
+                Err(failure) => return Err(failure),
             }
         }
         self.primal.solve(Goal::Feasible, &self.program, &mut self.basis, &mut self.tools, run)
@@ -97,13 +100,52 @@ impl Engine {
         self.basis.violation(&self.program) <= run.feasibility
     }
 
-    fn solve_dual(&mut self, goal: Goal, run: &mut Run) -> Result<(), Status> {
-        self.dual.solve(goal, &self.program, &mut self.basis, &mut self.tools.tableau, run)
+    /// Whether most of the reduced costs that have the wrong sign belong to variables with two
+    /// bounds. The dual method mends those all at once, and the primal method one by one.
+    pub fn flips_suffice(&mut self, run: &Run) -> bool {
+        let Self { program, basis, .. } = self;
+        let boxed = |j: usize| (program.upper[j] - program.lower[j]).is_finite();
+        let movable = |basis: &Basis, j| basis.states[j] != State::Basic && !program.is_fixed(j);
+        if (0..program.columns()).filter(|&j| movable(basis, j) && boxed(j)).count() < LEAST_BOXED {
+            return false;
+        }
+        basis.compute_multipliers(&program.cost);
+        let wrong = (0..program.columns()).filter(|&j| {
+            let reduced = || program.cost[j] - program.matrix.column_dot(j, &basis.y);
+            movable(basis, j) && program.gain(j, basis.states[j], reduced()) > run.optimality
+        });
+        wrong.map(|j| if boxed(j) { 1 } else { -1 }).sum::<isize>() > 0
     }
 
-    /// As [`solve_linear`](Self::solve_linear), but the dual method goes first.
-    pub fn solve_linear_by_dual(&mut self, run: &mut Run) -> Result<(), Status> {
-        self.solve_dual(Goal::Optimal, run)?;
+    fn solve_dual(&mut self, goal: Goal, run: &mut Run) -> Result<bool, Status> {
+        let Self { program, basis, tools, dual, .. } = self;
+        let mut no_rival = |_| false;
+        let forecast = &mut Forecast::new(false, &mut no_rival);
+        dual.solve(goal, program, basis, &mut tools.tableau, forecast, run)
+    }
+
+    /// As [`solve_linear`](Self::solve_linear), but the dual method goes first. With `may_restart`,
+    /// it gives way to the interior method as soon as that is likely to finish sooner.
+    pub fn solve_linear_by_dual(
+        &mut self,
+        cold: bool,
+        may_restart: bool,
+        run: &mut Run,
+    ) -> Result<(), Status> {
+        let Self { program, basis, tools, dual, kkt, .. } = self;
+        let (mut none, mut threshold) = (super::Diagonal::default(), None);
+        let mut rival = |work: f64| {
+            may_restart
+                && work > ORDERING_PASSES * pass_work(program)
+                && work > *threshold.get_or_insert_with(|| ordering_work(program))
+                && interior_work(program, kkt, &mut none).is_some_and(|cost| cost < work)
+        };
+        let forecast = &mut Forecast::new(cold, &mut rival);
+        let finished =
+            dual.solve(Goal::Optimal, program, basis, &mut tools.tableau, forecast, run)?;
+        if !finished && !self.start_from_interior(&mut none, run)? {
+            self.solve_dual(Goal::Optimal, run)?;
+        }
         self.solve_linear(run)
     }
 
@@ -150,12 +192,10 @@ impl Engine {
     /// What the interior method would cost, in active-set iterations. `None` if H is an operator,
     /// or the factors do not fit in memory.
     pub fn interior_cost(&mut self, hessian: &mut dyn Curvature) -> Option<f64> {
-        if self.kkt.is_none() {
-            self.kkt = Kkt::new(&self.program, &hessian.parts()?);
-        }
-        let (factor, solve) = self.kkt.as_ref()?.costs();
-        let pass = (10 * self.program.columns() + 2 * self.program.matrix.nonzeros()) as f64;
-        Some(INTERIOR_ITERATIONS * (factor + 3.0 * solve + 4.0 * pass) / (2.0 * pass))
+        Some(
+            interior_work(&self.program, &mut self.kkt, hessian)?
+                / (2.0 * pass_work(&self.program)),
+        )
     }
 
     /// Whether the interior method is likely to beat a cold start of the active-set method, which

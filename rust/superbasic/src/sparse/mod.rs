@@ -9,6 +9,7 @@ mod crash;
 mod curvature;
 mod dual;
 mod edges;
+mod effort;
 mod engine;
 mod equilibration;
 mod interior;

@@ -103,24 +103,21 @@ impl NonbasicRows {
     }
 
     /// Sets `product`, which is empty, to y' times these columns, without its tiny entries.
-    pub fn multiply(&self, y: &SparseVector, tiny: f64, product: &mut SparseVector) {
+    /// Returns how many entries that took.
+    pub fn multiply(&self, y: &SparseVector, tiny: f64, product: &mut SparseVector) -> usize {
         let row = |i: usize| {
             let range = self.spans[i].0 as usize..self.spans[i].1 as usize;
             self.indices[range.clone()].iter().zip(&self.values[range])
         };
         let SparseVector { values, indices } = product;
-        let (values, mut work) = (&mut values[..], 0);
-        let limit = (SCAN_SHARE * values.len() as f64) as usize;
-        let is_sparse = y.indices.iter().all(|&i| {
-            let (start, end) = self.spans[i as usize];
-            work += (end - start) as usize;
-            work <= limit
-        });
-        if !is_sparse {
+        let values = &mut values[..];
+        let work: usize = y.indices.iter().map(|&i| row(i as usize).len()).sum();
+        if work as f64 > SCAN_SHARE * values.len() as f64 {
             for (i, weight) in y.iter() {
                 row(i).for_each(|(&j, value)| values[j as usize] += weight * value);
             }
-            return product.reindex_above(tiny);
+            product.reindex_above(tiny);
+            return work;
         }
         indices.resize(work + 1, 0);
         let (list, mut count) = (&mut indices[..], 0);
@@ -141,6 +138,7 @@ impl NonbasicRows {
             values[j as usize] = if value.abs() > tiny { value } else { 0.0 };
         }
         indices.truncate(kept);
+        work
     }
 }
 

@@ -4,7 +4,7 @@ use super::convexity::Inertia;
 use super::crash::crash;
 use super::scaled::{Products, Scale, ScaledHessian, explicit};
 use super::{Curvature, Diagonal, Engine, Run, convexity};
-use crate::model::check::{QuadraticCheck, is_optimal, proves_infeasible};
+use crate::model::check::{QuadraticCheck, infeasible_radius, is_optimal};
 use crate::model::{
     Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status, Watch,
 };
@@ -17,6 +17,10 @@ const TIGHTENING: f64 = 0.03;
 
 /// No working tolerance on scaled data can be met below this.
 const TIGHTEST: f64 = 1e-14;
+
+/// A certificate that leaves room for feasible points of this size is kept only for want of a
+/// better one.
+const CONVINCING_RADIUS: f64 = 1e7;
 
 /// Where a solve begins.
 #[derive(Clone, Copy)]
@@ -84,6 +88,7 @@ impl LoadedSolver {
             definite,
             may_restart: false,
             dual_first: false,
+            cold: false,
         };
         let status = match attempt.start(origin, examined) {
             Ok(()) => attempt.solve(&mut solution),
@@ -190,6 +195,8 @@ struct Attempt<'a, 'w> {
     may_restart: bool,
     /// Whether the dual simplex method has the first turn at an LP.
     dual_first: bool,
+    /// Whether the solve began without a basis.
+    cold: bool,
 }
 
 impl Attempt<'_, '_> {
@@ -225,24 +232,30 @@ impl Attempt<'_, '_> {
         if let Some(start) = start {
             begin(engine, scale, problem, start, dual && cold, run);
         }
-        self.dual_first = dual && (cold || method == Method::Dual || !engine.is_feasible(run));
+        self.cold = cold;
+        self.dual_first = dual
+            && (cold
+                || method == Method::Dual
+                || !engine.is_feasible(run)
+                || (!restored && engine.flips_suffice(run)));
         examined
     }
 
     fn solve(&mut self, solution: &mut Solution) -> Status {
         let (problem, options) = (self.problem, self.run.options);
         // An answer that passes the check, kept while a more accurate one is sought.
-        let mut fallback: Option<Solution> = None;
+        let mut fallback: Option<(Status, Solution)> = None;
         let mut status = Status::Inaccurate;
         let mut relaxed = false;
         for _ in 0..ROUNDS {
+            let by_dual = self.dual_first;
             let outcome = match &mut self.hessian {
                 Some(hessian) if std::mem::take(&mut self.may_restart) => {
                     self.engine.solve_quadratic_or_restart(hessian, &mut self.run).map(|_| ())
                 }
                 Some(hessian) => self.engine.solve_quadratic(hessian, &mut self.run).map(|_| ()),
                 None if std::mem::take(&mut self.dual_first) => {
-                    self.engine.solve_linear_by_dual(&mut self.run)
+                    self.engine.solve_linear_by_dual(self.cold, self.may_restart, &mut self.run)
                 }
                 None => self.engine.solve_linear(&mut self.run),
             };
@@ -261,7 +274,7 @@ impl Attempt<'_, '_> {
                         if feasible || relaxed {
                             return Status::Optimal;
                         }
-                        fallback = Some(solution.clone());
+                        fallback = Some((Status::Optimal, solution.clone()));
                     }
                     if !feasible {
                         self.run.feasibility = (TIGHTENING * self.run.feasibility).max(TIGHTEST);
@@ -272,9 +285,19 @@ impl Attempt<'_, '_> {
                 }
                 Err(Status::Infeasible) => {
                     let mut y = self.unscaled_multipliers();
-                    if !feasible && proves_infeasible(problem, options, &mut y) {
+                    let radius =
+                        if feasible { 0.0 } else { infeasible_radius(problem, options, &mut y) };
+                    if radius > 0.0 {
                         solution.certificate = Some(y);
-                        return Status::Infeasible;
+                        if radius > CONVINCING_RADIUS || fallback.is_some() {
+                            return Status::Infeasible;
+                        }
+                        fallback = Some((Status::Infeasible, solution.clone()));
+                        solution.certificate = None;
+                        self.run.optimality = (TIGHTENING * self.run.optimality).max(TIGHTEST);
+                        // The other simplex method arrives at another proof.
+                        self.dual_first = !by_dual;
+                        continue;
                     }
                     if fallback.is_some() {
                         break;
@@ -313,9 +336,9 @@ impl Attempt<'_, '_> {
                 }
             }
         }
-        fallback.map_or(status, |earlier| {
+        fallback.map_or(status, |(status, earlier)| {
             *solution = earlier;
-            Status::Optimal
+            status
         })
     }
 

@@ -8,6 +8,9 @@ use crate::lu::Density;
 /// Smaller entries of a tableau row are rounding error.
 const NEGLIGIBLE: f64 = 1e-14;
 
+/// What an iteration spends on each entry of its row and column, in entries visited by a solve.
+const ENTRY_WORK: usize = 5;
+
 pub(super) struct Tableau {
     /// B⁻¹a_q, by position in the basis.
     pub column: SparseVector,
@@ -15,6 +18,8 @@ pub(super) struct Tableau {
     pub combination: SparseVector,
     /// y'(A -I), for the variables that are neither basic nor fixed.
     pub row: SparseVector,
+    /// An estimate of the work that rows and columns have caused, outside the LU.
+    pub work: usize,
     nonbasic: NonbasicRows,
     column_density: Density,
     row_density: Density,
@@ -26,6 +31,7 @@ impl Tableau {
             column: SparseVector::zeros(program.rows()),
             combination: SparseVector::zeros(program.rows()),
             row: SparseVector::zeros(program.columns()),
+            work: 0,
             nonbasic: NonbasicRows::default(),
             column_density: Density::default(),
             row_density: Density::default(),
@@ -73,6 +79,7 @@ impl Tableau {
     pub fn combine(&mut self, program: &Program, basis: &Basis) {
         self.nonbasic.follow(program, basis);
         self.row.clear();
-        self.nonbasic.multiply(&self.combination, NEGLIGIBLE, &mut self.row);
+        self.work += self.nonbasic.multiply(&self.combination, NEGLIGIBLE, &mut self.row);
+        self.work += ENTRY_WORK * (self.row.indices.len() + self.column.indices.len());
     }
 }

@@ -7,6 +7,7 @@ mod ordering;
 mod symbolic;
 mod update;
 
+pub(crate) use self::ordering::dense_degree;
 use self::symbolic::{Panel, Symbolic};
 use self::update::Product;
 use super::SparseMatrix;

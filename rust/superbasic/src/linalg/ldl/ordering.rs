@@ -81,6 +81,11 @@ struct Graph {
     mark: u32,
 }
 
+/// In a graph of this order, a node with more neighbours is set aside as dense.
+pub(crate) fn dense_degree(order: usize) -> u32 {
+    (10.0 * (order as f64).sqrt()) as u32 + 16
+}
+
 /// The nodes of a symmetric matrix, given by its upper triangle, in their order of elimination.
 pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
     let n = upper.columns();
@@ -120,7 +125,7 @@ impl Graph {
         let edges = || upper.entries().filter(|&(i, j, _)| i != j);
         let mut counts = vec![0u32; n];
         edges().for_each(|(i, j, _)| [i, j].into_iter().for_each(|k| counts[k] += 1));
-        let limit = (10.0 * (n as f64).sqrt()) as u32 + 16;
+        let limit = dense_degree(n);
         let mut total = 0;
         let node = |&count: &u32| {
             total += count as usize;

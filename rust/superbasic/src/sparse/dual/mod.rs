@@ -6,10 +6,12 @@
 //! finishes from there, and also takes over when this one is in trouble.
 
 mod columns;
+mod forecast;
 mod ratio;
 mod rows;
 
 use self::columns::Columns;
+pub(super) use self::forecast::Forecast;
 use self::ratio::{LongStep, Trial};
 use self::rows::{Row, Rows};
 use super::primal::Goal;
@@ -48,6 +50,8 @@ enum Pause {
     Feasible,
     /// The dual objective rises without limit along the direction in `basis.y`.
     Ray,
+    /// Another method promises to be faster.
+    Outpaced,
 }
 
 #[derive(Default)]
@@ -70,14 +74,16 @@ pub(super) struct Dual {
 
 impl Dual {
     /// Iterates towards an optimal basis. An infeasible exit leaves its certificate in `basis.y`.
+    /// False if the forecast ended it early.
     pub fn solve(
         &mut self,
         goal: Goal,
         program: &Program,
         basis: &mut Basis,
         tableau: &mut Tableau,
+        forecast: &mut Forecast,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<bool, Status> {
         if self.weights.is_empty() {
             self.overlaps = SparseVector::zeros(program.rows());
             self.flipped = SparseVector::zeros(program.rows());
@@ -96,15 +102,18 @@ impl Dual {
         self.columns.price(program, basis);
         let mut outcome = Ok(Pause::Feasible);
         if goal == Goal::Optimal && self.columns.infeasibilities(program, run.optimality) > 0 {
-            outcome = self.run_phase(true, program, basis, tableau, run);
+            outcome = self.run_phase(true, program, basis, tableau, forecast, run);
         }
         // Whatever dual infeasibility is left gets shifted away, for the primal method to meet.
-        if outcome.is_ok() {
-            outcome = self.run_phase(false, program, basis, tableau, run);
+        if outcome.is_ok_and(|pause| pause != Pause::Outpaced) {
+            outcome = self.run_phase(false, program, basis, tableau, forecast, run);
         }
         self.publish(program, basis);
         self.revision = basis.revision;
-        if outcome? == Pause::Ray { Err(Status::Infeasible) } else { Ok(()) }
+        match outcome? {
+            Pause::Ray => Err(Status::Infeasible),
+            pause => Ok(pause != Pause::Outpaced),
+        }
     }
 
     /// Solves with the boxes of phase 1, or with the true bounds. The reduced costs are current.
@@ -114,6 +123,7 @@ impl Dual {
         program: &Program,
         basis: &mut Basis,
         tableau: &mut Tableau,
+        forecast: &mut Forecast,
         run: &mut Run,
     ) -> Result<Pause, Status> {
         self.boxed = boxed;
@@ -123,6 +133,12 @@ impl Dual {
             self.columns.make_feasible(run.optimality);
             if !self.compute_values(program, basis, run) {
                 return Ok(Pause::Refresh);
+            }
+            // Phase 2 will begin with violations that phase 1 cannot see.
+            let violations = self.rows.violations() + usize::from(boxed) * program.rows() / 6;
+            let work = basis.factors.work() + tableau.work as f64;
+            if forecast.gives_way(run.iterations, work, violations) {
+                return Ok(Pause::Outpaced);
             }
             let before = run.iterations;
             let pause = self.iterate(program, basis, tableau, run);

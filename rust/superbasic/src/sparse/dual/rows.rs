@@ -67,6 +67,11 @@ impl Rows {
         self.changed[position / BLOCK] = true;
     }
 
+    /// How many variables violate a bound.
+    pub fn violations(&self) -> usize {
+        self.merits.iter().filter(|&&merit| merit > 0).count()
+    }
+
     /// The position of greatest merit, if any variable violates a bound.
     pub fn choose(&mut self) -> Option<usize> {
         let Self { merits, leaders, changed, .. } = self;

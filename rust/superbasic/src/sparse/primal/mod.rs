@@ -14,6 +14,10 @@ use crate::model::{Phase, State, Status};
 /// A pivot below this share of its column is taken only when no other variable can enter.
 const SMALL_PIVOT: f64 = 1e-7;
 
+/// When small pivots come this far ahead of the iterations, the fault lies with the basis and not
+/// with the entering variables, so they are taken.
+const MOST_REFUSALS: usize = 20;
+
 /// A long phase 1 step is shortened to find a pivot of at least this share of those it passed.
 const BREAKPOINT_PIVOT: f64 = 0.01;
 
@@ -46,6 +50,8 @@ pub(super) struct Primal {
     passed_over: bool,
     /// Whether the next pivot is taken however small it is.
     desperate: bool,
+    /// How many more pivots have been refused lately than taken.
+    refusals: usize,
 }
 
 impl Primal {
@@ -63,7 +69,7 @@ impl Primal {
         tools.ratio.reset(run);
         tools.edges.reset(basis);
         tools.tableau.review();
-        self.desperate = false;
+        (self.desperate, self.refusals) = (false, 0);
         loop {
             if tools.ratio.is_spent() {
                 basis.snap(program);
@@ -137,6 +143,7 @@ impl Primal {
             let block = self.ratio_test(program, basis, tools, run, reduced, own_room);
             let step = block.map_or(own_room, |(block, _)| block.step);
             let unsteady = block.is_some_and(|(block, _)| block.rate.abs() < SMALL_PIVOT * largest);
+            self.desperate |= unsteady && self.refusals >= MOST_REFUSALS;
             if step >= run.options.unbounded_step_size || (unsteady && !self.desperate) {
                 if basis.distrust_updates() {
                     return Ok(Pause::Refresh);
@@ -152,10 +159,12 @@ impl Primal {
                     return Err(Status::Unbounded);
                 }
                 self.passed_over |= unsteady && !self.desperate;
+                self.refusals += usize::from(unsteady);
                 self.costs.pass_over(q);
                 continue;
             }
             self.desperate &= !unsteady;
+            self.refusals = self.refusals.saturating_sub(1);
 
             basis.x[q] += sign * step;
             tools

@@ -1,0 +1,38 @@
+//! Rough amounts of work, for the choice between methods. The unit is an entry visited by a solve.
+
+use super::kkt::Kkt;
+use super::{Curvature, Program};
+use crate::linalg::dense_degree;
+
+/// A typical count for the interior method, its ordering and crossover included.
+pub(super) const INTERIOR_ITERATIONS: f64 = 20.0;
+
+/// The interior method seldom costs fewer passes, so less work than this is not worth an ordering.
+pub(super) const ORDERING_PASSES: f64 = 400.0;
+
+/// One pass over the variables and the matrix.
+pub(super) fn pass_work(program: &Program) -> f64 {
+    (10 * program.columns() + 2 * program.matrix.nonzeros()) as f64
+}
+
+/// What long rows add to an ordering, which reads each row again for each of its entries.
+pub(super) fn ordering_work(program: &Program) -> f64 {
+    let mut lengths = vec![0.0; program.rows()];
+    program.matrix.entries().for_each(|(i, ..)| lengths[i] += 1.0);
+    let dense = f64::from(dense_degree(program.columns()));
+    lengths.iter().filter(|&&length| length <= dense).map(|length| 8.0 * length * length).sum()
+}
+
+/// A whole solve by the interior method. Orders the KKT matrix, if that has not been done. `None`
+/// if H is an operator, or the factors do not fit in memory.
+pub(super) fn interior_work(
+    program: &Program,
+    kkt: &mut Option<Kkt>,
+    hessian: &mut dyn Curvature,
+) -> Option<f64> {
+    if kkt.is_none() {
+        *kkt = Kkt::new(program, &hessian.parts()?);
+    }
+    let (factor, solve) = kkt.as_ref()?.costs();
+    Some(INTERIOR_ITERATIONS * (factor + 3.0 * solve + 4.0 * pass_work(program)))
+}

@@ -1,0 +1,152 @@
+"""Every route through an LP must end at the same checked answer."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import superbasic as sb
+from benchmarks.check import proves_infeasible
+from benchmarks.problems import Settings, load, shared_arguments
+from benchmarks.shapes import SHAPES, planning
+from known import DATA, INF, assert_optimal, needs_data
+
+METHODS = ["auto", "primal", "dual", "interior"]
+routes = pytest.mark.parametrize(
+    "route",
+    [{"method": method, "presolve": on} for method in METHODS for on in (False, True)],
+    ids=lambda route: f"{route['method']}-{route['presolve']}",
+)
+
+
+def with_optimum(seed):
+    """The data of a degenerate LP with every kind of bound, and its least objective."""
+    random = np.random.default_rng(seed)
+    m, n = random.integers(1, 40), random.integers(2, 60)
+    A = random.integers(-4, 5, (m, n)) * (random.random((m, n)) < 3 / n + 0.05)
+    x = random.integers(-3, 4, n)
+    values = np.concatenate([x, A @ x])
+    below, above = random.choice([0, 0, 2, INF], (2, n + m))
+    duals = random.integers(0, 3, n + m) * (below == 0) - random.integers(0, 3, n + m) * (
+        above == 0
+    )
+    lower, upper = values - below, values + above
+    data = {
+        "c": A.T @ duals[n:] + duals[:n],
+        "A": sparse.csc_array(A),
+        "lower": lower[:n],
+        "upper": upper[:n],
+        "row_lower": lower[n:],
+        "row_upper": upper[n:],
+    }
+    return data, data["c"] @ x
+
+
+def phases(solve):
+    seen = set()
+    return solve(callback=lambda state: seen.add(state.phase)), seen
+
+
+@routes
+def test_known_optima_end_in_a_basis_that_restarts_for_free(route):
+    for seed in range(60):
+        data, best = with_optimum(seed)
+        problem = sb.QuadraticProgram(None, **data)
+        result = sb.solve(problem, **route)
+        assert_optimal(problem, result)
+        assert result.objective == pytest.approx(best, abs=1e-7), seed
+        assert sb.solve(problem, start=result, method="primal").iterations == 0, seed
+
+
+@routes
+def test_verdicts_carry_their_proof(route):
+    for seed in range(30):
+        data, best = with_optimum(seed)
+        # No point is better than the optimum, and a free copy of the objective can fall for ever.
+        cut = {
+            "A": sparse.vstack([data["A"], data["c"][None, :]]),
+            "row_lower": np.append(data["row_lower"], -INF),
+            "row_upper": np.append(data["row_upper"], best - 1),
+        }
+        problem = sb.QuadraticProgram(None, **data | cut)
+        result = sb.solve(problem, **route)
+        assert result.status == "infeasible", seed
+        assert proves_infeasible(problem, result.certificate), seed
+
+        twins = data["A"][:, [0, 0]]
+        pair = {
+            "A": sparse.hstack([data["A"], twins]),
+            "c": np.append(data["c"], [1, 0]),
+            "lower": np.append(data["lower"], [-INF, 0]),
+            "upper": np.append(data["upper"], [0, INF]),
+        }
+        result = sb.solve_lp(**data | pair, **route)
+        assert result.status == "unbounded", seed
+        assert pair["c"] @ result.certificate < 0, seed
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_solves_after_changes_agree_with_cold_ones(method, shape):
+    random = np.random.default_rng(1)
+    problem = SHAPES[shape](600, random)
+    data = shared_arguments(problem) | {"c": problem.c}
+    solver = sb.Solver(problem, method=method)
+    result = solver.solve()
+    for turn in range(4):
+        change = {"c": data["c"] * random.uniform(0.9, 1.1, len(data["c"]))}
+        if turn % 2:
+            change = {"upper": data["upper"].copy()}
+            change["upper"][result.x.argmax()] = 0.9 * result.x.max()
+        data |= change
+        solver.update(**change)
+        result, changed = solver.solve(), sb.QuadraticProgram(None, **data)
+        assert_optimal(changed, result)
+        assert result.objective == pytest.approx(sb.solve(changed).objective)
+
+
+def test_auto_leaves_a_long_dual_solve_for_the_interior_method():
+    problem = planning(3000, np.random.default_rng(0))
+    auto, seen = phases(lambda callback: sb.solve(problem, callback=callback))
+    assert_optimal(problem, auto)
+    assert "interior" in seen
+    assert auto.iterations == sb.solve(problem).iterations
+    dual, seen = phases(lambda callback: sb.solve(problem, method="dual", callback=callback))
+    assert "interior" not in seen
+    assert dual.iterations > 2 * auto.iterations
+
+
+def test_the_dual_method_resumes_when_the_interior_method_gets_nowhere():
+    problem = planning(3000, np.random.default_rng(0))
+    best = sb.solve(problem).objective
+    data = shared_arguments(problem) | {"c": problem.c}
+    data["A"] = sparse.vstack([data["A"], problem.c[None, :]])
+    data["row_lower"] = np.append(data["row_lower"], -INF)
+    data["row_upper"] = np.append(data["row_upper"], 0.99 * best)
+    problem = sb.QuadraticProgram(None, **data)
+    result, seen = phases(lambda callback: sb.solve(problem, callback=callback))
+    assert "interior" in seen
+    assert result.status == "infeasible"
+    assert proves_infeasible(problem, result.certificate)
+
+
+def test_presolve_can_solve_a_problem_outright():
+    chain = sparse.eye_array(60) - sparse.eye_array(60, k=1)
+    data = {"c": np.ones(60), "A": chain, "row_lower": 1, "row_upper": 1}
+    assert sb.solve_lp(**data).iterations == 0
+    assert sb.solve_lp(**data, presolve=False).iterations > 0
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore:.*several sets")
+@pytest.mark.parametrize(
+    ("name", "settings", "options"),
+    [
+        ("greenbea", Settings(), {"method": "primal", "presolve": False}),
+        ("gran", Settings(shuffle=True, rescale=2), {"method": "primal"}),
+        ("bgindy", Settings(), {"iterations_limit": 20}),
+    ],
+    ids=["most pivots are small", "the first proof is weak", "the dual method ends at once"],
+)
+def test_hard_infeasible_problems(name, settings, options):
+    problem = load(DATA / "lp-infeasible" / f"{name}.mps.gz", settings).problem
+    assert proves_infeasible(problem, sb.solve(problem, time_limit=20, **options).certificate)

@@ -5,10 +5,14 @@
 Bad input raises ValueError or TypeError. Every other outcome is a `Result` with a `Status`.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
 from ._files import read, write
 from ._linprog import linprog
 from ._lu import SparseLU
+from ._many import solve_many
 from ._minimize import minimize
 from ._pattern import Pattern, find_pattern
 from ._problems import NonlinearProgram, QuadraticProgram
@@ -35,7 +39,16 @@ __all__ = [
     "read",
     "solve",
     "solve_lp",
+    "solve_many",
     "solve_nlp",
     "solve_qp",
     "write",
 ]
+
+if not _typing.TYPE_CHECKING:  # A type checker should know just the declared names.
+
+    def __getattr__(name: str) -> object:
+        # An adapter imports its host, so it is loaded only when it is named.
+        if name in ("cvxpy", "openmdao"):
+            return _importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="superbasic", description="Solves linear, quadratic and nonlinear programs."
     )
-    parser.add_argument("--version", action="version", version=f"superbasic {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"superbasic {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     command = commands.add_parser(
         "solve",
@@ -94,8 +94,13 @@ def _solve(arguments: argparse.Namespace) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit code."""
-    arguments = _parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
     try:
+        if "-AMPL" in words:
+            from ._ampl import run
+
+            return run(words)
+        arguments = _parser().parse_args(words)
         code: int = arguments.run(arguments)
     except (OSError, TypeError, ValueError) as error:
         text = str(error).replace("relax_integers=True", "--relax-integers")

@@ -51,17 +51,20 @@ def _values(x: Vector, usrfun: Function, together: bool, rows: int) -> Any:
         return np.full(rows, np.nan)
 
 
-def check_executor(executor: object) -> None:
+def as_executor(given: Any) -> Executor:
+    """The executor itself, or that of a Dask client."""
+    executor: Executor = given.get_executor(pure=False) if hasattr(given, "get_executor") else given
     if not hasattr(executor, "submit"):
         found = type(executor).__name__
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {found}")
+    return executor
 
 
 def spread(
     problem: QuadraticProgram | NonlinearProgram, executor: Executor
 ) -> QuadraticProgram | NonlinearProgram:
     """The same problem, with its differences evaluated on the executor."""
-    check_executor(executor)
+    executor = as_executor(executor)
     if isinstance(problem, QuadraticProgram) or (
         problem.jacobian is not None and (problem.unknown is None or not problem.unknown.any())
     ):

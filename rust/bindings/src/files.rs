@@ -38,6 +38,12 @@ pub fn read_bytes<'py>(py: Python<'py>, content: &[u8]) -> PyResult<Object<'py>>
     native(py, py.detach(|| superbasic::read_bytes(content, &options)).map_err(exception)?.0)
 }
 
+/// The starting multipliers in a .nl file.
+#[pyfunction]
+pub fn read_multipliers(py: Python<'_>, path: PathBuf) -> PyResult<Option<Vec<f64>>> {
+    py.detach(|| superbasic::read_multipliers(path)).map_err(exception)
+}
+
 fn native(py: Python<'_>, problem: Problem) -> PyResult<Object<'_>> {
     match problem {
         Problem::Quadratic(program) => Quadratic::from(program).into_bound_py_any(py),

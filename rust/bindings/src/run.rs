@@ -53,6 +53,12 @@ impl Run {
     }
 }
 
+/// Raises what a solve would for an unknown name or a value out of range.
+#[pyfunction]
+pub fn check_options(options: &Bound<PyDict>) -> PyResult<()> {
+    Run::new(None, None, Some(options)).map(drop)
+}
+
 pub fn callable(name: &str, object: Object) -> PyResult<Py<PyAny>> {
     if object.is_callable() {
         Ok(object.unbind())
@@ -122,7 +128,10 @@ impl Monitor for PythonMonitor<'_> {
     }
 
     fn poll(&mut self) -> Result<(), Signal> {
-        self.trap.watch(|py| py.check_signals())
+        self.trap.watch(|py| {
+            py.check_signals()?;
+            py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
+        })
     }
 
     fn print(&mut self, text: &str) {

@@ -35,7 +35,7 @@ pub use model::{
 
 pub use sqp::{JacobianEntry, find_pattern};
 
-pub use formats::{ReadOptions, read, read_bytes, read_with, write};
+pub use formats::{ReadOptions, read, read_bytes, read_multipliers, read_with, write};
 
 pub use lu::{Settings as LuSettings, SparseLu};
 

@@ -50,6 +50,13 @@ pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec
     Ok((Problem::Quadratic(problem), warnings))
 }
 
+/// The starting multipliers in a .nl file, one for each constraint. `None` if it has none.
+pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Error> {
+    let path = path.as_ref();
+    let reading = file::load(path).and_then(|content| nl::multipliers(&file::unpack(&content)?));
+    reading.map_err(|error| file::name_in(error, path))
+}
+
 /// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.
 ///
 /// Numbers keep every digit. `x0` and `elastic` have no place in the format, and are left out.

@@ -44,6 +44,20 @@ pub(crate) fn recognises(bytes: &[u8]) -> bool {
     rest.is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
 }
 
+/// The starting multipliers of the constraints, if the file has any.
+pub(crate) fn multipliers(bytes: &[u8]) -> Result<Option<Vec<f64>>, Error> {
+    Ok(model(bytes, true)?.multipliers)
+}
+
+fn model(bytes: &[u8], relax_integers: bool) -> Result<Model, Error> {
+    if bytes.len() > LONGEST_FILE {
+        return Err(Error::Format(format!("a .nl file may have {LONGEST_FILE} bytes at most")));
+    }
+    let binary = matches!(bytes, [b'b' | b'B', ..]);
+    let text = if binary { Cow::default() } else { text::decode(bytes) };
+    segments::read(Source::new(if binary { bytes } else { text.as_bytes() }), relax_integers)
+}
+
 /// Reads the text or the binary form.
 pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Error> {
     let ReadOptions { relax_integers, objective: None, rhs: None, ranges: None, bounds: None } =
@@ -53,13 +67,7 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Erro
             "objective, rhs, ranges and bounds apply only to MPS files".into(),
         ));
     };
-    if bytes.len() > LONGEST_FILE {
-        return Err(Error::Format(format!("a .nl file may have {LONGEST_FILE} bytes at most")));
-    }
-    let binary = matches!(bytes, [b'b' | b'B', ..]);
-    let text = if binary { Cow::default() } else { text::decode(bytes) };
-    let source = Source::new(if binary { bytes } else { text.as_bytes() });
-    let mut model = segments::read(source, *relax_integers)?;
+    let mut model = model(bytes, *relax_integers)?;
     let limit = MOST_STEPS.min(FREE_STEPS + STEPS_PER_EDGE * model.graph.arguments.len());
     let mut remainders =
         linear::split(&mut model.graph, &model.functions, &mut model.entries, limit)
@@ -136,7 +144,7 @@ fn nonlinear_program(
     constant: f64,
     limit: usize,
 ) -> Result<Problem, Error> {
-    let Model { graph, functions, entries, mut bounds, maximize, x0 } = model;
+    let Model { graph, functions, entries, mut bounds, maximize, x0, .. } = model;
     let (rows, constraints) = (functions.len(), bounds.row_lower.len());
     let (tape, pattern) = Tape::new(&graph, roots, limit).ok_or_else(|| too_large(limit))?;
     bounds.row_lower.resize(rows, f64::NEG_INFINITY);

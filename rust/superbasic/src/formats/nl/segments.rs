@@ -17,6 +17,7 @@ pub(super) struct Model {
     pub bounds: Bounds,
     pub maximize: bool,
     pub x0: Option<Vec<f64>>,
+    pub multipliers: Option<Vec<f64>>,
 }
 
 struct Reader<'a> {
@@ -31,6 +32,7 @@ struct Reader<'a> {
     row_limits: Option<(Vec<f64>, Vec<f64>)>,
     maximize: bool,
     x0: Option<Vec<f64>>,
+    multipliers: Option<Vec<f64>>,
 }
 
 pub(super) fn read(mut source: Source, relax_integers: bool) -> Result<Model, Error> {
@@ -45,6 +47,7 @@ pub(super) fn read(mut source: Source, relax_integers: bool) -> Result<Model, Er
         row_limits: (header.rows == 0).then(Default::default),
         maximize: false,
         x0: None,
+        multipliers: None,
         header,
     };
     while reader.source.advance() {
@@ -82,8 +85,11 @@ impl Reader<'_> {
                 let x0 = self.x0.get_or_insert_with(|| vec![0.0; variables]);
                 pairs(source, "variable", variables, |j, value| x0[j] = value)?;
             }
-            // Initial multipliers, and the lengths of the Jacobian's columns.
-            b'd' => pairs(source, "constraint", rows, |_, _| ())?,
+            b'd' => {
+                let y = self.multipliers.get_or_insert_with(|| vec![0.0; rows]);
+                pairs(source, "constraint", rows, |i, value| y[i] = value)?;
+            }
+            // The lengths of the Jacobian's columns.
             b'k' | b'K' => {
                 for _ in 0..source.count("columns")? {
                     source.record()?;
@@ -166,6 +172,7 @@ impl Reader<'_> {
             bounds: Bounds { lower, upper, row_lower, row_upper },
             maximize: self.maximize,
             x0: self.x0,
+            multipliers: self.multipliers,
         })
     }
 }

@@ -1,0 +1,102 @@
+"""The protocol by which AMPL, Pyomo and others run a solver: `superbasic STUB -AMPL [options]`.
+
+It is described in D. M. Gay, "Hooking Your Solver to AMPL" (1997).
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ._cli import option
+from ._core import Result, __version__, read_multipliers
+from ._files import read
+from ._problems import NonlinearProgram
+from ._solve import solve
+from ._types import Start, Status
+
+# AMPL's solve_result_num. Callers take anything below 200 for a solution.
+_CODES = {
+    Status.OPTIMAL: 0,
+    Status.DEAD_POINT: 100,
+    Status.INFEASIBLE: 200,
+    Status.UNBOUNDED: 300,
+    Status.ITERATION_LIMIT: 400,
+    Status.TIME_LIMIT: 401,
+    Status.SUPERBASICS_LIMIT: 402,
+    Status.STOPPED: 403,
+    Status.INACCURATE: 500,
+    Status.NUMERICAL_ERROR: 501,
+    Status.NONCONVEX: 502,
+    Status.BAD_DERIVATIVES: 503,
+    Status.UNDEFINED_FUNCTION: 504,
+}
+_VARIABLE = "superbasic_options"
+_FLAGS = {"0": False, "no": False, "false": False, "1": True, "yes": True, "true": True}
+# A name, an equals sign or just space, and a value that may be quoted.
+_SETTING = re.compile(r"""\s*(\w+)(?:\s*=\s*|\s+)(?:"([^"]*)"|'([^']*)'|([^\s=]\S*))""")
+# The kind of a suffix that holds real numbers for the variables.
+_REAL_VARIABLES = 4
+# If the second number of the header has this value, a tolerance follows the others.
+_WITH_TOLERANCE = "3"
+
+
+def _options(words: Sequence[str]) -> dict[str, Any]:
+    """Those of the environment variable, and then those of the command line."""
+    settings, text = [], os.environ.get(_VARIABLE, "")
+    while found := _SETTING.match(text):
+        settings.append(f"{found[1]}={found[2] or found[3] or found[4] or ''}")
+        text = text[found.end() :]
+    if wrong := text.strip() or next((word for word in words if "=" not in word), ""):
+        raise ValueError(f"expected name=value, not {wrong!r}")
+    return dict(map(option, [*settings, *words]))
+
+
+def _header(path: Path) -> tuple[list[str], list[str], int]:
+    """What the caller wants echoed before and after the sizes, and the number of constraints."""
+    with path.open("rb") as file:
+        first, second = (file.readline().decode("latin-1").partition("#")[0] for _ in range(2))
+    count, *numbers = first.strip()[1:].split() or ["0"]
+    echo, rows = numbers[: int(count)], int(second.split()[1])
+    if echo[1:2] == [_WITH_TOLERANCE]:
+        return [str(len(echo) + 2), *echo], numbers[len(echo) : len(echo) + 1] or ["0"], rows
+    return [str(len(echo)), *echo], [], rows
+
+
+def _solution(message: str, result: Result, stub: Path) -> str:
+    """The text of the .sol file, with the reduced costs as the suffix rc."""
+    before, after, rows = _header(stub)
+    x, y = result.x.tolist(), result.row_multipliers[:rows].tolist()
+    costs = [f"{j} {z!r}" for j, z in enumerate(result.bound_multipliers.tolist())]
+    lines = [message, "", "Options", *before, rows, rows, len(x), len(x), *after, *y, *x]
+    lines.append(f"objno 0 {_CODES[result.status]}")
+    lines += [f"suffix {_REAL_VARIABLES} {len(costs)} {len('rc') + 1} 0 0", "rc", *costs]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def run(words: Sequence[str]) -> int:
+    """Solves STUB.nl and writes STUB.sol. The exit code is 0 whatever the status."""
+    stub, *settings = [word for word in words if word != "-AMPL"] or [""]
+    if not stub:
+        raise ValueError("-AMPL needs the name of a .nl file before it")
+    stub = stub.removesuffix(".nl")
+    source, target = Path(f"{stub}.nl"), Path(f"{stub}.sol")
+    # After an error, the caller must not find the answer to an earlier problem.
+    target.unlink(missing_ok=True)
+    options = _options(settings)
+    relax = str(options.pop("relax_integers", 0)).lower().removesuffix(".0")
+    if relax not in _FLAGS:
+        raise ValueError(f"relax_integers is {relax!r}; it must be 0 or 1")
+    problem, start = read(source, relax_integers=_FLAGS[relax]), None
+    if isinstance(problem, NonlinearProgram) and (given := read_multipliers(source)) is not None:
+        start = Start(row_multipliers=given + [0.0] * (problem.objective_row is not None))
+    result = solve(problem, start=start, **options)
+    message = f"superbasic {__version__}: {result.status}; objective {result.objective:.12g}"
+    if not result.success:
+        message += f"\n{result.message}"
+    target.write_text(_solution(message, result, source), encoding="utf-8", newline="\n")
+    print(message)
+    return 0

@@ -1,0 +1,214 @@
+"""superbasic as an OpenMDAO driver: `problem.driver = SuperbasicDriver()`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from ._core import Result
+from ._display import summary
+from ._extras import extra
+from ._solve import solve_nlp
+from ._types import Undefined, Vector
+
+with extra("openmdao"):
+    from openmdao.core.analysis_error import AnalysisError
+    from openmdao.core.driver import Driver, RecordingDebugging
+    from scipy import sparse
+
+__all__ = ["SuperbasicDriver"]
+
+_SUPPORTED = (
+    "optimization",
+    "gradients",
+    "equality_constraints",
+    "inequality_constraints",
+    "two_sided_constraints",
+    "linear_constraints",
+    "simultaneous_derivatives",
+    "total_jac_sparsity",
+)
+_UNSUPPORTED = ("integer_design_vars", "distributed_design_vars")
+
+
+def _stacked(values: dict[str, Any], names: Iterable[str]) -> Vector:
+    return np.concatenate([np.empty(0), *(np.ravel(values[name]) for name in names)])
+
+
+@contextmanager
+def _undefined_on_failure() -> Iterator[None]:
+    try:
+        yield
+    except AnalysisError as error:
+        raise Undefined from error
+
+
+def _bounds(driver: Any, kind: str, values: dict[str, Any]) -> tuple[Vector, Vector]:
+    """The scaled bounds of the design variables or constraints that have these values."""
+    scaled = driver._autoscaler.get_bounds_scaling(kind)
+    declared = driver._cons if kind == "constraint" else driver._designvars
+    lower, upper = {}, {}
+    for name, value in values.items():
+        given, size = scaled[name], np.size(value)
+        low, high = (given.lower, given.upper) if given.equals is None else [given.equals] * 2
+        low = np.broadcast_to(-np.inf if low is None else low, size)
+        high = np.broadcast_to(np.inf if high is None else high, size)
+        # A negative scaler turns an inequality round, but OpenMDAO leaves each bound in its place.
+        scaler = declared[name]["total_scaler"]
+        turned = np.ravel(1.0 if scaler is None else scaler) < 0
+        lower[name] = np.where(turned, np.where(np.isinf(high), -np.inf, high), low)
+        upper[name] = np.where(turned, np.where(np.isinf(low), np.inf, low), high)
+    return _stacked(lower, values), _stacked(upper, values)
+
+
+class _Model:
+    """The model as a nonlinear program, in the driver's scaling.
+
+    The rows are the objective, the nonlinear constraints and then the linear ones.
+    """
+
+    def __init__(self, driver: SuperbasicDriver) -> None:
+        self.driver, self.system = driver, driver._problem().model
+        self.variables = list(driver._designvars)
+        self.nonlinear = driver._get_ordered_nl_responses()
+        self.linear = [name for name, meta in driver._cons.items() if meta["linear"]]
+        self.values: dict[str, Any] = {}
+        # Where the model stands, if it has values there, and its outputs when it last had.
+        self.x: Vector | None = None
+        self.outputs = self.system._outputs.asarray(copy=True)
+        self.pattern = (np.empty(0, np.intp), np.empty(0, np.intp))
+
+    def move_to(self, x: Vector) -> None:
+        """Runs and records the model, unless it is there already. May raise AnalysisError."""
+        driver = self.driver
+        if self.x is None:
+            # What a failed run left behind is a poor start for the model's own solvers.
+            self.system._outputs.set_val(self.outputs)
+        elif np.array_equal(x, self.x):
+            return
+        self.x = driver._failure = None
+        driver._vectors["design_var"].set_data(x, driver_scaling=True)
+        driver._set_design_vars(driver_scaling=True)
+        with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
+            driver.iter_count += 1
+            try:
+                with self.system._relevance.nonlinear_active("iter"):
+                    driver._run_solve_nonlinear()
+            except AnalysisError as error:
+                self.system._clear_iprint()
+                driver._failure = str(error)
+                raise
+        self.values = driver.get_objective_values() | driver.get_constraint_values()
+        if np.isfinite(_stacked(self.values, self.values)).all():
+            self.x, self.outputs = x.copy(), self.system._outputs.asarray(copy=True)
+
+    def totals(self, of: list[str]) -> Any:
+        return self.driver._compute_totals(of=of, wrt=self.variables, return_format="array")
+
+    def usrfun(self, x: Vector) -> Vector:
+        with _undefined_on_failure():
+            self.move_to(x)
+        in_matrix = np.zeros_like(_stacked(self.values, self.linear))
+        return np.concatenate([_stacked(self.values, self.nonlinear), in_matrix])
+
+    def jacobian(self, x: Vector) -> Any:
+        with _undefined_on_failure():
+            self.move_to(x)
+            return self.totals(self.nonlinear)[self.pattern]
+
+    def find_pattern(self, shape: tuple[int, int]) -> None:
+        """Takes the sparsity of the total coloring, if one was asked for."""
+        driver = self.driver
+        coloring = driver._problem().get_total_coloring(driver._coloring_info, run_model=False)
+        mask = np.ones(shape, bool) if coloring is None else coloring.get_dense_sparsity(bool)
+        # A row with no entry would count as linear, and its constant value would be lost.
+        mask[~mask.any(axis=1), 0] = True
+        rows, columns = np.nonzero(mask)
+        self.pattern = rows, columns
+
+    def arguments(self) -> dict[str, Any]:
+        """What `solve_nlp` needs. The model runs once, and must succeed, at its starting point."""
+        driver = self.driver
+        start = driver.get_design_var_values()
+        x0 = _stacked(start, self.variables)
+        lower, upper = _bounds(driver, "design_var", {name: start[name] for name in self.variables})
+        self.move_to(x0)
+        objective, *constraints = self.nonlinear + self.linear
+        if np.size(self.values[objective]) != 1:
+            raise ValueError(f"the objective {objective!r} must be a scalar")
+        low, high = _bounds(driver, "constraint", {name: self.values[name] for name in constraints})
+        shape = len(_stacked(self.values, self.nonlinear)), len(x0)
+        A, constants = sparse.csr_array(shape), np.zeros(shape[0])
+        if self.linear:
+            linear = sparse.csr_array(self.totals(self.linear))
+            A = sparse.vstack([A, linear])
+            constants = np.append(constants, _stacked(self.values, self.linear) - linear @ x0)
+        self.find_pattern(shape)
+        return {
+            "usrfun": self.usrfun,
+            "x0": x0,
+            "jacobian": self.jacobian,
+            "pattern": self.pattern,
+            "A": A,
+            "lower": lower,
+            "upper": upper,
+            "row_lower": np.append(-np.inf, low) - constants,
+            "row_upper": np.append(np.inf, high) - constants,
+        }
+
+
+class SuperbasicDriver(Driver):  # type: ignore[misc]
+    """Optimises a model by the SQP method, with its total derivatives.
+
+    `opt_settings` holds superbasic's options. After a run, `solution` is the `Result`, in the
+    driver's scaling: its rows are the objective, the nonlinear constraints and then the linear
+    ones. An `AnalysisError` marks a point as undefined, and the step is shortened.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.opt_settings: dict[str, Any] = {}
+        self.solution: Result | None = None
+        self.fail = False
+        self._failure: str | None = None
+        for feature in _SUPPORTED + _UNSUPPORTED:
+            self.supports[feature] = feature in _SUPPORTED
+        self.supports._read_only = True
+
+    def _declare_options(self) -> None:
+        self.options.declare("disp", True, types=(int, bool), desc="Print the outcome of a run.")
+
+    def _get_name(self) -> str:
+        return "Superbasic"
+
+    def _setup_driver(self, problem: Any) -> None:
+        super()._setup_driver(problem)
+        if len(self._objs) > 1:
+            raise RuntimeError(f"{self.msginfo} does not support multiple objectives.")
+
+    def _get_recorder_metadata(self, case_name: str) -> Any:
+        metadata = super()._get_recorder_metadata(case_name)
+        return (
+            metadata if self._failure is None else metadata | {"success": 0, "msg": self._failure}
+        )
+
+    def run(self) -> bool:
+        """Optimises, and leaves the model at the last iterate. Returns True on failure."""
+        self.result.reset()
+        self.iter_count, self.solution, self.fail = 0, None, True
+        self._total_jac = self._total_jac_linear = None
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        if not self._designvars:
+            raise RuntimeError("The problem has no design variables.")
+        model = _Model(self)
+        self.solution = solve_nlp(**model.arguments(), **self.opt_settings)
+        with suppress(AnalysisError):
+            model.move_to(self.solution.x)
+        self.fail = not self.solution.success
+        if self.options["disp"] and self._problem().comm.rank == 0:
+            print(summary(self.solution))
+        return self.fail

@@ -1,0 +1,182 @@
+"""The OpenMDAO driver, beside SciPy's SLSQP."""
+
+import dymos as dm
+import numpy as np
+import openmdao.api as om
+import pytest
+from dymos.examples.brachistochrone.brachistochrone_ode import BrachistochroneODE
+from openmdao.test_suite.components.sellar_feature import SellarMDA
+from pytest import approx
+
+from superbasic import solve_nlp
+from superbasic.openmdao import SuperbasicDriver
+
+pytestmark = pytest.mark.filterwarnings("ignore::openmdao.utils.om_warnings.OpenMDAOWarning")
+
+
+@pytest.fixture(autouse=True)
+def workplace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def ours():
+    return SuperbasicDriver(disp=False)
+
+
+def slsqp():
+    return om.ScipyOptimizeDriver(optimizer="SLSQP", tol=1e-10, disp=False)
+
+
+def sellar(driver, scaled=False):
+    def scaling(**given):
+        return given if scaled else {}
+
+    problem = om.Problem(SellarMDA(), driver, reports=False)
+    model = problem.model
+    model.add_design_var("z", lower=[-10, 0], upper=10, **scaling(ref=np.array([5.0, 0.5])))
+    model.add_design_var("x", lower=0, upper=10, **scaling(ref0=1, ref=3))
+    model.add_objective("obj", **scaling(ref=10))
+    model.add_constraint("con1", upper=0, **scaling(scaler=3, adder=1))
+    model.add_constraint("con2", lower=-50, upper=0, **scaling(ref=20))
+    problem.setup()
+    problem.set_solver_print(-1)
+    model.cycle.nonlinear_solver.options["atol"] = model.cycle.nonlinear_solver.options["rtol"] = 0
+    model.cycle.linear_solver = om.DirectSolver()
+    return problem
+
+
+def small(driver, *equations, start=3.0):
+    problem = om.Problem(driver=driver, reports=False)
+    problem.model.add_subsystem("parts", om.ExecComp(list(equations)), promotes=["*"])
+    problem.model.set_input_defaults("x", start)
+    problem.model.add_objective("f")
+    return problem
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_sellar(scaled):
+    problem, peer = sellar(ours(), scaled), sellar(slsqp(), scaled)
+    assert problem.run_driver().success and peer.run_driver().success
+    assert problem["obj"] == approx(3.18339395)
+    for name in ("x", "z", "y1", "y2"):
+        assert problem[name] == approx(peer[name], abs=1e-5)
+
+
+def test_multipliers_agree_with_those_that_openmdao_computes():
+    problem, peer = sellar(ours()), sellar(slsqp())
+    problem.run_driver(), peer.run_driver()
+    theirs = peer.driver.compute_lagrange_multipliers()[1]["con1"]["multipliers"]
+    assert problem.driver.solution.row_multipliers[1] == approx(-theirs[0], abs=1e-4)
+
+
+def test_cases_are_recorded_and_the_last_is_the_answer():
+    problem = sellar(ours())
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql", record_viewer_data=False))
+    outcome = problem.run_driver()
+    problem.cleanup()
+    cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
+    assert len(cases) == outcome.iter_count > 3
+    assert cases[-1]["obj"] == problem["obj"] == approx(problem.driver.solution.objective)
+
+
+def test_options_and_failure(capsys):
+    problem = sellar(SuperbasicDriver())
+    problem.driver.opt_settings["Major iterations limit"] = 1
+    assert not problem.run_driver().success
+    assert "iteration_limit" in capsys.readouterr().out
+    problem.driver.opt_settings.clear()
+    assert problem.run_driver().success
+
+
+@pytest.mark.parametrize("scaler", [1.0, 4.0, -2.0])
+def test_linear_constraints_hold_at_every_evaluation(scaler):
+    problem = small(ours(), "f = (x - 5)**4 + (y - 5)**4", "g = x + 2*y + 7", "h = x - y", start=9)
+    problem.model.add_design_var("x")
+    problem.model.add_design_var("y")
+    problem.model.add_constraint("g", upper=11, linear=True, scaler=scaler, adder=3)
+    problem.model.add_constraint("h", equals=1, linear=True)
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql", record_viewer_data=False))
+    problem.setup()
+    assert problem.run_driver().success
+    problem.cleanup()
+    assert (problem["x"][0], problem["y"][0]) == approx((2, 1))
+    cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
+    assert all(case["g"] <= 11 + 1e-6 for case in cases[1:])
+
+
+class Fragile(om.ExplicitComponent):
+    """f = 30 x - log x, which refuses x <= 0."""
+
+    error = om.AnalysisError
+
+    def setup(self):
+        self.add_input("x", 0.5)
+        self.add_output("f")
+        self.declare_partials("f", "x")
+
+    def compute(self, inputs, outputs):
+        if inputs["x"] <= 0:
+            outputs["f"] = np.nan
+            raise self.error("x must be positive")
+        outputs["f"] = 30 * inputs["x"] - np.log(inputs["x"])
+
+    def compute_partials(self, inputs, partials):
+        partials["f", "x"] = 30 - 1 / inputs["x"]
+
+
+def fragile():
+    problem = om.Problem(driver=ours(), reports=False)
+    problem.model.add_subsystem("part", Fragile(), promotes=["*"])
+    problem.model.add_design_var("x")
+    problem.model.add_objective("f")
+    problem.driver.add_recorder(om.SqliteRecorder("cases.sql", record_viewer_data=False))
+    return problem.setup()
+
+
+def test_an_analysis_error_is_an_undefined_point():
+    problem = fragile()
+    assert problem.run_driver().success
+    problem.cleanup()
+    assert problem["x"] == approx(1 / 30, rel=1e-4)
+    cases = om.CaseReader(problem.get_outputs_dir() / "cases.sql").get_cases("driver")
+    assert {bool(case.success) for case in cases} == {True, False}
+    assert all(bool(case.success) == (case["x"] > 0) for case in cases)
+
+
+def test_other_errors_reach_the_caller(monkeypatch):
+    monkeypatch.setattr(Fragile, "error", ZeroDivisionError)
+    problem = fragile()
+    with pytest.raises(ZeroDivisionError):
+        problem.run_driver()
+    problem.cleanup()
+
+
+def brachistochrone(driver):
+    problem = om.Problem(driver=driver, reports=False)
+    driver.declare_coloring(show_summary=False)
+    phase = dm.Phase(ode_class=BrachistochroneODE, transcription=dm.Radau(num_segments=10))
+    problem.model.add_subsystem("path", dm.Trajectory()).add_phase("slide", phase)
+    phase.set_time_options(fix_initial=True, duration_bounds=(0.5, 10))
+    for state in "xyv":
+        phase.add_state(state, fix_initial=True, fix_final=state != "v")
+    phase.add_control("theta", units="deg", lower=0.01, upper=179.9, rate_continuity=True)
+    phase.add_parameter("g", units="m/s**2", val=9.80665)
+    phase.add_objective("time", loc="final", scaler=10)
+    problem.setup()
+    phase.set_time_val(0, 2)
+    for state, ends in {"x": [0, 10], "y": [10, 5], "v": [0, 9.9]}.items():
+        phase.set_state_val(state, ends)
+    phase.set_control_val("theta", [5, 100.5])
+    assert problem.run_driver().success
+    return problem["path.slide.timeseries.time"][-1, 0]
+
+
+def test_brachistochrone_with_sparse_totals(monkeypatch):
+    given = {}
+    monkeypatch.setattr(
+        "superbasic.openmdao.solve_nlp", lambda **data: given.update(data) or solve_nlp(**data)
+    )
+    time = brachistochrone(ours())
+    assert time == approx(1.8016, abs=1e-3)
+    assert time == approx(brachistochrone(slsqp()), abs=1e-5)
+    assert len(given["pattern"][0]) < 0.15 * np.prod(given["A"].shape)

@@ -41,7 +41,7 @@ pub enum Phase {
     Elastic,
     /// A major iteration of the SQP method.
     Major,
-    /// The interior method is predicting the active set of an LP or QP.
+    /// The interior method, or block pivoting, is predicting the active set of an LP or QP.
     Interior,
 }
 

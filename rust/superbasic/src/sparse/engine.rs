@@ -5,11 +5,12 @@ use super::edges::Edges;
 use super::effort::{
     INTERIOR_ITERATIONS, ORDERING_PASSES, interior_work, ordering_work, pass_work,
 };
-use super::interior;
+use super::interior::{self, block};
 use super::kkt::Kkt;
 use super::primal::{Goal, Primal};
 use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
+use super::restart::Restart;
 use super::tableau::Tableau;
 use super::{Basis, Curvature, Program, Run};
 use crate::linalg::kernels::max_norm;
@@ -20,12 +21,6 @@ const RESETS: usize = 3;
 
 /// Fewer nonbasic variables with two bounds are not worth a look at their reduced costs.
 const LEAST_BOXED: usize = 200;
-
-/// The active-set method always gets this many iterations before the interior one is considered.
-const LEAST_BUDGET: usize = 40;
-
-/// It gets the first number below the second number of columns, where its iterations are cheap.
-const SMALL_BUDGET: (usize, usize) = (300, 800);
 
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
@@ -46,8 +41,7 @@ pub(crate) struct Engine {
     dual: Dual,
     active_set: ActiveSet,
     kkt: Option<Kkt>,
-    /// How many bounds the last restart changed. The next solve is likely to need as many.
-    changes: usize,
+    restart: Restart,
 }
 
 impl Engine {
@@ -66,7 +60,7 @@ impl Engine {
             dual: Dual::default(),
             active_set: ActiveSet::default(),
             kkt: None,
-            changes: 0,
+            restart: Restart::default(),
         }
     }
 
@@ -240,45 +234,33 @@ impl Engine {
         }
     }
 
-    /// As [`solve_quadratic`](Self::solve_quadratic), but turns to the interior method once the
-    /// active-set method has spent a fair share of what that would cost.
+    /// Moves to the basis that block pivoting predicts. False, with the basis as it was, if that
+    /// method does not settle.
+    pub(super) fn start_from_guess(
+        &mut self,
+        guess: &block::Guess,
+        hessian: &mut dyn Curvature,
+        run: &mut Run,
+    ) -> Result<bool, Status> {
+        let Self { program, basis, tools, kkt: Some(kkt), .. } = self else { return Ok(false) };
+        let Some(estimate) = block::estimate(program, hessian, kkt, guess, run)? else {
+            return Ok(false);
+        };
+        tools.tableau.review();
+        interior::cross_over(&estimate, false, program, basis, tools, run).map(|()| true)
+    }
+
+    /// As [`solve_quadratic`](Self::solve_quadratic), but predicts the active set if many bounds
+    /// have to change.
     pub fn solve_quadratic_or_restart(
         &mut self,
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        let (first, limit) = (run.iterations, run.limit);
-        let small = self.program.columns() < SMALL_BUDGET.1;
-        let mut budget = if small { SMALL_BUDGET.0 } else { LEAST_BUDGET };
-        let changes = std::mem::take(&mut self.changes);
-        while first + budget < limit {
-            if changes < 2 * budget {
-                run.limit = first + budget;
-                let outcome = self.solve_quadratic(hessian, run);
-                run.limit = limit;
-                if outcome != Err(Status::IterationLimit) {
-                    return outcome;
-                }
-            }
-            let Some(cost) = self.interior_cost(hessian) else { break };
-            let fair = (0.5 * cost) as usize;
-            if fair <= budget {
-                let before = self.basis.states.clone();
-                if self.start_from_interior(hessian, run)? {
-                    let side = |state: &State| {
-                        matches!(state, State::Lower | State::Upper).then_some(*state)
-                    };
-                    self.changes = before
-                        .iter()
-                        .zip(&self.basis.states)
-                        .filter(|(a, b)| side(a) != side(b))
-                        .count();
-                }
-                break;
-            }
-            budget = fair;
-        }
-        self.solve_quadratic(hessian, run)
+        let mut restart = self.restart;
+        let outcome = restart.solve(self, hessian, run);
+        self.restart = restart;
+        outcome
     }
 
     /// Whether the optimum just found may not be the only one.

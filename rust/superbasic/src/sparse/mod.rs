@@ -20,6 +20,7 @@ mod primal;
 mod program;
 mod quadratic;
 mod ratio;
+mod restart;
 mod route;
 mod run;
 mod scaled;

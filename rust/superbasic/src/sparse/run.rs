@@ -49,6 +49,9 @@ pub(crate) struct Run<'a, 'w> {
     pub soft_limit: usize,
     /// How many more superbasics a QP may add before it ends in the same way.
     pub new_superbasics: usize,
+    /// Whether a QP may be called infeasible without proof, when the interior method finds no
+    /// feasible point. That suits a caller whose answer is to relax it.
+    pub may_concede: bool,
     /// The direction that no bound stopped, after an unbounded exit.
     pub ray: Vec<f64>,
     /// Without these, reports are in the engine's units and carry no x.
@@ -75,6 +78,7 @@ impl<'a, 'w> Run<'a, 'w> {
             limit: options.iterations_limit.unwrap_or(10_000 + 100 * program.columns()),
             soft_limit: usize::MAX,
             new_superbasics: usize::MAX,
+may_concede: false,
             ray: Vec::new(),
             units: None,
             reported: Vec::new(),

@@ -7,6 +7,7 @@
 
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
+use super::subproblem::Step;
 use crate::linalg::kernels::max_norm;
 use crate::model::check::Evidence;
 use crate::model::{NonlinearProgram, Options, Solution};
@@ -46,6 +47,9 @@ pub(super) struct Errors {
     fine_dual: f64,
     /// The relative size of the step still to go.
     distance: f64,
+    /// The fall of the objective that this step promises. Errors too small to show in a max norm
+    /// add up in it, as on a fine discretisation. It too is pursued only while there is progress.
+    promise: f64,
     /// How many times its tolerance a dual residual may be when no more progress can be made.
     leniency: f64,
 }
@@ -61,6 +65,7 @@ impl Errors {
             .max(self.scaled_primal)
             .max(self.scaled_dual)
             .max(self.absolute)
+.max(self.promise)
             .max(self.fine_dual.min(self.distance.max(0.01 * self.fine_dual)))
     }
 
@@ -141,7 +146,7 @@ impl<'a> Convergence<'a> {
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
-        (point, y, direction): (&Point, &[f64], &[f64]),
+        (point, y, step): (&Point, &[f64], &Step),
         range: f64,
         solution: &mut Solution,
     ) -> Errors {
@@ -174,7 +179,7 @@ impl<'a> Convergence<'a> {
                 .column(j)
                 .for_each(|(i, v)| self.row_sizes[i] = self.row_sizes[i].max(v.abs() * size));
             *z = sign * (g - pull);
-            distance = distance.max(direction[j].abs() / size);
+            distance = distance.max(step.direction[j].abs() / size);
             gradient_size = gradient_size.max(g.abs()).max(pull.abs());
             terms = terms.max(pull.abs() * size);
             if point.x[j] > structure.lower[j] && point.x[j] < structure.upper[j] {
@@ -220,6 +225,7 @@ impl<'a> Convergence<'a> {
             absolute: absolute / feasibility,
             fine_dual: dual / fine_terms.max(f64::MIN_POSITIVE) / (SCALED_SLACK * optimality),
             distance: distance / (SCALED_SLACK * optimality),
+promise: 0.5 * step.curvature / terms / (SCALED_SLACK * optimality),
             leniency: if self.options.major_optimality_tolerance.is_some() {
                 1.0
             } else {

@@ -199,6 +199,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             self.run.soft_limit =
                 self.run.iterations.saturating_add(options.minor_iterations_limit);
             self.run.new_superbasics = options.new_superbasics_limit;
+            let rigid =
+                !self.elastic.is_on() && !structure.curved.is_empty() && options.elastic_mode > 0;
+self.run.may_concede = rigid;
             let outcome = subproblem.solve(
                 structure,
                 &self.point,
@@ -206,8 +209,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.run,
                 &mut self.step,
             );
-            let rigid =
-                !self.elastic.is_on() && !structure.curved.is_empty() && options.elastic_mode > 0;
+self.run.may_concede = false;
             let strained =
                 |&i: &usize| self.step.multipliers[i].abs() * sizes.rows[i] > first_weight;
             match outcome {
@@ -289,7 +291,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.convergence.measure(
             structure,
             sizes,
-            (&self.point, y, &self.step.direction),
+            (&self.point, y, &self.step),
             self.evaluator.objective_range(),
             solution,
         )

@@ -7,7 +7,7 @@ use super::secant::QuasiNewton;
 use super::sizes::Sizes;
 use super::start::satisfy_linear_rows;
 use super::structure::{Point, Structure};
-use super::subproblem::Subproblem;
+use super::subproblem::{Step, Subproblem};
 use crate::linalg::random::Random;
 use crate::model::{NonlinearProgram, Options, Solution, Start, State, Status, Watch};
 use crate::sparse::Run;
@@ -240,8 +240,8 @@ impl Attempts<'_, '_, '_> {
                     self.evaluator.verify(&self.memory.structure, &solution.x, 0, self.run.watch);
             }
         } else {
-            let zeros = vec![0.0; structure.rows()];
-            self.convergence.measure(structure, sizes, (&point, &zeros, &x), 0.0, &mut solution);
+            let none = Step::zero(structure);
+            self.convergence.measure(structure, sizes, (&point, &none.multipliers, &none), 0.0, &mut solution);
             subproblem.export_states(structure, &mut solution);
         }
         solution.set_status(status);

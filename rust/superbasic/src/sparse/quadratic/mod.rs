@@ -266,8 +266,11 @@ impl ActiveSet {
         level: &mut [usize],
     ) -> Result<bool, Status> {
         let count = self.subspace.space.superbasics.len();
-        if level.len() + if self.subspace.is_direct() { 0 } else { count } > WEAKNESS_TESTS {
+        if level.len() > WEAKNESS_TESTS {
             return Ok(true);
+        }
+        if !self.subspace.is_direct() && count + level.len() > WEAKNESS_TESTS {
+            return self.subspace.may_be_flat(model, run, level);
         }
         self.subspace.distrusts_kkt = true;
         let revision = self.revision.take();

@@ -7,6 +7,8 @@ use super::cholesky::Cholesky;
 use super::conjugate::Conjugate;
 use super::null_space::{Model, NullSpace};
 use super::range_space::RangeSpace;
+use crate::linalg::kernels::dot;
+use crate::linalg::random::Random;
 use crate::model::{QpSolver, State, Status};
 use crate::sparse::Run;
 
@@ -193,6 +195,39 @@ impl Subspace {
             }
         }
         self.space.extend(model, 0, v)
+    }
+
+    /// Whether Z'HZ may be singular, with the `extra` variables among the superbasics. If it is,
+    /// the regularised inverse turns a random vector into a direction that owes nearly all of its
+    /// curvature to the regularisation.
+    pub fn may_be_flat(
+        &mut self,
+        model: &mut Model,
+        run: &mut Run,
+        extra: &[usize],
+    ) -> Result<bool, Status> {
+        let (count, order) = (self.space.superbasics.len(), model.hessian.columns());
+        let mut moving = self.space.superbasics.iter().chain(extra);
+        if model.hessian.is_invertible() && moving.all(|&j| j < order) {
+            return Ok(false);
+        }
+        if !RangeSpace::is_available(model) {
+            return Ok(true);
+        }
+        let states: Vec<State> = extra.iter().map(|&j| model.basis.states[j]).collect();
+        extra.iter().for_each(|&j| model.basis.states[j] = State::Superbasic);
+        self.space.superbasics.extend(extra);
+        let mut random = Random::new(1);
+        let r: Vec<f64> = (0..count + extra.len()).map(|_| random.uniform(-1.0, 1.0)).collect();
+        let mut v = vec![0.0; r.len()];
+        let curvature = self.range_space.update(model, run).and_then(|()| {
+            self.range_space.solve(model, &self.space.superbasics, &r, &mut v);
+            self.space.extend(model, 0, &v)
+        });
+        self.space.superbasics.truncate(count);
+        extra.iter().zip(states).for_each(|(&j, state)| model.basis.states[j] = state);
+        let curved = curvature? > 0.5 * dot(&r, &v);
+        Ok(!curved)
     }
 
     /// Notes that a full step was taken along a direction of this curvature.

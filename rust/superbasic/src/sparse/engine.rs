@@ -41,7 +41,7 @@ pub(crate) struct Engine {
     dual: Dual,
     active_set: ActiveSet,
     kkt: Option<Kkt>,
-    restart: Restart,
+    pub(super) restart: Restart,
 }
 
 impl Engine {

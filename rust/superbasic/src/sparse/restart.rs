@@ -13,6 +13,9 @@ use crate::model::{State, Status};
 const BLOCK_BUDGET: (usize, f64) = (8, 0.1);
 const INTERIOR_BUDGET: (usize, f64) = (40, 0.5);
 
+/// The same between the interior method and block pivoting from where that has led.
+const POLISH_BUDGET: (usize, f64) = (25, 0.15);
+
 /// It gets the first number below the second number of columns, where its iterations are cheap.
 const SMALL_BUDGET: (usize, usize) = (300, 800);
 
@@ -22,6 +25,8 @@ const LONGEST_REST: usize = 16;
 /// What the earlier solves have taught.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Restart {
+    /// Whether the next solve starts from the interior method's prediction.
+    pub follows_interior: bool,
     /// How many bounds the last prediction changed. The next solve is likely to need as many.
     changes: usize,
     /// The turns that block pivoting has still to sit out, and that its last failure cost it.
@@ -36,14 +41,16 @@ impl Restart {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
+        if std::mem::take(&mut self.follows_interior) {
+            return polish(engine, hessian, run);
+        }
         let first = (run.iterations, std::mem::take(&mut self.changes));
         if engine.program.columns() < SMALL_BUDGET.1 {
             let budget = (SMALL_BUDGET.0, INTERIOR_BUDGET.1);
             return spend(engine, hessian, run, (first.0, 0), budget)
                 .unwrap_or_else(|| finish_from_interior(engine, hessian, run));
         }
-        let basis = &engine.basis;
-        let guess = Guess { x: basis.x.clone(), y: basis.y.clone(), states: basis.states.clone() };
+        let guess = Guess::at(&engine.basis);
         let mut predicted = false;
         if self.rest.0 == 0 {
             if let Some(outcome) = spend(engine, hessian, run, first, BLOCK_BUDGET) {
@@ -98,8 +105,20 @@ fn finish_from_interior(
     hessian: &mut dyn Curvature,
     run: &mut Run,
 ) -> Result<bool, Status> {
-    if !engine.start_from_interior(hessian, run)? && run.may_concede && !engine.is_feasible(run) {
+    if engine.start_from_interior(hessian, run)? {
+        return polish(engine, hessian, run);
+    }
+    if run.may_concede && !engine.is_feasible(run) {
         return Err(Status::Infeasible);
     }
     engine.solve_quadratic(hessian, run)
+}
+
+/// Finishes from the interior method's prediction. That misses the bounds that are active with
+/// next to no multiplier, and there can be thousands of them.
+fn polish(engine: &mut Engine, hessian: &mut dyn Curvature, run: &mut Run) -> Result<bool, Status> {
+    spend(engine, hessian, run, (run.iterations, 0), POLISH_BUDGET).unwrap_or_else(|| {
+        engine.start_from_guess(&Guess::at(&engine.basis), hessian, run)?;
+        engine.solve_quadratic(hessian, run)
+    })
 }

@@ -226,6 +226,7 @@ impl Attempt<'_, '_> {
                 || (automatic && cold && !linear && engine.interior_pays(hessian)));
         self.may_restart = automatic && !interior;
         if interior && engine.start_from_interior(hessian, run)? {
+            (self.may_restart, engine.restart.follows_interior) = (!linear, !linear);
             return Ok(());
         }
         let dual = linear && method != Method::Primal;

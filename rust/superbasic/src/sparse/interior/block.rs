@@ -10,7 +10,7 @@ use super::newton::Newton;
 use crate::linalg::kernels::{dot, max_norm};
 use crate::model::{Iteration, State, Status};
 use crate::sparse::kkt::{Kkt, OFF};
-use crate::sparse::{Curvature, Program, Run};
+use crate::sparse::{Basis, Curvature, Program, Run};
 
 const ROUNDS: usize = 15;
 
@@ -27,8 +27,20 @@ const REGULARISATION: f64 = 1e-9;
 /// A solve whose residuals pass the tolerances by this factor shows bounds that cannot all hold.
 const INCONSISTENT: f64 = 1e3;
 
-/// Runs the method from the point, multipliers and active bounds of an earlier solution. `None`
-/// if it does not settle.
+/// A point near the solution, with its multipliers and active bounds.
+pub(in crate::sparse) struct Guess {
+    x: Vec<f64>,
+    y: Vec<f64>,
+    pub states: Vec<State>,
+}
+
+impl Guess {
+    pub fn at(basis: &Basis) -> Self {
+        Self { x: basis.x.clone(), y: basis.y.clone(), states: basis.states.clone() }
+    }
+}
+
+/// Runs the method. `None` if it does not settle.
 pub(in crate::sparse) fn estimate(
     program: &Program,
     hessian: &mut dyn Curvature,
@@ -117,9 +129,3 @@ pub(in crate::sparse) fn estimate(
     Ok(None)
 }
 
-/// Where a solve began.
-pub(in crate::sparse) struct Guess {
-    pub x: Vec<f64>,
-    pub y: Vec<f64>,
-    pub states: Vec<State>,
-}

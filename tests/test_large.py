@@ -24,7 +24,12 @@ def around_a_solution(seed, n=900, m=300, flat=0):
     sides = random.choice([-1, 0, 0, 0, 0, 1], n + m)
     w, values = sides * random.uniform(0.1, 1, n + m), np.concatenate([x, A @ x])
     lower, upper = values - (sides != 1), values + (sides != -1)
-    bounds = {"lower": lower[:n], "upper": upper[:n], "row_lower": lower[n:], "row_upper": upper[n:]}
+    bounds = {
+        "lower": lower[:n],
+        "upper": upper[:n],
+        "row_lower": lower[n:],
+        "row_upper": upper[n:],
+    }
     return sb.QuadraticProgram(H, A.T @ w[n:] + w[:n] - H @ x, A, **bounds), x, sides[:n]
 
 
@@ -116,3 +121,21 @@ def test_a_limit_interrupts_the_factorisation_of_a_basis():
     result = sb.solve_lp(np.ones(n), A, row_lower=1, row_upper=1, start=loose, time_limit=0.2)
     assert result.status == "time_limit"
     assert time.process_time() - started < 20
+
+
+def test_factors_that_would_fill_in_are_left_for_conjugate_gradients():
+    n, random = 30_000, np.random.default_rng(0)
+    B = sparse.csc_array((random.uniform(size=5 * n), random.integers(0, n, (2, 5 * n))), (n, n))
+    problem = sb.QuadraticProgram(B + B.T + 40 * sparse.eye(n), np.ones(n))
+    assert sb.solve(problem, time_limit=0.05).status == "time_limit"
+    assert_optimal(problem, sb.solve(problem, time_limit=60))
+
+
+def test_requests_too_large_for_memory_are_refused():
+    x0 = np.ones(200_000)
+    with pytest.raises(ValueError, match="give its pattern"):
+        sb.solve_nlp(lambda x: x * x, x0)
+    with pytest.raises(ValueError, match="use limited_memory"):
+        sb.solve_nlp(lambda x: [x @ x], x0, hessian="full_memory")
+    with pytest.raises(ValueError, match="too many for the dense engine"):
+        sb.solve_qp(sparse.eye(len(x0)), x0, engine="dense")

@@ -7,6 +7,9 @@ use super::error::{Error, check_finite, check_length, check_linear_part};
 use super::{Bounds, Names, Signal};
 use crate::linalg::{Matrix, SparseMatrix};
 
+/// The most entries of a Jacobian that has no pattern. A solve keeps about 100 bytes for each.
+const MOST_DENSE_ENTRIES: usize = 100_000_000;
+
 /// The nonlinear part of a problem's functions: its usrfun.
 pub trait Functions: Send + Sync {
     /// Evaluates at x whatever is asked for: one value for each row, and the derivatives in
@@ -157,6 +160,11 @@ impl NonlinearProgram {
         if let Some(row) = self.objective_row.filter(|&row| row >= m) {
             return Err(Error::Input(format!(
                 "objective_row is {row}, but the problem has {m} rows"
+            )));
+        }
+        if self.pattern.is_none() && m.saturating_mul(n) > MOST_DENSE_ENTRIES {
+            return Err(Error::Input(format!(
+                "a dense Jacobian of {m} rows and {n} variables needs too much memory; give its pattern"
             )));
         }
         self.bounds.validate(n, m, self.objective_row)?;

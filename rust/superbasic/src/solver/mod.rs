@@ -59,8 +59,7 @@ pub fn solve_nlp_with(
     start: &Start,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
-    options.validate()?;
-    problem.validate()?;
+    validate_nonlinear(problem, options)?;
     let (n, m) = (problem.variables(), problem.rows());
     start.validate(n, m)?;
     let mut solution = Solution::new(Status::NumericalError);
@@ -69,6 +68,12 @@ pub fn solve_nlp_with(
             NonlinearSolver::new(problem, options).solve(problem, options, Some(start), watch);
     });
     Ok(solution)
+}
+
+fn validate_nonlinear(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {
+    options.validate()?;
+    problem.validate()?;
+    crate::sqp::validate_estimate(problem, options)
 }
 
 /// The class and size of an LP or QP, as the log states them.

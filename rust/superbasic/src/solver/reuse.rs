@@ -110,7 +110,7 @@ impl Solver {
         let problem = problem.into();
         match &problem {
             Problem::Quadratic(problem) => quadratic::validate(problem, &options)?,
-            Problem::Nonlinear(problem) => options.validate().and_then(|()| problem.validate())?,
+            Problem::Nonlinear(problem) => super::validate_nonlinear(problem, &options)?,
         }
         let solution = Solution::new(Status::NumericalError);
         Ok(Self { problem, options, engines: Engines::default(), sqp: None, solution })

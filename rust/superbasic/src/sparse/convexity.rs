@@ -68,7 +68,9 @@ pub(super) fn inertia(
             column(j).filter(|entry| entry.0 < j).map(|(i, v)| (i, sense * v)).chain([(j, 0.0)]),
         );
     }
-    let Some(mut factors) = Ldl::analyse(&upper) else { return Ok(Inertia::Unknown) };
+    let Some(mut factors) = Ldl::analyse(&upper, &|| watch.check().is_ok()) else {
+        return watch.check().map(|()| Inertia::Unknown);
+    };
     let tests = [(-DEFINITE, Inertia::Definite), (NEARLY_CONVEX, Inertia::Semidefinite)];
     for (shift, inertia) in tests.into_iter().skip(usize::from(!full)) {
         diagonal
@@ -91,7 +93,7 @@ struct Projection<'a> {
 }
 
 impl<'a> Projection<'a> {
-    fn new(program: &'a Program) -> Result<Self, Status> {
+    fn new(program: &'a Program, watch: &Watch) -> Result<Self, Status> {
         let n = program.variables();
         let equalities: Vec<usize> =
             (0..program.rows()).filter(|&i| program.is_fixed(n + i)).collect();
@@ -105,11 +107,12 @@ impl<'a> Projection<'a> {
                 let row = by_rows.column(i).filter(|&(j, _)| !program.is_fixed(j));
                 upper.push_column(row.chain([(n + k, -REGULARISATION)]));
             }
-            factors = Ldl::analyse(&upper);
+            factors = Ldl::analyse(&upper, &|| watch.check().is_ok());
+            watch.check()?;
             factors
                 .as_mut()
                 .ok_or(Status::NumericalError)?
-                .factorize(&upper, n, &mut || Ok::<_, Status>(()))?;
+                .factorize(&upper, n, &mut || watch.check())?;
         }
         Ok(Self { program, factors, work: vec![0.0; order] })
     }
@@ -128,9 +131,13 @@ impl<'a> Projection<'a> {
 }
 
 /// Fails with `Nonconvex` if the search finds negative curvature that keeps the equalities.
-pub(super) fn search(hessian: &mut dyn Curvature, program: &Program) -> Result<(), Status> {
+pub(super) fn search(
+    hessian: &mut dyn Curvature,
+    program: &Program,
+    watch: &Watch,
+) -> Result<(), Status> {
     let (n, order) = (program.variables(), hessian.columns());
-    let mut projection = Projection::new(program)?;
+    let mut projection = Projection::new(program, watch)?;
     let mut random = Random::new(1);
     let mut residual: Vec<f64> =
         (0..n).map(|j| if j < order { random.uniform(-1.0, 1.0) } else { 0.0 }).collect();

@@ -1,8 +1,9 @@
 //! Rough amounts of work, for the choice between methods. The unit is an entry visited by a solve.
 
-use super::kkt::Kkt;
+use super::kkt::LazyKkt;
 use super::{Curvature, Program};
 use crate::linalg::dense_degree;
+use crate::model::Watch;
 
 /// A typical count for the interior method, its ordering and crossover included.
 pub(super) const INTERIOR_ITERATIONS: f64 = 20.0;
@@ -27,12 +28,10 @@ pub(super) fn ordering_work(program: &Program) -> f64 {
 /// if H is an operator, or the factors do not fit in memory.
 pub(super) fn interior_work(
     program: &Program,
-    kkt: &mut Option<Kkt>,
+    kkt: &mut LazyKkt,
     hessian: &mut dyn Curvature,
+    watch: &Watch,
 ) -> Option<f64> {
-    if kkt.is_none() {
-        *kkt = Kkt::new(program, &hessian.parts()?);
-    }
-    let (factor, solve) = kkt.as_ref()?.costs();
+    let (factor, solve) = kkt.get(program, hessian, watch)?.costs();
     Some(INTERIOR_ITERATIONS * (factor + 3.0 * solve + 4.0 * pass_work(program)))
 }

@@ -6,7 +6,7 @@ use super::effort::{
     INTERIOR_ITERATIONS, ORDERING_PASSES, interior_work, ordering_work, pass_work,
 };
 use super::interior::{self, block};
-use super::kkt::Kkt;
+use super::kkt::LazyKkt;
 use super::primal::{Goal, Primal};
 use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
@@ -14,7 +14,7 @@ use super::restart::Restart;
 use super::tableau::Tableau;
 use super::{Basis, Curvature, Program, Run};
 use crate::linalg::kernels::max_norm;
-use crate::model::{Method, State, Status};
+use crate::model::{Method, State, Status, Watch};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
@@ -40,7 +40,7 @@ pub(crate) struct Engine {
     primal: Primal,
     dual: Dual,
     active_set: ActiveSet,
-    kkt: Option<Kkt>,
+    kkt: LazyKkt,
     pub(super) restart: Restart,
 }
 
@@ -59,7 +59,7 @@ impl Engine {
             primal: Primal::default(),
             dual: Dual::default(),
             active_set: ActiveSet::default(),
-            kkt: None,
+            kkt: LazyKkt::default(),
             restart: Restart::default(),
         }
     }
@@ -67,12 +67,12 @@ impl Engine {
     pub fn matrix_changed(&mut self) {
         self.basis.invalidate();
         self.tools.tableau.invalidate();
-        self.kkt.iter_mut().for_each(|kkt| kkt.current = false);
+        self.kkt.ordered.iter_mut().for_each(|kkt| kkt.current = false);
     }
 
     pub fn hessian_changed(&mut self) {
         self.active_set.invalidate();
-        self.kkt.iter_mut().for_each(|kkt| kkt.current = false);
+        self.kkt.ordered.iter_mut().for_each(|kkt| kkt.current = false);
     }
 
     /// Finds a feasible point, from the current basis.
@@ -113,7 +113,7 @@ impl Engine {
 
     fn solve_dual(&mut self, goal: Goal, run: &mut Run) -> Result<bool, Status> {
         let Self { program, basis, tools, dual, .. } = self;
-        let mut no_rival = |_| false;
+        let mut no_rival = |_, _: &Watch| false;
         let forecast = &mut Forecast::new(false, &mut no_rival);
         dual.solve(goal, program, basis, &mut tools.tableau, forecast, run)
     }
@@ -128,11 +128,11 @@ impl Engine {
     ) -> Result<(), Status> {
         let Self { program, basis, tools, dual, kkt, .. } = self;
         let (mut none, mut threshold) = (super::Diagonal::default(), None);
-        let mut rival = |work: f64| {
+        let mut rival = |work: f64, watch: &Watch| {
             may_restart
                 && work > ORDERING_PASSES * pass_work(program)
                 && work > *threshold.get_or_insert_with(|| ordering_work(program))
-                && interior_work(program, kkt, &mut none).is_some_and(|cost| cost < work)
+                && interior_work(program, kkt, &mut none, watch).is_some_and(|cost| cost < work)
         };
         let forecast = &mut Forecast::new(cold, &mut rival);
         let finished =
@@ -185,19 +185,19 @@ impl Engine {
 
     /// What the interior method would cost, in active-set iterations. `None` if H is an operator,
     /// or the factors do not fit in memory.
-    pub fn interior_cost(&mut self, hessian: &mut dyn Curvature) -> Option<f64> {
+    pub fn interior_cost(&mut self, hessian: &mut dyn Curvature, run: &Run) -> Option<f64> {
         Some(
-            interior_work(&self.program, &mut self.kkt, hessian)?
+            interior_work(&self.program, &mut self.kkt, hessian, run.watch)?
                 / (2.0 * pass_work(&self.program)),
         )
     }
 
     /// Whether the interior method is likely to beat a cold start of the active-set method, which
     /// takes about an iteration for every two variables.
-    pub fn interior_pays(&mut self, hessian: &mut dyn Curvature) -> bool {
+    pub fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
         let iterations = 0.5 * self.program.variables() as f64;
         iterations > 5.0 * INTERIOR_ITERATIONS
-            && self.interior_cost(hessian).is_some_and(|cost| cost < iterations)
+            && self.interior_cost(hessian, run).is_some_and(|cost| cost < iterations)
     }
 
     /// Moves to the basis that the interior method predicts. False, with the basis as it was, if
@@ -207,8 +207,11 @@ impl Engine {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        self.interior_cost(hessian);
-        let Self { program, basis, tools, kkt: Some(kkt), .. } = self else { return Ok(false) };
+        self.interior_cost(hessian, run);
+        let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
+        else {
+            return Ok(false);
+        };
         let n = program.variables();
         tools.tableau.review();
         let mut last = basis.x[..n].to_vec();
@@ -242,7 +245,10 @@ impl Engine {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        let Self { program, basis, tools, kkt: Some(kkt), .. } = self else { return Ok(false) };
+        let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
+        else {
+            return Ok(false);
+        };
         let Some(estimate) = block::estimate(program, hessian, kkt, guess, run)? else {
             return Ok(false);
         };

@@ -13,7 +13,7 @@
 //! H and for nodes switched since the factorisation: (K V; V' C) is solved through the dense
 //! matrix C - V'K⁻¹V. Only L⁻¹V is stored, so a solve takes one pass each way through L.
 
-use super::{Parts, Program};
+use super::{Curvature, Parts, Program};
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::{Ldl, SmallLu, SparseMatrix};
 use crate::model::{Status, Watch};
@@ -51,9 +51,31 @@ pub(super) struct Kkt {
     work: [Vec<f64>; 4],
 }
 
+/// A KKT matrix that is ordered when it is first wanted.
+#[derive(Default)]
+pub(super) struct LazyKkt {
+    pub ordered: Option<Kkt>,
+    too_large: bool,
+}
+
+impl LazyKkt {
+    /// `None` if H is an operator, the factors do not fit in memory, or the solve must stop.
+    pub fn get(
+        &mut self,
+        program: &Program,
+        hessian: &mut dyn Curvature,
+        watch: &Watch,
+    ) -> Option<&Kkt> {
+        if self.ordered.is_none() && !self.too_large {
+            self.ordered = Kkt::new(program, &hessian.parts()?, watch);
+            self.too_large = self.ordered.is_none() && watch.check().is_ok();
+        }
+        self.ordered.as_ref()
+    }
+}
+
 impl Kkt {
-    /// Orders the matrix. `None` if its factors do not fit in memory.
-    pub fn new(program: &Program, parts: &Parts) -> Option<Self> {
+    fn new(program: &Program, parts: &Parts, watch: &Watch) -> Option<Self> {
         let a = &program.matrix;
         let is_node = |j: &usize| *j < parts.order || a.column(*j).len() > 1;
         let (columns, singletons): (Vec<usize>, Vec<usize>) =
@@ -80,7 +102,7 @@ impl Kkt {
             singletons: singletons.into_iter().map(|j| (j, None)).collect(),
             current: false,
             sources: upper.values.iter().map(|&place| place as u32).collect(),
-            ldl: Ldl::analyse(&upper)?,
+            ldl: Ldl::analyse(&upper, &|| watch.check().is_ok())?,
             upper,
             on: vec![false; order],
             borders: Vec::new(),

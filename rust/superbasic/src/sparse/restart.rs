@@ -63,7 +63,8 @@ impl Restart {
             self.rest.0 -= 1;
         }
         let since = if predicted { (run.iterations, 0) } else { first };
-        let outcome = spend(engine, hessian, run, since, INTERIOR_BUDGET).unwrap_or_else(|| finish_from_interior(engine, hessian, run));
+        let outcome = spend(engine, hessian, run, since, INTERIOR_BUDGET)
+            .unwrap_or_else(|| finish_from_interior(engine, hessian, run));
         let side = |state: &State| matches!(state, State::Lower | State::Upper).then_some(*state);
         let pairs = guess.states.iter().zip(&engine.basis.states);
         self.changes = pairs.filter(|(a, b)| side(a) != side(b)).count();
@@ -90,7 +91,7 @@ fn spend(
                 return Some(outcome);
             }
         }
-        let Some(cost) = engine.interior_cost(hessian) else { break };
+        let Some(cost) = engine.interior_cost(hessian, run) else { break };
         let fair = (share * cost) as usize;
         if fair <= budget {
             return None;

@@ -78,7 +78,7 @@ impl<'a, 'w> Run<'a, 'w> {
             limit: options.iterations_limit.unwrap_or(10_000 + 100 * program.columns()),
             soft_limit: usize::MAX,
             new_superbasics: usize::MAX,
-may_concede: false,
+            may_concede: false,
             ray: Vec::new(),
             units: None,
             reported: Vec::new(),

@@ -131,7 +131,7 @@ impl LoadedSolver {
                 _ => {
                     let mut scaled =
                         ScaledHessian { hessian, scale: &self.scale, products: &mut self.products };
-                    convexity::search(&mut scaled, program)?;
+                    convexity::search(&mut scaled, program, watch)?;
                 }
             }
         }
@@ -223,7 +223,7 @@ impl Attempt<'_, '_> {
         let interior = examined.is_ok()
             && !restored
             && (method == Method::Interior
-                || (automatic && cold && !linear && engine.interior_pays(hessian)));
+                || (automatic && cold && !linear && engine.interior_pays(hessian, run)));
         self.may_restart = automatic && !interior;
         if interior && engine.start_from_interior(hessian, run)? {
             (self.may_restart, engine.restart.follows_interior) = (!linear, !linear);

@@ -65,7 +65,7 @@ impl Errors {
             .max(self.scaled_primal)
             .max(self.scaled_dual)
             .max(self.absolute)
-.max(self.promise)
+            .max(self.promise)
             .max(self.fine_dual.min(self.distance.max(0.01 * self.fine_dual)))
     }
 
@@ -225,7 +225,7 @@ impl<'a> Convergence<'a> {
             absolute: absolute / feasibility,
             fine_dual: dual / fine_terms.max(f64::MIN_POSITIVE) / (SCALED_SLACK * optimality),
             distance: distance / (SCALED_SLACK * optimality),
-promise: 0.5 * step.curvature / terms / (SCALED_SLACK * optimality),
+            promise: 0.5 * step.curvature / terms / (SCALED_SLACK * optimality),
             leniency: if self.options.major_optimality_tolerance.is_some() {
                 1.0
             } else {

@@ -201,7 +201,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             self.run.new_superbasics = options.new_superbasics_limit;
             let rigid =
                 !self.elastic.is_on() && !structure.curved.is_empty() && options.elastic_mode > 0;
-self.run.may_concede = rigid;
+            self.run.may_concede = rigid;
             let outcome = subproblem.solve(
                 structure,
                 &self.point,
@@ -209,7 +209,7 @@ self.run.may_concede = rigid;
                 self.run,
                 &mut self.step,
             );
-self.run.may_concede = false;
+            self.run.may_concede = false;
             let strained =
                 |&i: &usize| self.step.multipliers[i].abs() * sizes.rows[i] > first_weight;
             match outcome {

@@ -18,4 +18,5 @@ mod structure;
 mod subproblem;
 
 pub use functions::{JacobianEntry, find_pattern};
+pub(crate) use hessian::validate as validate_estimate;
 pub(crate) use solver::NonlinearSolver;

@@ -241,7 +241,13 @@ impl Attempts<'_, '_, '_> {
             }
         } else {
             let none = Step::zero(structure);
-            self.convergence.measure(structure, sizes, (&point, &none.multipliers, &none), 0.0, &mut solution);
+            self.convergence.measure(
+                structure,
+                sizes,
+                (&point, &none.multipliers, &none),
+                0.0,
+                &mut solution,
+            );
             subproblem.export_states(structure, &mut solution);
         }
         solution.set_status(status);

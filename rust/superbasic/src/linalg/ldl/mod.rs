@@ -32,9 +32,10 @@ pub(crate) struct Ldl {
 }
 
 impl Ldl {
-    /// Orders the pattern and makes room for its factors. `None` if they do not fit in memory.
-    pub fn analyse(upper: &SparseMatrix) -> Option<Self> {
-        let (symbolic, n) = (Symbolic::new(upper)?, upper.columns());
+    /// Orders the pattern and makes room for its factors. `None` if they do not fit in memory,
+    /// or `go_on`, which is asked now and then, says no.
+    pub fn analyse(upper: &SparseMatrix, go_on: &dyn Fn() -> bool) -> Option<Self> {
+        let (symbolic, n) = (Symbolic::new(upper, go_on)?, upper.columns());
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.size).ok()?;
         Some(Self {
@@ -266,7 +267,7 @@ mod tests {
                 b[i] += value * x[j];
                 b[j] += if i == j { 0.0 } else { value * x[i] };
             }
-            let mut ldl = Ldl::analyse(&upper).unwrap();
+            let mut ldl = Ldl::analyse(&upper, &|| true).unwrap();
             assert_eq!(ldl.factorize(&upper, n, &mut || Ok::<_, ()>(())) == Ok(0), positive >= n);
             assert_eq!(ldl.factorize(&upper, positive, &mut || Ok::<_, ()>(())), Ok(0));
             ldl.solve(&mut b);
@@ -284,6 +285,6 @@ mod tests {
         }
         let upper = SparseMatrix::from_triplets(side * side, side * side, &entries).unwrap();
         let banded = side * side * side;
-        assert!(Ldl::analyse(&upper).unwrap().size() < banded / 2);
+        assert!(Ldl::analyse(&upper, &|| true).unwrap().size() < banded / 2);
     }
 }

@@ -8,6 +8,9 @@ use crate::linalg::SparseMatrix;
 
 const NONE: u32 = u32::MAX;
 
+/// The variables updated between two questions whether to go on.
+const POLL_WORK: usize = 20_000;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Variable,
@@ -87,7 +90,12 @@ pub(crate) fn dense_degree(order: usize) -> u32 {
 }
 
 /// The nodes of a symmetric matrix, given by its upper triangle, in their order of elimination.
-pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
+/// `None` as soon as L has about `largest` entries, or `go_on` says no.
+pub(super) fn minimum_degree(
+    upper: &SparseMatrix,
+    largest: usize,
+    go_on: &dyn Fn() -> bool,
+) -> Option<Vec<u32>> {
     let n = upper.columns();
     let (mut graph, dense) = Graph::new(upper);
     let mut buckets = Buckets { heads: vec![NONE; n + 1], links: vec![[NONE; 2]; n], least: 0 };
@@ -95,6 +103,7 @@ pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
     {
         buckets.insert(i as u32, node.degree);
     }
+    let mut work = 0;
     while graph.order.len() + dense.len() < n
         && let Some(pivot) = buckets.pop()
     {
@@ -103,6 +112,15 @@ pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
         graph.merge_twins();
         let Graph { nodes, pool, clique, order, .. } = &mut graph;
         let size: u32 = clique.iter().map(|&(_, i)| nodes[i as usize].weight).sum();
+        // The clique is a dense block of L, whatever the order from here on.
+        if (size as usize).pow(2) / 2 > largest {
+            return None;
+        }
+        work += clique.len();
+        if work > POLL_WORK {
+            work = 0;
+            go_on().then_some(())?;
+        }
         let left = (n - dense.len() - order.len()) as u32;
         let start = pool.len();
         for &(_, i) in clique.iter() {
@@ -115,7 +133,7 @@ pub(super) fn minimum_degree(upper: &SparseMatrix) -> Vec<u32> {
         (element.start, element.length, element.degree) = (start, clique.len() as u32, size);
     }
     graph.order.extend(dense);
-    graph.order
+    Some(graph.order)
 }
 
 impl Graph {

@@ -91,11 +91,11 @@ fn postorder(parents: &[u32]) -> Vec<u32> {
 }
 
 impl Symbolic {
-    /// `None` if L would be too large.
-    pub fn new(upper: &SparseMatrix) -> Option<Self> {
+    /// `None` if L would be too large, or `go_on` says no.
+    pub fn new(upper: &SparseMatrix, go_on: &dyn Fn() -> bool) -> Option<Self> {
         let n = upper.columns();
         u32::try_from(upper.nonzeros()).ok()?;
-        let by_degree = minimum_degree(upper);
+        let by_degree = minimum_degree(upper, LARGEST, go_on)?;
         let places = inverse(&by_degree);
         let moved = upper.entries().enumerate().map(|(entry, (i, j, _))| {
             (places[i].max(places[j]) as usize, (places[i].min(places[j]), entry as u32))
@@ -115,7 +115,7 @@ impl Symbolic {
                     i = parents[i] as usize;
                 }
             }
-            if total > LARGEST {
+            if total > LARGEST || (k % 256 == 255 && !go_on()) {
                 return None;
             }
         }

@@ -137,7 +137,7 @@ impl Dual {
             // Phase 2 will begin with violations that phase 1 cannot see.
             let violations = self.rows.violations() + usize::from(boxed) * program.rows() / 6;
             let work = basis.factors.work() + tableau.work as f64;
-            if forecast.gives_way(run.iterations, work, violations) {
+            if forecast.gives_way(run, work, violations) {
                 return Ok(Pause::Outpaced);
             }
             let before = run.iterations;

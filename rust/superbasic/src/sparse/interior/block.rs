@@ -94,7 +94,8 @@ pub(in crate::sparse) fn estimate(
         (0..y.len()).for_each(|i| y[i] = guess.y[i] - step[columns + i]);
         load_gradient(&mut newton, &x, &mut gradient)?;
 
-        let (mut multipliers, mut faults, mut violation, mut wrong) = (vec![0.0; columns], 0, 0.0, 0f64);
+        let (mut multipliers, mut faults, mut violation, mut wrong) =
+            (vec![0.0; columns], 0, 0.0, 0f64);
         for (j, side) in sides.iter_mut().enumerate().filter(|&(j, _)| !program.is_fixed(j)) {
             let before = *side;
             if before != 0.0 {
@@ -128,4 +129,3 @@ pub(in crate::sparse) fn estimate(
     }
     Ok(None)
 }
-

@@ -4,7 +4,7 @@
 
 use crate::linalg::kernels::dot;
 use crate::model::Status;
-use crate::sparse::kkt::Kkt;
+use crate::sparse::kkt::LazyKkt;
 use crate::sparse::{Basis, Curvature, Program};
 
 /// The problem and the point, as the parts of the method share them.
@@ -12,8 +12,7 @@ pub(in crate::sparse) struct Model<'a> {
     pub program: &'a Program,
     pub basis: &'a mut Basis,
     pub hessian: &'a mut dyn Curvature,
-    /// The KKT matrix, once it has been ordered.
-    pub kkt: &'a mut Option<Kkt>,
+    pub kkt: &'a mut LazyKkt,
 }
 
 #[derive(Default)]

@@ -7,7 +7,8 @@
 
 use super::null_space::Model;
 use crate::model::{State, Status};
-use crate::sparse::kkt::{Kkt, OFF};
+use crate::sparse::effort::pass_work;
+use crate::sparse::kkt::OFF;
 use crate::sparse::{Program, Run};
 
 /// The regularisation, relative to the size of H.
@@ -15,6 +16,9 @@ const REGULARISATION: f64 = 1e-10;
 
 /// The most nodes switched through the Schur complement. Each stores a dense vector.
 const BORDERS: usize = 60;
+
+/// Plain conjugate gradients are the better bet when a factorisation costs this many of their steps.
+const MOST_PASSES: f64 = 2e4;
 
 #[derive(Default)]
 pub(super) struct RangeSpace {
@@ -31,24 +35,17 @@ pub(super) struct RangeSpace {
 }
 
 impl RangeSpace {
-    /// Whether H has the parts for a KKT matrix, and its factors fit in memory.
-    pub fn is_available(model: &mut Model) -> bool {
-        if model.kkt.is_none() {
-            *model.kkt = model.hessian.parts().and_then(|parts| Kkt::new(model.program, &parts));
-        }
-        model.kkt.is_some()
-    }
-
-    /// The mean cost of a direction, with its share of a factorisation.
-    pub fn cost(model: &mut Model) -> Option<f64> {
-        Self::is_available(model);
-        let (factor, solve) = model.kkt.as_ref()?.costs();
-        Some(solve + factor / BORDERS as f64)
+    /// The mean cost of a direction, with its share of a factorisation. `None` if there are no
+    /// KKT factors to be had at a bearable cost.
+    pub fn cost(model: &mut Model, run: &Run) -> Option<f64> {
+        let (factor, solve) = model.kkt.get(model.program, model.hessian, run.watch)?.costs();
+        (factor <= MOST_PASSES * pass_work(model.program))
+            .then_some(solve + factor / BORDERS as f64)
     }
 
     /// Brings the factors up to date with the working set: by borders, or afresh if that is cheaper.
     pub fn update(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Status> {
-        let (Some(kkt), Some(parts)) = (model.kkt.as_mut(), model.hessian.parts()) else {
+        let (Some(kkt), Some(parts)) = (model.kkt.ordered.as_mut(), model.hessian.parts()) else {
             return Ok(());
         };
         let (program, states) = (model.program, &model.basis.states);
@@ -109,7 +106,7 @@ impl RangeSpace {
 
     /// v = (Z'HZ)⁻¹ r, nearly.
     pub fn solve(&mut self, model: &mut Model, superbasics: &[usize], r: &[f64], v: &mut [f64]) {
-        let Some(kkt) = model.kkt.as_mut() else { return v.copy_from_slice(r) };
+        let Some(kkt) = model.kkt.ordered.as_mut() else { return v.copy_from_slice(r) };
         let program: &Program = model.program;
         let [nodes, columns, rows] = &mut self.work;
         columns.clear();

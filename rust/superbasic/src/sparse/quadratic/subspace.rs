@@ -90,8 +90,9 @@ impl Subspace {
             || self.distrusts_kkt
             || count <= beside
             || (self.is_direct()
-                && RangeSpace::cost(model).is_some_and(|cost| cost > (4 * count * count) as f64));
-        if !(fits && preferred) && RangeSpace::is_available(model) {
+                && RangeSpace::cost(model, run)
+                    .is_some_and(|cost| cost > (4 * count * count) as f64));
+        if !(fits && preferred) && RangeSpace::cost(model, run).is_some() {
             Form::Kkt
         } else if fits {
             Form::Cholesky
@@ -211,7 +212,7 @@ impl Subspace {
         if model.hessian.is_invertible() && moving.all(|&j| j < order) {
             return Ok(false);
         }
-        if !RangeSpace::is_available(model) {
+        if RangeSpace::cost(model, run).is_none() {
             return Ok(true);
         }
         let states: Vec<State> = extra.iter().map(|&j| model.basis.states[j]).collect();

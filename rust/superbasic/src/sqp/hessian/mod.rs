@@ -5,12 +5,15 @@ mod limited;
 
 use self::full::FullMemory;
 use self::limited::LimitedMemory;
-use crate::model::{HessianMemory, Options};
+use crate::model::{Error, HessianMemory, NonlinearProgram, Options};
 use crate::sparse::Curvature;
 
 /// Left to itself, the estimate is dense up to this order. It then needs fewer evaluations, and
 /// its cubic cost for each major iteration is still a few milliseconds.
 const FULL_MEMORY_LIMIT: usize = 200;
+
+/// On request it is dense up to this order, where it and the reduced Hessian fill gigabytes.
+const FULL_MEMORY_ON_REQUEST: usize = 20_000;
 
 /// A positive definite estimate H.
 pub(super) trait HessianEstimate: Curvature + Send {
@@ -28,6 +31,21 @@ pub(super) trait HessianEstimate: Curvature + Send {
 
     /// Whether the estimate finds its own scale at each update.
     fn is_self_scaling(&self) -> bool;
+}
+
+/// Checks that the estimate which the options ask for fits in memory.
+pub(crate) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {
+    if options.hessian != Some(HessianMemory::Full) {
+        return Ok(());
+    }
+    let mut nonlinear = vec![false; problem.variables()];
+    problem.positions().for_each(|(_, j)| nonlinear[j] = true);
+    match nonlinear.iter().filter(|&&flag| flag).count() {
+        order if order > FULL_MEMORY_ON_REQUEST => Err(Error::Option(format!(
+            "hessian full_memory needs too much memory for {order} nonlinear variables; use limited_memory"
+        ))),
+        _ => Ok(()),
+    }
 }
 
 /// The identity, in the form that the options ask for.

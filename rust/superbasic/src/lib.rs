@@ -41,3 +41,8 @@ pub use lu::{Settings as LuSettings, SparseLu};
 
 pub use model::{Engine, Member, ProblemType, WorkingSet};
 pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
+
+/// Runs the code on the manual's page about the crate.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct Manual;

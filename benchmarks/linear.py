@@ -11,7 +11,6 @@ import argparse
 import multiprocessing
 import time
 from collections.abc import Iterator
-from ctypes import CDLL
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ import superbasic as sb
 from superbasic._cli import option
 
 from .check import Vector, residuals
+from .memory import with_peak
 from .problems import Case, Settings, disguised, load, shared_arguments
 from .report import ratio_lines
 from .shapes import SHAPES
@@ -142,21 +142,10 @@ def warm(source: Any, settings: Settings) -> dict[str, list[float]]:
     return totals
 
 
-def _megabytes(field: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
-
-
 def _peak(source: Any, settings: Settings, solver: str) -> float:
     # A tiny solve first loads the solver's code, which is not the problem's memory.
     SOLVERS[solver](_case(("covering", 50), settings), settings)[0]()
-    run = SOLVERS[solver](_case(source, settings), settings)[0]
-    # Memory that reading freed would hide the solve's, so it goes back to the system.
-    CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")
-    before = _megabytes("VmRSS")
-    run()
-    return max(_megabytes("VmHWM") - before, 0.1)
+    return with_peak(SOLVERS[solver](_case(source, settings), settings)[0])[1] or np.nan
 
 
 def memory(source: Any, settings: Settings) -> dict[str, list[float]]:

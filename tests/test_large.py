@@ -139,3 +139,13 @@ def test_requests_too_large_for_memory_are_refused():
         sb.solve_nlp(lambda x: [x @ x], x0, hessian="full_memory")
     with pytest.raises(ValueError, match="too many for the dense engine"):
         sb.solve_qp(sparse.eye(len(x0)), x0, engine="dense")
+
+
+@pytest.mark.parametrize("distance", [1e12, 1e16, 1e19])
+def test_a_start_far_along_a_ray_does_no_harm(distance):
+    problem, _, _ = around_a_solution(1, flat=100)
+    endless = shared_arguments(problem) | {"lower": -INF, "upper": INF}
+    ray = sb.solve_qp(problem.H, problem.c, **endless)
+    noise = np.random.default_rng(0).normal(size=len(ray.x))
+    far = sb.Start(distance * (ray.certificate + noise), ray.states, ray.row_states)
+    assert sb.solve_qp(problem.H, problem.c, **endless, start=far).status == "unbounded"

@@ -54,12 +54,19 @@ impl SparseSolver {
                 }
             }
         }
-        self.whole(problem, options).solve(
-            problem,
-            options,
-            start.map_or(Origin::Last, Origin::Given),
-            watch,
-        )
+        let origin = start.map_or(Origin::Last, Origin::Given);
+        let first = self.whole(problem, options).solve(problem, options, origin, watch);
+        if cold || !matches!(first.status, Status::NumericalError | Status::Inaccurate) {
+            return first;
+        }
+        // A start can lead astray, as when it lies far out along the ray of an earlier problem.
+        let limit = options.iterations_limit.map(|limit| limit.saturating_sub(first.iterations));
+        let rest = Options { iterations_limit: limit, ..options.clone() };
+        self.whole = None;
+        let mut second = self.solve(problem, &rest, Some(&nowhere), watch);
+        second.iterations += first.iterations;
+        second.hessian_products += first.hessian_products;
+        second
     }
 
     fn whole(&mut self, problem: &QuadraticProgram, options: &Options) -> &mut LoadedSolver {

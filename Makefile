@@ -8,9 +8,15 @@ BIN := .venv/bin
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 unexport CONDA_PREFIX
+# Cargo would otherwise limit itself to make's share of jobs. An inner make then knows nothing of
+# -n, so it goes by another name, which a dry run does not start.
+unexport MAKEFLAGS MFLAGS
+SUBMAKE := $(MAKE)
 
-.PHONY: demo test lint build benchmarks
-.NOTPARALLEL:
+# The tests import little of the large packages that they need.
+export PIP_COMPILE := 0
+
+.PHONY: demo test lint lint-python lint-rust build benchmarks wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
@@ -21,10 +27,17 @@ test: lint
 	cargo test --locked -p superbasic
 	$(BIN)/pytest -q
 
-lint: EXTRAS := --extras test
-lint: build
+# Side by side, so that cargo compiles while pip installs.
+lint: $(BIN)/maturin
+	$(SUBMAKE) -j2 lint-python lint-rust
+
+lint-rust: $(BIN)/maturin
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps -p superbasic
+
+lint-python: EXTRAS := --extras test
+lint-python: build
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
@@ -34,6 +47,13 @@ benchmarks: EXTRAS := --extras benchmarks
 benchmarks: PROFILE := release
 benchmarks: build
 	$(BIN)/python -m benchmarks $(ARGS)
+
+wheel: PROFILE := release
+wheel: $(BIN)/maturin
+	$(BIN)/maturin build --locked --profile $(PROFILE) --out dist
+
+sdist: $(BIN)/maturin
+	$(BIN)/maturin sdist --out dist
 
 build: $(BIN)/maturin
 	$(BIN)/maturin develop --locked --profile $(PROFILE) $(EXTRAS)

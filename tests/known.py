@@ -1,5 +1,6 @@
 """Problems with known answers, and the places of files, for all tests."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from scipy import sparse
 
 import superbasic as sb
 from benchmarks.check import residuals
+from benchmarks.files import differences
 
 ROOT = Path(__file__).resolve().parents[1]
 BAKERY = ROOT / "examples" / "bakery.mps"
@@ -64,11 +66,7 @@ HS74 = {
 HS74_X = [0.11887636, -0.39623355, 679.94532, 1026.06713]
 
 # Minimise (x0 - 2)^2 + (x1 - 1)^2 on the unit disc, as an .nl file.
-DISC_NL = (
-    "g3 1 1 0\n 2 1 1 0 0\n 1 1\n 0 0\n 2 2 2\n 0 0 0 1\n 0 0 0 0 0\n 2 2\n 0 0\n 0 0 0 0 0\n"
-    + "C0|o0|o5|v0|n2|o5|v1|n2|O0 0|o0|o5|o0|v0|n-2|n2|o5|o0|v1|n-1|n2|".replace("|", "\n")
-    + "r|1 1|b|3|3|k1|1|J0 2|0 0|1 0|G0 2|0 0|1 0|".replace("|", "\n")
-)
+DISC_NL = re.sub(r"\t#.*", "", (ROOT / "examples" / "disc.nl").read_text())
 
 
 def assert_optimal(problem, result):
@@ -81,13 +79,22 @@ def assert_optimal(problem, result):
 
 
 def assert_same_data(first, second):
-    for name in ("c", "lower", "upper", "row_lower", "row_upper", "constant", "maximize"):
-        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
-    assert (first.H is None) == (second.H is None)
-    for name in ("A",) if first.H is None else ("A", "H"):
-        one, other = (sparse.csc_array(getattr(problem, name)) for problem in (first, second))
-        assert one.shape == other.shape and (one != other).nnz == 0, name
+    assert differences(first, second) == []
 
 
 def python(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=60)
+
+
+def random_lp(m, n, seed=0, density=0.1):
+    """The data of a sparse, badly scaled LP that has an optimum. A third of its rows are equal."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(m, n)) * (rng.random((m, n)) < density) * 10 ** rng.uniform(-2, 2, (m, n))
+    rows = A @ rng.random(n)
+    room = rng.random(m) * (np.arange(m) % 3 > 0)
+    bounds = {"lower": 0, "upper": 2, "row_lower": rows - room, "row_upper": rows + 2 * room}
+    return {"c": rng.normal(size=n), "A": sparse.csc_array(A), **bounds}
+
+
+def hs74(**keywords):
+    return sb.solve_nlp(hs74_values, **{"jacobian": hs74_derivatives} | HS74 | keywords)

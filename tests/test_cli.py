@@ -1,9 +1,14 @@
 """The `superbasic` command."""
 
+import json
+import signal
+import subprocess
+import sys
+
 import pytest
 
 import superbasic as sb
-from known import BAKERY, ROOT, python
+from known import BAKERY, ROOT, python, random_lp
 
 
 def command(*arguments):
@@ -42,3 +47,52 @@ def test_exit_codes(tmp_path, old, new, options, status, code):
     (tmp_path / "model.mps").write_text(BAKERY.read_text().replace(old, new))
     run = command("solve", tmp_path / "model.mps", *options)
     assert run.returncode == code and f"status: {status}" in run.stdout
+
+
+def test_files_in_and_out(tmp_path):
+    specs, basis, solution = (tmp_path / name for name in ("run.spc", "run.bas", "run.sol"))
+    specs.write_text("Begin\n Iterations 1\n Timing level 3\nEnd\n")
+    run = command("solve", BAKERY, "--options", specs)
+    assert run.returncode == 5 and "warning: " in run.stderr and "line 3" in run.stderr
+    files = ["--basis-out", basis, "--basis-format", "mps", "--solution", solution]
+    assert command("solve", BAKERY, "--options", specs, *files, "Iterations=9").returncode == 0
+    assert "XU BREAD" in basis.read_text() and "PASTRY" in solution.read_text()
+    run = command("solve", BAKERY, "--basis-in", basis, "--json", "--log", "--report")
+    result = json.loads(run.stdout)
+    assert (result["status"], result["iterations"], result["objective"]) == ("optimal", 0, 477.375)
+    assert (result["names"][1], result["x"][1], result["states"][1]) == ("ROLLS", 2, "lower")
+    assert "LP BAKERY" in run.stderr and "COLUMNS" in run.stderr
+
+
+def test_a_conflict_is_shown(tmp_path):
+    (tmp_path / "model.mps").write_text(BAKERY.read_text().replace(" 150.", "-150."))
+    assert "FLOUR <= -150" in command("solve", tmp_path / "model.mps", "--conflict").stdout
+    run = command("solve", tmp_path / "model.mps", "--conflict", "--json")
+    assert json.loads(run.stdout)["conflict"]["rows"][0]["name"] == "FLOUR"
+
+
+def test_the_list_of_options():
+    text = command("options", "lu", "tolerance").stdout
+    assert "lu_factor_tolerance = 10" in text and "lu_pivoting" not in text
+    assert "exit codes" in command("solve", "--help").stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs SIGINT")
+def test_an_interrupt_keeps_the_last_iterate(tmp_path):
+    model, basis, solution = (tmp_path / name for name in ("model.mps", "run.bas", "run.sol"))
+    sb.write(sb.QuadraticProgram(**random_lp(1000, 2000, density=0.01)), model)
+    files = ["--basis-out", basis, "--solution", solution]
+    arguments = [sys.executable, "-m", "superbasic", "solve", model, *files, "--json", "--log"]
+    with subprocess.Popen(
+        [*arguments, "factorization_frequency=1"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A job in the background would hand on that the signal is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        next(line for line in run.stderr if "Itn" in line)
+        run.send_signal(signal.SIGINT)
+        result = json.loads(run.communicate(timeout=60)[0])
+    assert (run.returncode, result["status"], len(result["x"])) == (130, "stopped", 2000)
+    assert "stopped" in solution.read_text() and "Error Condn" in basis.read_text()

@@ -2,37 +2,12 @@
 
 import gzip
 
-import highspy
 import numpy as np
 import pytest
-from scipy import sparse
 
 import superbasic as sb
+from benchmarks.files import read_by_highs
 from known import BAKERY, BLEND, BLEND_H, DATA, assert_same_data, needs_data
-
-
-def read_by_highs(path):
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    assert solver.readModel(str(path)) != highspy.HighsStatus.kError
-    model = solver.getModel()
-    lp, n = model.lp_, model.lp_.num_col_
-
-    def matrix(stored, rows):
-        return sparse.csc_array((stored.value_, stored.index_, stored.start_), shape=(rows, n))
-
-    half = matrix(model.hessian_, n) if model.hessian_.dim_ else None
-    return sb.QuadraticProgram(
-        None if half is None else half + sparse.tril(half, -1).T,
-        lp.col_cost_,
-        matrix(lp.a_matrix_, lp.num_row_),
-        lower=lp.col_lower_,
-        upper=lp.col_upper_,
-        row_lower=lp.row_lower_,
-        row_upper=lp.row_upper_,
-        constant=lp.offset_,
-        maximize=lp.sense_ == highspy.ObjSense.kMaximize,
-    )
 
 
 def test_the_example_reads_as_highs_reads_it():

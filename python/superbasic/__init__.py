@@ -8,23 +8,28 @@ Bad input raises ValueError or TypeError. Every other outcome is a `Result` with
 import importlib as _importlib
 import typing as _typing
 
+from ._analysis import Conflict, Limit, Ranging, find_conflict, ranging
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
 from ._files import read, write
 from ._linprog import linprog
 from ._lu import SparseLU
 from ._many import solve_many
 from ._minimize import minimize
+from ._options import read_options
 from ._pattern import Pattern, find_pattern
 from ._problems import NonlinearProgram, QuadraticProgram
 from ._solve import solve, solve_nlp
 from ._types import Factor, Start, State, Status, Undefined
 
 __all__ = [
+    "Conflict",
     "Factor",
     "Iteration",
+    "Limit",
     "NonlinearProgram",
     "Pattern",
     "QuadraticProgram",
+    "Ranging",
     "Result",
     "Solver",
     "SparseLU",
@@ -33,10 +38,13 @@ __all__ = [
     "Status",
     "Undefined",
     "__version__",
+    "find_conflict",
     "find_pattern",
     "linprog",
     "minimize",
+    "ranging",
     "read",
+    "read_options",
     "solve",
     "solve_lp",
     "solve_many",
@@ -48,7 +56,7 @@ __all__ = [
 if not _typing.TYPE_CHECKING:  # A type checker should know just the declared names.
 
     def __getattr__(name: str) -> object:
-        # An adapter imports its host, so it is loaded only when it is named.
-        if name in ("cvxpy", "openmdao"):
+        # These are loaded only when they are named, since an adapter imports its host.
+        if name in ("cvxpy", "nag", "openmdao"):
             return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import json
+import os
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
-from ._core import __version__
-from ._display import summary
+from . import _options
+from ._analysis import find_conflict
+from ._core import Result, Solver, __version__
+from ._display import as_json, summary
 from ._files import read
 from ._problems import NonlinearProgram, QuadraticProgram
-from ._solve import solve
 from ._types import Status
 
 _BAD_INPUT = 2
 _OTHER_STATUS = 6
 _INTERRUPTED = 130
+_CLOSED_PIPE = 141
 _EXIT_CODES = {
     Status.OPTIMAL: 0,
     Status.INFEASIBLE: 3,
@@ -25,7 +31,13 @@ _EXIT_CODES = {
     Status.TIME_LIMIT: 5,
     Status.SUPERBASICS_LIMIT: 5,
 }
-_EXIT_HELP = """\
+_BASIS_OPTIONS = {"position": "new_basis_file", "mps": "punch_file", "list": "dump_file"}
+_EPILOG = """\
+examples:
+  superbasic solve model.mps.gz time_limit=60 --solution model.sol
+  superbasic solve model.nl --options run.spc --basis-out run.bas
+  superbasic solve model.nl --basis-in run.bas --json
+
 exit codes:
   0    optimal
   2    a bad command line, option or file
@@ -33,19 +45,56 @@ exit codes:
   4    unbounded
   5    a limit on iterations, time or superbasics was reached
   6    any other status
-  130  interrupted
+  130  interrupted; the last iterate is still printed and saved
 """
 
 
 def option(text: str) -> tuple[str, float | str]:
     """Splits `name=value`. The value is a number if it reads as one."""
     name, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"expected name=value, not {text!r}")
+    if not equals or name.startswith("-"):
+        raise argparse.ArgumentTypeError(f"expected a flag of --help or name=value, not {text!r}")
     try:
         return name, float(value)
     except ValueError:
         return name, value
+
+
+def _add_solve(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", metavar="FILE", help="MPS, QPS or AMPL .nl, plain or gzip")
+    command.add_argument(
+        "settings",
+        nargs="*",
+        default=[],
+        type=option,
+        metavar="name=value",
+        help="a solver option, such as time_limit=60; `superbasic options` lists them",
+    )
+    add = command.add_argument_group("input").add_argument
+    add("--options", metavar="FILE", help="an options (SPECS) file; name=value overrides it")
+    add("--basis-in", metavar="FILE", help="start from a basis file of any format")
+    add("--relax-integers", action="store_true", help="read integer variables as continuous")
+    add("--objective", metavar="NAME", help="the N row of an MPS file to optimise")
+    for name in ("rhs", "ranges", "bounds"):
+        add(f"--{name}", metavar="NAME", help=f"the {name.upper()} set of an MPS file to take")
+    add = command.add_argument_group("output").add_argument
+    add("--basis-out", metavar="FILE", help="save the basis")
+    add(
+        "--basis-format",
+        choices=list(_BASIS_OPTIONS),
+        default="position",
+        help="of --basis-out; position, the default, is also saved as the solve goes",
+    )
+    add("--solution", metavar="FILE", help="save the rows and columns, with every digit")
+    add("--report", action="store_true", help="print the rows and columns")
+    add("--conflict", action="store_true", help="if infeasible, name constraints in conflict")
+    add("--json", action="store_true", help="print the result as JSON, and all else to stderr")
+    add(
+        "--log",
+        action=argparse.BooleanOptionalAction,
+        help="print the iteration log (default: when the output is a terminal)",
+    )
+    command.set_defaults(run=_solve)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -54,59 +103,122 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("-v", "--version", action="version", version=f"superbasic {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    _add_solve(
+        commands.add_parser(
+            "solve",
+            help="solve a problem file",
+            description="Solves a problem file, and prints the outcome.",
+            epilog=_EPILOG,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+    )
     command = commands.add_parser(
-        "solve",
-        help="solve a problem file",
-        description="Solves a problem file, and prints the outcome.",
-        epilog=_EXIT_HELP,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        "options", help="list the solver's options", description="Lists the solver's options."
     )
-    command.add_argument("file", metavar="FILE", help="MPS, QPS or AMPL .nl, plain or gzip")
-    command.add_argument(
-        "options",
-        nargs="*",
-        default=[],
-        type=option,
-        metavar="name=value",
-        help="a solver option, such as verbose=yes or time_limit=60",
-    )
-    command.add_argument(
-        "--relax-integers", action="store_true", help="read integer variables as continuous"
-    )
-    command.set_defaults(run=_solve)
+    command.add_argument("words", nargs="*", metavar="WORD", help="list only those named so")
+    command.add_argument("--markdown", action="store_true", help="print Markdown tables")
+    command.set_defaults(run=_list_options)
     return parser
 
 
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _parser()
+    # argparse leaves over the settings that follow a flag.
+    arguments, rest = parser.parse_known_args(argv)
+    try:
+        if rest:
+            arguments.settings = [*arguments.settings, *map(option, rest)]
+    except (AttributeError, argparse.ArgumentTypeError):
+        parser.error(f"expected a flag of --help or name=value: {' '.join(rest)}")
+    return arguments
+
+
+def _list_options(arguments: argparse.Namespace) -> int:
+    found = _options.matching(arguments.words)
+    if not found:
+        raise ValueError(f"no option is named like {' '.join(arguments.words)!r}")
+    print((_options.as_markdown if arguments.markdown else _options.as_text)(found))
+    return 0
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    settings: dict[str, Any] = {"verbose": sys.stdout.isatty() and not arguments.json}
+    if arguments.options is not None:
+        settings |= _options.read_options(arguments.options)
+    flags = {
+        "verbose": arguments.log,
+        "old_basis_file": arguments.basis_in,
+        _BASIS_OPTIONS[arguments.basis_format]: arguments.basis_out,
+        "solution_file": arguments.solution,
+    }
+    settings |= dict(arguments.settings)
+    return settings | {name: value for name, value in flags.items() if value is not None}
+
+
+def _run(solver: Solver) -> tuple[Result, int]:
+    try:
+        result = solver.solve()
+    except KeyboardInterrupt:
+        if solver.result is None:
+            raise
+        return solver.result, _INTERRUPTED
+    return result, _EXIT_CODES.get(result.status, _OTHER_STATUS)
+
+
 def _read(arguments: argparse.Namespace) -> QuadraticProgram | NonlinearProgram:
-    with warnings.catch_warnings(record=True) as doubts:
-        warnings.simplefilter("always")
-        problem = read(arguments.file, relax_integers=arguments.relax_integers)
-    for doubt in doubts:
-        print(f"superbasic: warning: {doubt.message}", file=sys.stderr)
-    return problem
+    choices = ("relax_integers", "objective", "rhs", "ranges", "bounds")
+    return read(arguments.file, **{name: getattr(arguments, name) for name in choices})
 
 
 def _solve(arguments: argparse.Namespace) -> int:
-    result = solve(_read(arguments), **dict(arguments.options))
-    print(summary(result))
-    return _EXIT_CODES.get(result.status, _OTHER_STATUS)
+    settings, problem = _settings(arguments), _read(arguments)
+    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+        result, code = _run(Solver(problem, **settings))
+        if arguments.report:
+            print(result.report())
+    conflict = None
+    if arguments.conflict and result.status == Status.INFEASIBLE:
+        shared = ("feasibility_tolerance", "infinite_bound_size", "time_limit")
+        conflict = find_conflict(problem, **{name: settings.get(name) for name in shared})
+    if arguments.json:
+        print(json.dumps(as_json(problem, result, conflict), allow_nan=False))
+    else:
+        print(summary(result), *([conflict] if conflict else []), sep="\n\n")
+    return code
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"superbasic: warning: {message}", file=sys.stderr)
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if "-AMPL" in words:
+        from ._ampl import run
+
+        return run(words)
+    arguments = _parse(words)
+    code: int = arguments.run(arguments)
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit code."""
-    words = sys.argv[1:] if argv is None else argv
     try:
-        if "-AMPL" in words:
-            from ._ampl import run
-
-            return run(words)
-        arguments = _parser().parse_args(words)
-        code: int = arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")
+            warnings.showwarning = _show_warning
+            code = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has gone, and Python would complain of that again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _CLOSED_PIPE
     except (OSError, TypeError, ValueError) as error:
         text = str(error).replace("relax_integers=True", "--relax-integers")
         print(f"superbasic: error: {text}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:
+        code = _INTERRUPTED
+    if code == _INTERRUPTED:
         print("superbasic: interrupted", file=sys.stderr)
-        return _INTERRUPTED
     return code

@@ -1,10 +1,19 @@
-"""A result as text."""
+"""A result as text, and as JSON."""
+
+import math
+from typing import Any
 
 import numpy as np
 
+from ._analysis import Conflict
 from ._core import Result
+from ._problems import NonlinearProgram, QuadraticProgram
+from ._types import State
 
 _COUNTS = ("iterations", "major_iterations", "evaluations", "hessian_products", "superbasics")
+_FACTS = ("status", "success", "message", "objective", "weak", *_COUNTS, "infeasibilities")
+_MEASURES = ("infeasibility_sum", "primal_residual", "dual_residual", "seconds")
+_VECTORS = ("x", "bound_multipliers", "row_values", "row_multipliers", "certificate")
 
 
 def summary(result: Result) -> str:
@@ -28,6 +37,29 @@ def describe(result: Result) -> str:
     label = _label("x")
     x = np.array2string(result.x, max_line_width=100, threshold=20, prefix=label)
     return f"{summary(result)}\n{label}{x}"
+
+
+def as_json(
+    problem: QuadraticProgram | NonlinearProgram, result: Result, conflict: Conflict | None
+) -> dict[str, Any]:
+    """The result in JSON's types. A number that is not finite becomes None."""
+    fields = {name: _plain(getattr(result, name)) for name in (*_FACTS, *_MEASURES, *_VECTORS)}
+    for name in ("states", "row_states"):
+        fields[name] = [State(state).name.lower() for state in getattr(result, name)]
+    fields |= {"names": problem.names, "row_names": problem.row_names}
+    if conflict is not None:
+        fields["conflict"] = {
+            "rows": [limit._asdict() for limit in conflict.rows],
+            "bounds": [limit._asdict() for limit in conflict.bounds],
+            "irreducible": conflict.irreducible,
+        }
+    return fields
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return [_plain(entry) for entry in value.tolist()]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _label(name: str) -> str:

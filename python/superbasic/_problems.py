@@ -184,3 +184,9 @@ class NonlinearProgram(_Program):
             vars(self).update(_native=_core.read_bytes(state["source"]), _source=state["source"])
         else:
             NonlinearProgram.__init__(self, **state)
+
+
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, (QuadraticProgram, NonlinearProgram)):
+        found = type(problem).__name__
+        raise TypeError(f"problem must be a QuadraticProgram or a NonlinearProgram, not {found}")

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._core import Iteration, Result
-from ._problems import NonlinearProgram, QuadraticProgram
+from ._problems import NonlinearProgram, QuadraticProgram, check_problem
 from ._spread import spread
 from ._types import BoundLike, Function, MatrixLike, PatternLike, Start
 
@@ -28,9 +28,7 @@ def solve(
     ones for an NLP, and may raise StopIteration to end the solve. An `executor` evaluates the
     points of an NLP's differences side by side. Any other keyword is an option.
     """
-    if not isinstance(problem, (QuadraticProgram, NonlinearProgram)):
-        found = type(problem).__name__
-        raise TypeError(f"problem must be a QuadraticProgram or a NonlinearProgram, not {found}")
+    check_problem(problem)
     if executor is not None:
         problem = spread(problem, executor)
     return problem._native.solve(start, callback, options)

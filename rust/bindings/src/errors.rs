@@ -24,6 +24,11 @@ pub fn exception(error: impl Into<Error>) -> PyErr {
     }
 }
 
+/// Gives a `UserWarning`, which the user's filters may turn into an exception.
+pub fn warn(py: Python<'_>, text: &str) -> PyResult<()> {
+    py.import("warnings")?.call_method1("warn", (text,)).map(drop)
+}
+
 /// Keeps the exception that a callback raised until the solver has wound up.
 ///
 /// Each solve has its own, since solves may nest and may run on several threads.

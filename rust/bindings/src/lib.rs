@@ -3,15 +3,18 @@
 //! Small problems take microseconds, so the usual input (float64 arrays and scalars) is read
 //! here without running any Python code. Everything else goes through `superbasic._convert`.
 
+mod analysis;
 mod arrays;
 mod data;
 mod errors;
 mod files;
 mod lu;
 mod nonlinear;
+mod options;
 mod quadratic;
 mod result;
 mod run;
+mod sheet;
 mod solver;
 mod usrfun;
 
@@ -30,6 +33,11 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<result::SolveResult>()?;
     module.add_class::<run::Iteration>()?;
     module.add_class::<solver::Solver>()?;
+    module.add_function(wrap_pyfunction!(analysis::find_conflict, module)?)?;
+    module.add_function(wrap_pyfunction!(analysis::ranging, module)?)?;
+    module.add_function(wrap_pyfunction!(options::describe_options, module)?)?;
+    module.add_function(wrap_pyfunction!(options::parse_options, module)?)?;
+    module.add_function(wrap_pyfunction!(options::read_options, module)?)?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_bytes, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_multipliers, module)?)?;

@@ -13,6 +13,7 @@ use crate::data::{Constraints, read_names, to_arguments};
 use crate::errors::{exception, refuse};
 use crate::result::SolveResult;
 use crate::run::{Run, callable, wrong_type};
+use crate::sheet::{SharedNames, Sheet};
 use crate::usrfun::{Bridge, Callbacks, Probe};
 
 /// The arguments of an NLP, but for its constraints and names.
@@ -48,7 +49,8 @@ impl Functions for Unbridged {
 /// The native side of a `NonlinearProgram`.
 #[pyclass(frozen, module = "superbasic._core")]
 pub struct Nonlinear {
-    program: NonlinearProgram,
+    pub program: NonlinearProgram,
+    names: SharedNames,
     /// Python's functions. A problem from a file has its own.
     callbacks: Option<Callbacks>,
     /// If not, only usrfun can tell the number of rows, and all of them have the same bounds.
@@ -57,7 +59,7 @@ pub struct Nonlinear {
 
 impl From<NonlinearProgram> for Nonlinear {
     fn from(program: NonlinearProgram) -> Self {
-        Self { program, callbacks: None, rows_known: true }
+        Self { program, names: SharedNames::default(), callbacks: None, rows_known: true }
     }
 }
 
@@ -207,7 +209,7 @@ impl Nonlinear {
         program.objective_row = objective_row.map(|row| if rows.is_some() { row } else { 0 });
         program.validate().map_err(exception)?;
         program.objective_row = objective_row;
-        Ok(Self { program, callbacks: Some(callbacks), rows_known: rows.is_some() })
+        Ok(Self { callbacks: Some(callbacks), rows_known: rows.is_some(), ..program.into() })
     }
 
     #[getter]
@@ -216,7 +218,7 @@ impl Nonlinear {
     }
 
     fn arguments<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyDict>> {
-        let (py, Self { program, callbacks, rows_known }) = (this.py(), this.get());
+        let (py, Self { program, callbacks, rows_known, .. }) = (this.py(), this.get());
         let arguments = to_arguments(py, &program.matrix, &program.bounds, &program.names)?;
         if !rows_known {
             arguments.set_item("A", py.None())?;
@@ -269,7 +271,9 @@ impl Nonlinear {
         if let Some((_, bridge)) = &bridged {
             solution.evaluations = bridge.calls();
         }
-        Ok(solution.into())
+        let (names, sense) =
+            (self.names.get(&program.names), (program.maximize, program.objective_row));
+        Ok(SolveResult::new(solution, Sheet::new(&program.bounds, names, sense, &run.options)))
     }
 
     /// The number of rows, and the row, column and constant value (or None) of each entry.

@@ -21,6 +21,7 @@ use crate::data::{ConstraintArguments, Constraints, read_names, to_arguments};
 use crate::errors::{Trap, exception, refuse};
 use crate::result::SolveResult;
 use crate::run::Run;
+use crate::sheet::{SharedNames, Sheet};
 
 const ELASTIC_CODES: [Elastic; 4] =
     [Elastic::Neither, Elastic::Lower, Elastic::Upper, Elastic::Both];
@@ -102,14 +103,15 @@ impl GivenHessian {
 #[pyclass(frozen, module = "superbasic._core")]
 pub struct Quadratic {
     /// The problem, without H if that is a callable.
-    program: QuadraticProgram,
+    pub program: QuadraticProgram,
+    names: SharedNames,
     /// That callable, and its order. It is kept apart, since each solve traps its own exceptions.
     operator: Option<(Py<PyAny>, usize)>,
 }
 
 impl From<QuadraticProgram> for Quadratic {
     fn from(program: QuadraticProgram) -> Self {
-        Self { program, operator: None }
+        Self { program, names: SharedNames::default(), operator: None }
     }
 }
 
@@ -184,8 +186,9 @@ impl Quadratic {
         let program = self.program(py, &run.trap);
         let solution = run.solve(py, false, |options, start, monitor| {
             superbasic::solve_qp_with(&program, options, start, monitor)
-        });
-        solution.map(SolveResult::from)
+        })?;
+        let (names, sense) = (self.names.get(&program.names), (program.maximize, None));
+        Ok(SolveResult::new(solution, Sheet::new(&program.bounds, names, sense, &run.options)))
     }
 }
 

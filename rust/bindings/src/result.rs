@@ -10,6 +10,7 @@ use superbasic::{Solution, State, Status};
 use crate::Object;
 use crate::arrays::{array, codes};
 use crate::errors::refuse;
+use crate::sheet::Sheet;
 
 /// The version of the pickled form, a dict of plain Python values. Every older one must load.
 const PICKLE_VERSION: u32 = 1;
@@ -34,12 +35,14 @@ struct Arrays {
 #[pyclass(frozen, name = "Result", module = "superbasic")]
 pub struct SolveResult {
     pub solution: Solution,
+    /// A pickle may have none.
+    sheet: Option<Sheet>,
     arrays: Arrays,
 }
 
-impl From<Solution> for SolveResult {
-    fn from(solution: Solution) -> Self {
-        Self { solution, arrays: Arrays::default() }
+impl SolveResult {
+    pub fn new(solution: Solution, sheet: Sheet) -> Self {
+        Self { solution, sheet: Some(sheet), arrays: Arrays::default() }
     }
 }
 
@@ -62,7 +65,7 @@ macro_rules! plain_fields {
         $visit!(
             x objective row_values row_multipliers bound_multipliers superbasics weak iterations
             major_iterations evaluations hessian_products infeasibilities infeasibility_sum
-            primal_residual dual_residual gradient certificate seconds
+            primal_residual dual_residual certificate seconds
         )
     };
 }
@@ -195,7 +198,7 @@ impl SolveResult {
         self.solution.dual_residual
     }
 
-    /// The objective's gradient at x, given or estimated, for an NLP. Otherwise None.
+    /// The objective's gradient at x, given or estimated. None if usrfun had no value there.
     #[getter]
     fn gradient<'py>(&self, py: Python<'py>) -> Option<Object<'py>> {
         let gradient = self.solution.gradient.as_ref()?;
@@ -215,6 +218,17 @@ impl SolveResult {
         self.solution.seconds
     }
 
+    /// The table of rows and columns as text: names, states, values, limits and multipliers.
+    ///
+    /// A key before a state marks a possible Alternative optimum, or something Degenerate,
+    /// Infeasible or Not optimal.
+    fn report(&self) -> PyResult<String> {
+        match self.sheet.as_ref().and_then(|sheet| sheet.report(&self.solution)) {
+            Some(text) => Ok(text),
+            None => refuse!("this Result was saved without its bounds; solve again from it"),
+        }
+    }
+
     fn __repr__<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
         this.py().import("superbasic._display")?.call_method1("describe", (this,))
     }
@@ -229,6 +243,8 @@ impl SolveResult {
         fields.set_item("message", &solution.message)?;
         fields.set_item("states", numbers(&solution.states))?;
         fields.set_item("row_states", numbers(&solution.row_states))?;
+        store!(gradient reduced_gradients);
+        fields.set_item("sheet", self.sheet.as_ref().map(Sheet::store))?;
         let restore = py.import("superbasic._core")?.getattr("restore_result")?;
         Ok((restore, (PICKLE_VERSION, fields.into_any())))
     }
@@ -256,5 +272,11 @@ pub fn restore_result(version: u32, fields: &Object) -> PyResult<SolveResult> {
     let states = |name| codes(name, &fields.get_item(name)?.extract::<Vec<_>>()?, State::ALL);
     (solution.states, solution.row_states) = (states("states")?, states("row_states")?);
     solution.message = fields.get_item("message")?.extract::<String>()?.into();
-    Ok(solution.into())
+    let optional =
+        |name| Ok::<_, PyErr>(Some(fields.call_method1("get", (name,))?).filter(|v| !v.is_none()));
+    solution.gradient = optional("gradient")?.map(|v| v.extract()).transpose()?;
+    let reduced = optional("reduced_gradients")?.map(|v| v.extract()).transpose()?;
+    solution.reduced_gradients = reduced.unwrap_or_default();
+    let sheet = optional("sheet")?.map(Sheet::load).transpose()?;
+    Ok(SolveResult { solution, sheet, arrays: Arrays::default() })
 }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyString};
-use superbasic::{Error, Monitor, OptionValue, Options, Phase, Signal, Solution, Start, State};
+use pyo3::types::PyDict;
+use superbasic::{Error, Monitor, Options, Phase, Signal, Start, State};
 
 use crate::Object;
 use crate::arrays::{array, codes, indices, vector};
-use crate::errors::{Trap, exception};
+use crate::errors::{Trap, exception, warn};
+use crate::options::set_option;
 use crate::result::SolveResult;
 
 /// The arguments `start`, `callback` and `**options`, converted.
@@ -39,12 +40,12 @@ impl Run {
     }
 
     /// Runs a solver with the GIL released. With `majors_only`, the callback sees no others.
-    pub fn solve(
+    pub fn solve<T: Send>(
         &self,
         py: Python<'_>,
         majors_only: bool,
-        solver: impl Send + FnOnce(&Options, &Start, &mut dyn Monitor) -> Result<Solution, Error>,
-    ) -> PyResult<Solution> {
+        solver: impl Send + FnOnce(&Options, &Start, &mut dyn Monitor) -> Result<T, Error>,
+    ) -> PyResult<T> {
         let mut monitor =
             PythonMonitor { callback: self.callback.as_ref(), trap: &self.trap, majors_only };
         let outcome = py.detach(|| solver(&self.options, &self.start, &mut monitor));
@@ -70,26 +71,6 @@ pub fn callable(name: &str, object: Object) -> PyResult<Py<PyAny>> {
 pub fn wrong_type(name: &str, expected: &str, found: &Object) -> PyErr {
     let found = found.get_type().name().map_or_else(|_| String::new(), |name| name.to_string());
     PyTypeError::new_err(format!("{name} must be {expected}, not {found}"))
-}
-
-fn set_option(options: &mut Options, name: &str, value: &Object) -> PyResult<()> {
-    let converted = if value.is_none() {
-        let declared = Options::describe().into_iter().find(|option| option.name == name);
-        declared.map_or(OptionValue::Automatic, |option| option.default)
-    } else if let Ok(flag) = value.cast::<PyBool>() {
-        OptionValue::Flag(flag.is_true())
-    } else if let Ok(text) = value.cast::<PyString>() {
-        OptionValue::Text(text.to_string())
-    } else if let Ok(number) = value.extract() {
-        OptionValue::Number(number)
-    } else {
-        // If the name is wrong too, that is the more useful thing to hear.
-        return match options.set(name, &OptionValue::Text(value.repr()?.to_string())) {
-            Err(error) => Err(PyTypeError::new_err(error.to_string())),
-            Ok(()) => Err(wrong_type(name, "a number, a string or a bool", value)),
-        };
-    };
-    options.set(name, &converted).map_err(exception)
 }
 
 pub fn read_start(object: &Object) -> PyResult<Start> {
@@ -132,6 +113,10 @@ impl Monitor for PythonMonitor<'_> {
             py.check_signals()?;
             py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
         })
+    }
+
+    fn warn(&mut self, text: &str) {
+        let _ = self.trap.watch(|py| warn(py, text));
     }
 
     fn print(&mut self, text: &str) {

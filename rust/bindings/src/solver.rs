@@ -17,6 +17,7 @@ use crate::nonlinear::Nonlinear;
 use crate::quadratic::{GivenHessian, Product, Quadratic};
 use crate::result::SolveResult;
 use crate::run::{PythonMonitor, Run, callable, read_start, wrong_type};
+use crate::sheet::{SharedNames, Sheet};
 use crate::usrfun::Bridge;
 
 /// A problem of either class with its factors, workspace and Hessian estimate, which it keeps
@@ -29,6 +30,7 @@ pub struct Solver {
     /// Apart from `inner`, so that a callback can read it.
     result: Mutex<Option<Py<SolveResult>>>,
     trap: Arc<Trap>,
+    names: SharedNames,
 }
 
 struct Inner {
@@ -72,7 +74,7 @@ impl Solver {
         };
         let solver = superbasic::Solver::new(program, run.options).map_err(exception)?;
         let inner = Mutex::new(Inner { solver, product, bridge });
-        Ok(Self { inner, result: Mutex::default(), trap: run.trap })
+        Ok(Self { inner, result: Mutex::default(), trap: run.trap, names: SharedNames::default() })
     }
 
     /// Replaces data, in the shapes of the old. What is None stays as it is, so a bound is
@@ -160,7 +162,13 @@ impl Solver {
         if let (Some(before), Some(after)) = (before, calls()) {
             solution.evaluations = after - before;
         }
-        let result = Py::new(py, SolveResult::from(solution))?;
+        let (bounds, names, sense) = match solver.problem() {
+            Problem::Quadratic(p) => (&p.bounds, &p.names, (p.maximize, None)),
+            Problem::Nonlinear(p) => (&p.bounds, &p.names, (p.maximize, p.objective_row)),
+            _ => refuse!("this class of problem has no Result"),
+        };
+        let sheet = Sheet::new(bounds, self.names.get(names), sense, solver.options());
+        let result = Py::new(py, SolveResult::new(solution, sheet))?;
         // The earlier result is dropped outside the lock, since that can run Python code.
         let _earlier = self.result.lock().map(|mut slot| slot.replace(result.clone_ref(py))).ok();
         raised.map(|()| result)

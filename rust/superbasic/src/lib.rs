@@ -25,6 +25,8 @@ mod report;
 
 mod solver;
 
+mod analysis;
+
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 
 pub use model::{
@@ -35,7 +37,11 @@ pub use model::{
 
 pub use sqp::{JacobianEntry, find_pattern};
 
-pub use formats::{ReadOptions, read, read_bytes, read_multipliers, read_with, write};
+pub use analysis::{Conflict, Limit, Ranging, find_conflict, ranging};
+pub use model::{Change, Note};
+pub use report::Report;
+
+pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_multipliers, read_with, write};
 
 pub use lu::{Settings as LuSettings, SparseLu};
 

@@ -125,6 +125,7 @@ impl<'a, 'w> Run<'a, 'w> {
             optimality,
             superbasics: n - set.bounds - set.rows - set.artificial,
             working_set: Some(set),
+            states: &point.states,
             ..Iteration::default()
         })
     }

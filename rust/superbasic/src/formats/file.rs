@@ -1,9 +1,10 @@
 //! Whole files as bytes, through gzip where it applies.
 
 use std::borrow::Cow;
-use std::fs::File;
+use std::fs::{self, File};
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::bufread::MultiGzDecoder;
@@ -67,15 +68,55 @@ fn decompress(packed: &[u8], limit: u64) -> Result<Vec<u8>, Error> {
 
 /// Writes a file, compressed if its name ends in `.gz`.
 pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    let mut file = File::create(path)?;
-    if has_extension(path, "gz") {
-        let mut encoder = GzEncoder::new(file, Compression::default());
-        encoder.write_all(bytes)?;
-        encoder.finish()?;
-    } else {
-        file.write_all(bytes)?;
+    Ok(fill(&File::create(path)?, bytes, has_extension(path, "gz"))?)
+}
+
+fn fill(mut file: &File, bytes: &[u8], compressed: bool) -> io::Result<()> {
+    if !compressed {
+        return file.write_all(bytes);
     }
-    Ok(())
+    let mut encoder = GzEncoder::new(file, Compression::default());
+    encoder.write_all(bytes)?;
+    encoder.finish().map(drop)
+}
+
+/// The file that a path leads to, and an unused name beside it. `None` for a device or a pipe,
+/// which cannot be replaced.
+fn with_draft(path: &Path) -> Option<(PathBuf, PathBuf)> {
+    if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+        return None;
+    }
+    let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+    let mut draft = target.clone().into_os_string();
+    draft.push(format!(".{:08x}.tmp", RandomState::new().hash_one(0) as u32));
+    Some((target, draft.into()))
+}
+
+/// As [`save`], in one step: whenever the process or the machine stops, the file is whole.
+pub(crate) fn replace(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    let Some((target, draft)) = with_draft(path) else {
+        return save(path, bytes).map_err(|error| name_in(error, path));
+    };
+    let outcome = File::create_new(&draft).and_then(|file| {
+        let written = fill(&file, bytes, has_extension(path, "gz")).and_then(|()| file.sync_data());
+        drop(file);
+        written
+            .and_then(|()| fs::rename(&draft, target))
+            .inspect_err(|_| drop(fs::remove_file(&draft)))
+    });
+    outcome.map_err(|error| name_in(error.into(), path))
+}
+
+/// Checks that [`replace`] can work, and leaves the file as it is.
+pub(crate) fn check_writable(path: &Path) -> Result<(), Error> {
+    let outcome = match with_draft(path) {
+        Some((_, draft)) => {
+            File::create_new(&draft).map(drop).and_then(|()| fs::remove_file(draft))
+        }
+        None if path.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        None => Ok(()),
+    };
+    outcome.map_err(|error| name_in(error.into(), path))
 }
 
 pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {

@@ -1,13 +1,16 @@
-//! Problem files, in and out.
+//! Files of problems, options and bases, in and out.
 
-mod file;
+pub(crate) mod basis;
+pub(crate) mod file;
 mod mps;
 mod nl;
+mod options;
 pub(crate) mod text;
 
 use std::path::Path;
 
 use crate::model::{Error, Problem, QuadraticProgram};
+pub use options::OptionsFile;
 
 /// Choices for [`read_with`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -55,6 +58,24 @@ pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Erro
     let path = path.as_ref();
     let reading = file::load(path).and_then(|content| nl::multipliers(&file::unpack(&content)?));
     reading.map_err(|error| file::name_in(error, path))
+}
+
+impl OptionsFile {
+    /// Reads an options file. An unknown or ambiguous keyword, or a bad value, is an error.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let reading = file::load(path).and_then(|content| {
+            let mut file = Self::from_bytes(&content)?;
+            file.warnings.extend(content.is_empty().then(|| "the file is empty".into()));
+            Ok(file)
+        });
+        reading.map_err(|error| file::name_in(error, path))
+    }
+
+    /// The same, for the content of a file.
+    pub fn from_bytes(content: &[u8]) -> Result<Self, Error> {
+        options::parse(&text::decode(&file::unpack(content)?))
+    }
 }
 
 /// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.

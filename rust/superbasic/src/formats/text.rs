@@ -1,6 +1,9 @@
 //! Text as people save it: any common encoding, any line end, and Fortran's numbers.
 
 use std::borrow::Cow;
+use std::fmt::Display;
+
+use crate::model::Error;
 
 /// Messages show no more of a word than this, since a damaged file may be one long word.
 const QUOTED_LENGTH: usize = 60;
@@ -44,6 +47,11 @@ pub(crate) fn number(word: &str) -> Option<f64> {
         format!("{mantissa}e{}", exponent.strip_prefix(['d', 'D']).unwrap_or(exponent)).parse().ok()
     };
     word.parse().ok().or_else(fortran).filter(|value: &f64| !value.is_nan())
+}
+
+/// The error for a line of a file.
+pub(crate) fn fault(line: usize, cause: impl Display) -> Error {
+    Error::Format(format!("line {line}: {cause}"))
 }
 
 /// A word from a file, made fit for a message.

@@ -39,6 +39,15 @@ impl Bounds {
         })
     }
 
+    /// The same, with none for the row that is the objective.
+    pub(crate) fn effective(&self, infinity: f64, objective_row: Option<usize>) -> Vec<(f64, f64)> {
+        let mut limits: Vec<_> = self.stacked(infinity).collect();
+        if let Some(row) = objective_row.and_then(|row| limits.get_mut(self.lower.len() + row)) {
+            *row = (f64::NEG_INFINITY, f64::INFINITY);
+        }
+        limits
+    }
+
     /// Checks lengths and order. The limits of the row `ignored` may be anything.
     pub(crate) fn validate(
         &self,
@@ -120,6 +129,16 @@ pub struct Names {
 }
 
 impl Names {
+    /// The name of variable k, or of a row if k is past the `variables`. Without names it is
+    /// `C` or `R` and the index.
+    pub fn label(&self, k: usize, variables: usize) -> String {
+        let (given, letter, index) = match k.checked_sub(variables) {
+            Some(i) => (&self.rows, 'R', i),
+            None => (&self.variables, 'C', k),
+        };
+        given.get(index).cloned().unwrap_or_else(|| format!("{letter}{index}"))
+    }
+
     pub(crate) fn validate(&self, variables: usize, rows: usize) -> Result<(), Error> {
         if !self.variables.is_empty() {
             check_length("names", self.variables.len(), variables, "variables")?;

@@ -7,7 +7,7 @@
 //!   smaller of |w| / (1 + max(|g|, |J'y|, |y|)) and |w| d / (1 + |f|). The dual residual is the
 //!   largest of these.
 
-use super::{Bounds, Hessian, Options, QuadraticProgram, Signal, Solution, State};
+use super::{Bounds, Hessian, Options, QuadraticProgram, Signal, Solution};
 use crate::linalg::kernels::{dot, larger, max_norm};
 use crate::linalg::random::Random;
 
@@ -77,11 +77,7 @@ impl Evidence<'_> {
         solution.primal_residual = spoilt + worst / (1.0 + size);
         solution.dual_residual = spoilt + dual / (1.0 + solution.objective.abs());
         (solution.infeasibilities, solution.infeasibility_sum) = (count, sum);
-        for (z, state) in solution.bound_multipliers.iter_mut().zip(&solution.states) {
-            if matches!(state, State::Basic | State::Superbasic) {
-                *z = 0.0;
-            }
-        }
+        solution.clear_free_multipliers();
         spoilt + worst
     }
 }
@@ -120,8 +116,10 @@ impl QuadraticCheck {
         solution.hessian_products += usize::from(problem.hessian.is_some());
         solution.objective = problem.constant + dot(&problem.cost, x) + 0.5 * dot(&self.product, x);
         let gradient_size = max_norm(z).max(max_norm(&problem.cost)).max(max_norm(&self.product));
-        z.iter_mut().zip(&problem.cost).for_each(|(z, c)| *z = c - *z);
-        z.iter_mut().zip(&self.product).for_each(|(z, hx)| *z += hx);
+        let gradient = solution.gradient.get_or_insert_default();
+        gradient.clone_from(&problem.cost);
+        gradient.iter_mut().zip(&self.product).for_each(|(g, hx)| *g += hx);
+        z.iter_mut().zip(gradient).for_each(|(z, g)| *z = *g - *z);
         let evidence = Evidence {
             bounds: &problem.bounds,
             objective_row: None,

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::io::Write;
 use std::time::{Duration, Instant};
 
-use super::Status;
+use super::{Note, State, Status};
 
 /// How often a monitor is polled: soon enough for Ctrl-C, and too seldom to cost anything.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -86,6 +86,44 @@ pub struct Iteration<'a> {
     pub flags: &'a str,
     /// The working set, if the dense engine took the iteration.
     pub working_set: Option<WorkingSet>,
+    /// What the sparse engine did to its basis.
+    pub change: Change,
+    /// The primal residual of a major iteration.
+    pub feasibility: f64,
+    /// The states of the variables and then the rows, or none if the iterate has no basis in the
+    /// user's problem. The dense engine calls basic all that is outside its working set.
+    pub states: &'a [State],
+    /// The row multipliers of a major iteration.
+    pub row_multipliers: &'a [f64],
+}
+
+/// How an iteration changed the sparse engine's basis. Numbers count the variables and then the
+/// rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The nonbasic that was freed.
+    pub freed: Option<usize>,
+    /// Its reduced cost, in the scaled problem.
+    pub reduced_cost: f64,
+    /// The one that became basic, or else stopped at a bound.
+    pub dropped: Option<usize>,
+    /// The basic that became nonbasic.
+    pub left: Option<usize>,
+    /// The pivot of that exchange.
+    pub pivot: f64,
+    /// A lower bound on the condition of the reduced Hessian, while that is held as a factor.
+    pub hessian_condition: f64,
+    /// How many basics a major iteration swapped for superbasics, to improve the basis.
+    pub swaps: usize,
+}
+
+impl Change {
+    /// The same change, in another numbering.
+    pub(crate) fn renumbered(self, number: impl Fn(usize) -> Option<usize>) -> Self {
+        let [freed, dropped, left] = [self.freed, self.dropped, self.left].map(|k| number(k?));
+        Self { freed, dropped, left, ..self }
+    }
 }
 
 /// A member of the dense engine's working set. Numbers count the variables and then the rows.
@@ -159,7 +197,20 @@ pub trait Monitor {
         Ok(())
     }
 
-    /// Shows the text that the `verbose` option asks for: on standard output, by default.
+    /// Whether to call [`note`](Self::note).
+    fn wants_notes(&self) -> bool {
+        false
+    }
+
+    /// Sees statistics of the set-up or of a factorisation.
+    fn note(&mut self, _note: &Note) {}
+
+    /// Shows a warning about a file: on standard error, by default.
+    fn warn(&mut self, text: &str) {
+        let _ = writeln!(std::io::stderr(), "warning: {text}");
+    }
+
+    /// Shows the text that the options ask for: on standard output, by default.
     fn print(&mut self, text: &str) {
         // A closed pipe is no reason to lose the solve.
         let _ = std::io::stdout().write_all(text.as_bytes());
@@ -228,10 +279,23 @@ impl<'a> Watch<'a> {
         self.monitor.borrow().wants(self.phase(phase), iteration)
     }
 
+    pub fn wants_notes(&self) -> bool {
+        self.monitor.borrow().wants_notes()
+    }
+
+    /// Makes a note, if the monitor wants it.
+    pub fn note(&self, note: impl FnOnce() -> Note) {
+        if self.wants_notes() {
+            let note = note();
+            self.monitor.borrow_mut().note(&note);
+        }
+    }
+
     pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
         let mut iteration = iteration.clone();
         if let Some(variables) = self.elastic {
             iteration.x = &iteration.x[..variables.min(iteration.x.len())];
+            iteration.states = &[];
         }
         iteration.phase = self.phase(iteration.phase);
         self.monitor.get_mut().iteration(&iteration).map_err(|_| Status::Stopped)

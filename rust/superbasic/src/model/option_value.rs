@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 /// A value for an option that is set by name.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +16,12 @@ pub enum OptionValue {
     Number(f64),
     /// One of an option's named choices.
     Text(String),
+}
+
+impl OptionValue {
+    pub(super) fn as_flag(&self) -> Option<bool> {
+        bool::parse(self)
+    }
 }
 
 impl fmt::Display for OptionValue {
@@ -35,6 +42,10 @@ impl fmt::Display for OptionValue {
 pub struct OptionInfo {
     /// Its name, in snake case.
     pub name: &'static str,
+    /// The heading that it stands under.
+    pub topic: &'static str,
+    /// Other keywords for it. One that stands for a value has that in brackets.
+    pub synonyms: Vec<String>,
     /// The values that it takes, in words.
     pub values: String,
     /// Its default.
@@ -140,22 +151,29 @@ impl<T: Setting> Setting for Option<T> {
     fn describe(range: &RangeInclusive<f64>) -> String {
         T::describe(range)
     }
+
+    fn within(&self, range: &RangeInclusive<f64>) -> bool {
+        self.as_ref().is_none_or(|value| value.within(range))
+    }
 }
 
-/// A keyword in snake case, whatever its case and spacing.
-pub(super) fn normalise(keyword: &str) -> String {
-    let words = keyword.split(|c: char| c.is_whitespace() || c == '_' || c == '-');
-    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
-}
+impl Setting for PathBuf {
+    fn parse(value: &OptionValue) -> Option<Self> {
+        let OptionValue::Text(text) = value else { return None };
+        (!text.is_empty()).then(|| text.into())
+    }
 
-/// The name that a mistyped keyword most likely meant: most letter pairs in common.
-pub(super) fn closest<'a>(keyword: &str, names: &[&'a str]) -> &'a str {
-    let likeness = |name: &str| {
-        let pairs = keyword.as_bytes().windows(2);
-        let shared = pairs.filter(|pair| name.as_bytes().windows(2).any(|p| p == *pair)).count();
-        shared as f64 / (keyword.len() + name.len()) as f64
-    };
-    names.iter().copied().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+    fn value(&self) -> OptionValue {
+        OptionValue::Text(self.display().to_string())
+    }
+
+    fn describe(_: &RangeInclusive<f64>) -> String {
+        "a path".into()
+    }
+
+    fn within(&self, _: &RangeInclusive<f64>) -> bool {
+        true
+    }
 }
 
 /// Declares an enum whose variants are an option's named choices.
@@ -198,9 +216,13 @@ macro_rules! choice {
     };
 }
 
-/// Declares `Options`: each field once, with its help, type, default and range.
+/// Declares `Options`: each field once, with its help, type, default and range. A topic in
+/// brackets holds up to the next.
 macro_rules! options {
-    ($($(#[doc = $doc:literal])+ $name:ident: $type:ty = $default:expr, $range:expr;)+) => {
+    ($(
+        $([$topic:literal])? $(#[doc = $doc:literal])+
+        $name:ident: $type:ty = $default:expr, $range:expr;
+    )+) => {
         /// Settings for a solve. Where a field is `None`, the solver chooses.
         #[derive(Clone, Debug, PartialEq)]
         #[non_exhaustive]
@@ -215,31 +237,55 @@ macro_rules! options {
         }
 
         impl Options {
+            /// The declared names.
+            pub(super) const NAMES: &[&str] = &[$(stringify!($name)),+];
+
             /// Describes every option.
             pub fn describe() -> Vec<OptionInfo> {
                 let defaults = Self::default();
+                let mut topic = "";
                 vec![$(OptionInfo {
                     name: stringify!($name),
+                    topic: {
+                        topic = [topic $(, $topic)?].last().copied().unwrap_or_default();
+                        topic
+                    },
+                    synonyms: synonyms(stringify!($name)),
                     values: <$type>::describe(&$range),
                     default: defaults.$name.value(),
                     help: concat!($($doc),+).trim_start(),
                 },)+]
             }
 
-            /// Sets an option by name, in any case, with spaces or underscores.
-            pub fn set(&mut self, name: &str, value: &OptionValue) -> Result<(), Error> {
-                match synonym(&normalise(name)) {
+            /// The value of the option with this declared name.
+            pub(crate) fn get(&self, name: &str) -> OptionValue {
+                match name {
+                    $(stringify!($name) => self.$name.value(),)+
+                    _ => OptionValue::Automatic,
+                }
+            }
+
+            /// Sets the option with this declared name. No value means its default.
+            pub(crate) fn assign(&mut self, name: &str, value: &OptionValue) -> Result<(), Error> {
+                match name {
                     $(stringify!($name) => {
-                        self.$name = <$type>::parse(value)
-                            .filter(|parsed| parsed.within(&$range))
-                            .ok_or_else(|| refusal::<$type>(stringify!($name), value, &$range))?;
+                        self.$name = match value {
+                            OptionValue::Automatic => $default,
+                            _ => <$type>::parse(value)
+                                .filter(|parsed| parsed.within(&$range))
+                                .ok_or_else(|| refusal::<$type>(name, value, &$range))?,
+                        };
                         Ok(())
                     })+
-                    unknown => Err(Error::Option(format!(
-                        "unknown option '{name}'; did you mean '{}'?",
-                        closest(unknown, &[$(stringify!($name)),+])
-                    ))),
+                    _ => Err(Error::Option(format!("unknown option '{name}'"))),
                 }
+            }
+
+            /// The options that are not at their defaults.
+            pub(crate) fn changed(&self) -> impl Iterator<Item = (&'static str, OptionValue)> {
+                let defaults = Self::default();
+                let values = Self::NAMES.iter().map(|&name| (name, self.get(name)));
+                values.filter(move |(name, value)| *value != defaults.get(name))
             }
 
             /// Checks the fields, which may have been written directly.

@@ -1,11 +1,11 @@
 //! The one declaration of every option.
 
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 
 use super::Error;
-use super::option_value::{
-    OptionInfo, OptionValue, Setting, choice, closest, normalise, options, refusal,
-};
+use super::keywords::{normalise, synonyms};
+use super::option_value::{OptionInfo, OptionValue, Setting, choice, options, refusal};
 
 const INF: f64 = f64::INFINITY;
 const ANY: RangeInclusive<f64> = 0.0..=INF;
@@ -99,32 +99,18 @@ choice! {
     }
 }
 
-/// The declared name of an option that goes by more than one.
-fn synonym(name: &str) -> &str {
-    match name {
-        "minor_feasibility_tolerance" => "feasibility_tolerance",
-        "minor_optimality_tolerance" => "optimality_tolerance",
-        "iteration_limit" => "iterations_limit",
-        "major_iteration_limit" => "major_iterations_limit",
-        "infinite_step_size" => "unbounded_step_size",
-        "maximum_degrees_of_freedom" => "superbasics_limit",
-        "qpsolver" => "qp_solver",
-        "infinite_bound" => "infinite_bound_size",
-        _ => name,
-    }
-}
-
 options! {
-    /// Print an iteration log.
-    verbose: bool = false, ANY;
+    ["General"]
+    /// Whether to maximise, whatever the problem says. Automatic: as the problem says.
+    maximize: Option<bool> = None, ANY;
+    /// Whether a solve takes the states of its start, or of a solver's last solve. If not, it
+    /// takes only the start's x. A basis file counts either way.
+    warm_start: bool = true, ANY;
     /// The route that the sparse engine takes, for an LP, a QP or the subproblems of an NLP.
     method: Method = Method::Auto, ANY;
     /// Whether the sparse engine reduces an LP or QP before a cold start. Automatic: unless it
-    /// is small.
+    /// is small, or the basis is saved as the solve goes.
     presolve: Option<bool> = None, ANY;
-    /// Iterations of an LP or QP between lines of the log. Automatic: every one at first, then
-    /// ever fewer.
-    print_frequency: Option<usize> = None, POSITIVE;
     /// Seconds after which the solve stops.
     time_limit: f64 = INF, ANY;
     /// The most active-set iterations, over all subproblems. Automatic: ample for the size.
@@ -138,6 +124,7 @@ options! {
     /// A step that would change a variable by this much shows that the problem is unbounded.
     unbounded_step_size: f64 = 1e20, POSITIVE;
 
+    ["Sparse engine"]
     /// 0 leaves the variables and rows unscaled; 1 and 2 scale them. Automatic: scale.
     scale_option: Option<usize> = None, 0.0..=2.0;
     /// Scaling stops at the first pass that leaves the spread of the entries above this share of
@@ -163,6 +150,7 @@ options! {
     /// Basis changes between factorisations. Automatic: when the updates have cost as much.
     factorization_frequency: Option<usize> = None, POSITIVE;
 
+    ["Sparse LU"]
     /// How the sparse LU chooses pivots.
     lu_pivoting: Pivoting = Pivoting::Partial, ANY;
     /// The largest multiplier in a factorisation. Smaller is more stable, and less sparse.
@@ -174,6 +162,7 @@ options! {
     /// The share of nonzeros at which a factorisation goes on with dense storage.
     lu_density_tolerance: f64 = 0.6, FRACTION;
 
+    ["Superbasics"]
     /// How the sparse engine finds the search direction of a QP.
     qp_solver: QpSolver = QpSolver::Cholesky, ANY;
     /// The most superbasic variables for which the reduced Hessian is held as a dense factor.
@@ -186,10 +175,11 @@ options! {
     /// The most conjugate gradient steps for one direction. Automatic: ample for the size.
     cg_iterations: Option<usize> = None, POSITIVE;
 
+    ["Engine and objective"]
     /// The engine that solves an LP or QP.
     engine: Engine = Engine::Auto, ANY;
     /// The terms of an LP's or QP's objective that count: fp none, lp c, qp1 H, qp2 both, and qp3
-    /// and qp4 as qp1 and qp2 for H given as a factor.
+    /// and qp4 as qp1 and qp2 for H given as a factor. A nonlinear program takes fp too.
     problem_type: ProblemType = ProblemType::Qp2, ANY;
     /// Only this many leading rows and columns of H count, or rows of its factor. Automatic: all.
     hessian_rows: Option<usize> = None, ANY;
@@ -205,6 +195,7 @@ options! {
     /// of the largest, or less. Automatic: 1e-6.
     rank_tolerance: Option<f64> = None, FRACTION;
 
+    ["Elastic mode"]
     /// When the elastic bounds of an LP or QP give way: 0 never, 1 if the problem is infeasible,
     /// 2 from the start (and then every row is elastic, unless the problem says which are).
     elastic_mode: usize = 1, 0.0..=2.0;
@@ -215,6 +206,7 @@ options! {
     /// nonlinear program, a multiple of the gradient's size that grows as needed.
     elastic_weight: Option<f64> = None, ANY;
 
+    ["SQP"]
     /// How far, relative to the size of x and of the rows, a nonlinear row may be violated.
     major_feasibility_tolerance: f64 = 1e-6, TOLERANCE;
     /// The dual residual at which a nonlinear program is solved. Automatic: 1e-6, or up to 1e-4
@@ -245,6 +237,7 @@ options! {
     /// An objective that improves to this times its first size shows that the problem is unbounded.
     unbounded_objective: f64 = 1e15, POSITIVE;
 
+    ["Hessian estimate"]
     /// How the Hessian estimate is stored. Automatic: in full up to 200 nonlinear variables.
     hessian: Option<HessianMemory> = None, ANY;
     /// How many updates the limited-memory estimate keeps.
@@ -254,6 +247,12 @@ options! {
     /// Major iterations after which the estimate starts again from nothing. Automatic: never.
     hessian_flush: Option<usize> = None, POSITIVE;
 
+    ["Derivatives"]
+    /// Which of the Jacobian's entries are used: 0 none, 1 the objective's, 2 the constraints', 3
+    /// all. The rest are estimated. A problem that marks its unknown entries has the last word.
+    derivative_level: usize = 3, 0.0..=3.0;
+    /// 0 is the same as derivative level 0, and 1 leaves that level alone.
+    derivative_option: usize = 1, 0.0..=1.0;
     /// The relative accuracy of usrfun's values.
     function_precision: f64 = 3e-13, 1e-16..=0.1;
     /// The relative step of forward differences. Automatic: the square root of the function
@@ -265,9 +264,82 @@ options! {
     /// also one by one 1 the objective's, 2 the constraints', 3 both. Automatic: as 0, but only
     /// at the end of a solve that fails.
     verify_level: Option<isize> = None, -1.0..=3.0;
+    /// The first variable, counting from 1, in the objective's check one by one.
+    start_objective_check_at_column: usize = 1, POSITIVE;
+    /// The last one. Automatic: the last of all.
+    stop_objective_check_at_column: Option<usize> = None, ANY;
+    /// The first variable, counting from 1, in the constraints' check one by one.
+    start_constraint_check_at_column: usize = 1, POSITIVE;
+    /// The last one. Automatic: the last of all.
+    stop_constraint_check_at_column: Option<usize> = None, ANY;
+
+    ["Logs"]
+    /// Print an iteration log on the screen.
+    verbose: bool = false, ANY;
+    /// What the log shows: 0 no iterations, 1 short lines, 5 long lines, 10 also statistics and
+    /// the solution, 20 also the scale factors, 30 also each iterate. It goes to the screen unless
+    /// there is a print file. Automatic: 5 in a print file, 1 if verbose, and otherwise 0.
+    print_level: Option<usize> = None, ANY;
+    /// The same, and for a nonlinear program it has the last word. Automatic: the print level.
+    major_print_level: Option<usize> = None, ANY;
+    /// The same for the subproblems of a nonlinear program. Automatic: 0.
+    minor_print_level: Option<usize> = None, ANY;
+    /// Iterations of an LP, QP or subproblem between lines of the log. Automatic: every one at
+    /// first, then ever fewer.
+    print_frequency: Option<usize> = None, POSITIVE;
+    /// The same for the summary file, and for the screen beside a print file.
+    summary_frequency: Option<usize> = None, POSITIVE;
+    /// A file for the full log.
+    print_file: Option<PathBuf> = None, ANY;
+    /// A file for a brief log.
+    summary_file: Option<PathBuf> = None, ANY;
+    /// A file for the table of rows and columns, with every digit.
+    solution_file: Option<PathBuf> = None, ANY;
+    /// Whether the log ends with that table. Automatic: in a print file, or from print level 10.
+    solution: Option<bool> = None, ANY;
+    /// Whether the log lists the options that are not at their defaults. Automatic: in files.
+    list: Option<bool> = None, ANY;
+    /// Show matrix, scaling, crash and factorisation statistics at any print level.
+    system_information: bool = false, ANY;
+    /// Show the scale factors at any print level.
+    scale_print: bool = false, ANY;
+
+    ["Basis files"]
+    /// A basis to start from: by position, or else as an insert file.
+    old_basis_file: Option<PathBuf> = None, ANY;
+    /// Where the basis is saved by position, as the solve goes and at its end.
+    new_basis_file: Option<PathBuf> = None, ANY;
+    /// A second copy of that.
+    backup_basis_file: Option<PathBuf> = None, ANY;
+    /// Iterations between those saves, or 0 to save only at the end. Automatic: 100, or each major
+    /// iteration of a nonlinear program.
+    save_frequency: Option<usize> = None, ANY;
+    /// A basis in the MPS format to start from, if there is no old basis file.
+    insert_file: Option<PathBuf> = None, ANY;
+    /// Where the last basis is saved in the MPS format.
+    punch_file: Option<PathBuf> = None, ANY;
+    /// A list of names and states to start from, if there is no old basis or insert file.
+    load_file: Option<PathBuf> = None, ANY;
+    /// Where the last basis is saved as such a list.
+    dump_file: Option<PathBuf> = None, ANY;
 }
 
 impl Options {
+    /// Whether an option other than `verbose` asks for some part of a log.
+    pub(crate) fn asks_for_text(&self) -> bool {
+        let levels = [self.print_level, self.major_print_level, self.minor_print_level];
+        levels.iter().any(|&level| level > Some(0))
+            || [self.solution, self.list].contains(&Some(true))
+            || self.system_information
+            || self.scale_print
+    }
+
+    /// Whether the basis is saved before the end of a solve.
+    pub(crate) fn saves_as_it_goes(&self) -> bool {
+        (self.new_basis_file.is_some() || self.backup_basis_file.is_some())
+            && self.save_frequency != Some(0)
+    }
+
     /// Whether the interior method may run. The options that steer the superbasics rule it out.
     pub(crate) fn allows_interior(&self) -> bool {
         let steered = self.superbasics_limit.is_some() || self.qp_solver != QpSolver::Cholesky;

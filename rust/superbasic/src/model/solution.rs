@@ -4,6 +4,9 @@ use std::fmt;
 
 use super::error::{Error, check_finite, check_length, check_point};
 
+/// A dual residual this small is rounding error.
+const SETTLED: f64 = 1e-10;
+
 macro_rules! statuses {
     ($($(#[doc = $doc:literal])+ $variant:ident = $name:literal,)+) => {
         /// How a solve ended.
@@ -40,19 +43,21 @@ statuses! {
     /// The first-order conditions hold, but the point may not be a minimiser. Try another
     /// starting point.
     DeadPoint = "dead_point",
-    /// The constraints cannot all hold. The nonzero entries of the certificate, if there is
-    /// one, are the rows in conflict.
+    /// The constraints cannot all hold. If linear ones are at fault, use find_conflict to name
+    /// them. Nonlinear ones may yet hold elsewhere: try another starting point.
     Infeasible = "infeasible",
-    /// The objective improves without limit. Look for a missing bound or a wrong sign.
+    /// The objective improves without limit. Look for a missing bound or a wrong sign, among the
+    /// variables that grow: those of the certificate, if there is one.
     Unbounded = "unbounded",
     /// The objective curves the wrong way, and the sparse engine needs a convex problem.
     /// Check H and the sense of the objective, or use the dense engine.
     Nonconvex = "nonconvex",
-    /// An iteration limit was reached. Raise it, or start again from this result.
+    /// An iteration limit was reached. Raise iterations_limit (or major_iterations_limit, or the
+    /// limit of a phase), or start again from this result.
     IterationLimit = "iteration_limit",
-    /// The time limit was reached. Raise it, or start again from this result.
+    /// The time limit was reached. Raise time_limit, or start again from this result.
     TimeLimit = "time_limit",
-    /// More superbasic variables are needed. Raise the superbasics limit.
+    /// More superbasic variables are needed. Raise superbasics_limit, or leave it automatic.
     SuperbasicsLimit = "superbasics_limit",
     /// The solver can improve no further, but the residuals miss the tolerances. Rescale the
     /// problem, or loosen the tolerances.
@@ -60,12 +65,13 @@ statuses! {
     /// Rounding errors stopped all progress. Rescale the problem, or remove rows that are
     /// nearly dependent.
     NumericalError = "numerical_error",
-    /// The derivatives disagree with the function values. Check the Jacobian.
+    /// The derivatives disagree with the function values. Check the Jacobian, with
+    /// verify_level 3 to test each entry.
     BadDerivatives = "bad_derivatives",
     /// The functions are undefined where the solver needs them. Choose another starting
     /// point, or add bounds that keep x in their domain.
     UndefinedFunction = "undefined_function",
-    /// A callback stopped the solve.
+    /// A callback or an interrupt stopped the solve. Start again from this result to go on.
     Stopped = "stopped",
 }
 
@@ -95,6 +101,11 @@ impl State {
     /// Every state, in the order of their numbers.
     pub const ALL: &[Self] =
         &[Self::Lower, Self::Upper, Self::Superbasic, Self::Basic, Self::Between];
+
+    /// The state as tables show it.
+    pub(crate) fn label(self) -> &'static str {
+        ["LL", "UL", "SBS", "BS", "FR"][self as usize]
+    }
 }
 
 /// The last iterate of a solve, whatever its status.
@@ -141,8 +152,11 @@ pub struct Solution {
     pub primal_residual: f64,
     /// The largest relative error in the multipliers' signs and complementarity.
     pub dual_residual: f64,
-    /// The objective's gradient at x, given or estimated, for a nonlinear program.
+    /// The objective's gradient at x, given or estimated, unless usrfun had no value there.
     pub gradient: Option<Vec<f64>>,
+    /// The basic and superbasic variables whose reduced gradient is more than rounding error, each
+    /// with that. Their `bound_multipliers` are zero.
+    pub reduced_gradients: Vec<(usize, f64)>,
     /// For infeasible linear rows, multipliers y: with z = -A'y, the entries of (z, y) times
     /// the bounds that their signs point at (positive: lower) have a positive sum. For an
     /// unbounded LP or QP, a feasible direction in x along which the objective improves for ever.
@@ -175,6 +189,7 @@ impl Solution {
             primal_residual: 0.0,
             dual_residual: 0.0,
             gradient: None,
+            reduced_gradients: Vec::new(),
             certificate: None,
             seconds: 0.0,
         }
@@ -189,6 +204,19 @@ impl Solution {
     pub(crate) fn renew(&mut self) {
         (self.weak, self.certificate) = (false, None);
         (self.major_iterations, self.evaluations, self.hessian_products) = (0, 0, 0);
+    }
+
+    /// Moves the multipliers of the variables that no bound holds to `reduced_gradients`.
+    pub(crate) fn clear_free_multipliers(&mut self) {
+        self.reduced_gradients.clear();
+        for (j, (z, state)) in self.bound_multipliers.iter_mut().zip(&self.states).enumerate() {
+            if matches!(state, State::Basic | State::Superbasic) {
+                if self.dual_residual > SETTLED && *z != 0.0 {
+                    self.reduced_gradients.push((j, *z));
+                }
+                *z = 0.0;
+            }
+        }
     }
 
     /// Sets the status, and the message that goes with it.

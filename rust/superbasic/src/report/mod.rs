@@ -1,5 +1,8 @@
-//! Logs, as monitors. The solvers themselves never print.
+//! Logs and solution tables. The solvers themselves never print.
 
+mod lines;
 mod log;
+mod table;
 
-pub(crate) use log::Log;
+pub(crate) use log::{Log, Sink};
+pub use table::Report;

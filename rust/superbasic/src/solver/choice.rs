@@ -34,7 +34,7 @@ pub(super) fn fits_dense(problem: &QuadraticProgram) -> bool {
 }
 
 /// The name of an option that is set and that only the dense engine has.
-fn dense_option(options: &Options) -> Option<&'static str> {
+pub(super) fn dense_option(options: &Options) -> Option<&'static str> {
     let set = [
         ("feasibility_phase_iteration_limit", options.feasibility_phase_iteration_limit.is_some()),
         ("optimality_phase_iteration_limit", options.optimality_phase_iteration_limit.is_some()),

@@ -1,21 +1,23 @@
-//! The entry points: check the input, pick the engine, attach the log.
+//! The entry points: check the input, pick the engine, attach the logs and files.
 
 mod choice;
 mod elastic;
 mod engines;
 mod nonconvex;
+mod nonlinear;
 mod objective;
 mod quadratic;
 mod reuse;
+mod session;
 
 use engines::Engines;
 pub use reuse::{Solver, Update};
+use session::Session;
 
 use crate::model::{
-    Error, Monitor, NonlinearProgram, Options, Problem, QuadraticProgram, Solution, Start, Status,
-    Watch,
+    Error, Monitor, NonlinearProgram, Options, Outline, Problem, QuadraticProgram, Solution, Start,
+    Status, Watch,
 };
-use crate::report::Log;
 use crate::sqp::NonlinearSolver;
 
 /// Solves a problem of either class from a cold start.
@@ -44,12 +46,15 @@ pub fn solve_qp_with(
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
     quadratic::validate(problem, options)?;
-    start.validate(problem.variables(), problem.rows())?;
-    let mut solution = Solution::new(Status::NumericalError);
-    watched(monitor, options, shape(problem), &mut solution, |watch, solution| {
-        quadratic::solve(&mut Engines::default(), problem, options, Some(start), watch, solution);
-    });
-    Ok(solution)
+    solve_once(
+        monitor,
+        options,
+        Outline::quadratic(problem, options),
+        start,
+        |start, watch, solution| {
+            quadratic::solve(&mut Engines::default(), problem, options, start, watch, solution);
+        },
+    )
 }
 
 /// Solves a nonlinear program from `start`, reporting to `monitor`.
@@ -59,41 +64,48 @@ pub fn solve_nlp_with(
     start: &Start,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
-    validate_nonlinear(problem, options)?;
-    let (n, m) = (problem.variables(), problem.rows());
-    start.validate(n, m)?;
+    nonlinear::validate(problem, options)?;
+    solve_once(
+        monitor,
+        options,
+        Outline::nonlinear(problem, options),
+        start,
+        |start, watch, solution| {
+            let problem = &nonlinear::select(problem, options);
+            *solution =
+                NonlinearSolver::new(problem, options).solve(problem, options, start, watch);
+        },
+    )
+}
+
+fn solve_once(
+    monitor: &mut dyn Monitor,
+    options: &Options,
+    outline: Outline,
+    start: &Start,
+    solve: impl FnOnce(Option<&Start>, &mut Watch, &mut Solution),
+) -> Result<Solution, Error> {
+    start.validate(outline.variables(), outline.rows())?;
+    let mut session = Session::open(options, outline)?;
     let mut solution = Solution::new(Status::NumericalError);
-    watched(monitor, options, ("NLP", n, m), &mut solution, |watch, solution| {
-        *solution =
-            NonlinearSolver::new(problem, options).solve(problem, options, Some(start), watch);
-    });
+    watched(&mut session, monitor, (options, outline), Some(start), &mut solution, solve);
     Ok(solution)
 }
 
-fn validate_nonlinear(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {
-    options.validate()?;
-    problem.validate()?;
-    crate::sqp::validate_estimate(problem, options)
-}
-
-/// The class and size of an LP or QP, as the log states them.
-fn shape(problem: &QuadraticProgram) -> (&'static str, usize, usize) {
-    (if problem.hessian.is_some() { "QP" } else { "LP" }, problem.variables(), problem.rows())
-}
-
-/// Runs a solve under its clock and monitor, with a log if the options ask for one.
+/// Runs a solve under its clock and monitor, from `start` or else from `solution`.
 fn watched(
+    session: &mut Option<Box<Session>>,
     monitor: &mut dyn Monitor,
-    options: &Options,
-    (class, variables, rows): (&str, usize, usize),
+    (options, outline): (&Options, Outline),
+    start: Option<&Start>,
     solution: &mut Solution,
-    solve: impl FnOnce(&mut Watch, &mut Solution),
+    solve: impl FnOnce(Option<&Start>, &mut Watch, &mut Solution),
 ) {
-    if !options.verbose {
-        return solve(&mut Watch::new(monitor, options.time_limit), solution);
+    let cold = (!options.warm_start)
+        .then(|| Start { x: start.and_then(|start| start.x.clone()), ..Start::default() });
+    let start = cold.as_ref().or(start);
+    match session {
+        Some(session) => session.run(monitor, (options, outline), start, solution, solve),
+        None => solve(start, &mut Watch::new(monitor, options.time_limit), solution),
     }
-    let problem = format!("{class} with {variables} variables and {rows} rows");
-    let mut log = Log::begin(monitor, options, &problem, class == "NLP");
-    solve(&mut Watch::new(&mut log, options.time_limit), solution);
-    log.end(solution);
 }

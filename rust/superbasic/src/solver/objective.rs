@@ -1,4 +1,4 @@
-//! The options that leave out part of a QP's objective: `problem_type` and `hessian_rows`.
+//! The options that restate a QP's objective: `maximize`, `problem_type` and `hessian_rows`.
 
 use std::borrow::Cow;
 
@@ -30,6 +30,9 @@ pub(super) fn select<'a>(
 ) -> Cow<'a, QuadraticProgram> {
     use ProblemType::{FeasiblePoint, Linear, Qp1, Qp3};
     let mut problem = Cow::Borrowed(problem);
+    if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
+        problem.to_mut().maximize = maximize;
+    }
     if let FeasiblePoint | Qp1 | Qp3 = options.problem_type {
         problem.to_mut().cost.fill(0.0);
     }

@@ -1,11 +1,11 @@
 //! [`Solver`]: one problem, solved again and again as its data change.
 
 use super::engines::Engines;
-use super::{objective, quadratic, watched};
+use super::{Session, nonlinear, objective, quadratic, watched};
 use crate::linalg::Matrix;
 use crate::model::{
-    Bounds, Error, Hessian, Monitor, Options, Problem, Solution, Start, Status, check_limits,
-    check_linear_part, check_point,
+    Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, Status,
+    check_limits, check_linear_part, check_point,
 };
 use crate::sqp::NonlinearSolver;
 
@@ -98,6 +98,7 @@ impl<'a> Update<'a> {
 pub struct Solver {
     problem: Problem,
     options: Options,
+    session: Option<Box<Session>>,
     engines: Engines,
     sqp: Option<Box<NonlinearSolver>>,
     /// It has no x before the first solve.
@@ -105,20 +106,27 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// Checks a problem of either class, and takes it over.
+    /// Checks a problem of either class, and takes it over. A basis file is read now, for the
+    /// first solve, and the logs of all solves follow one another in their files.
     pub fn new(problem: impl Into<Problem>, options: Options) -> Result<Self, Error> {
         let problem = problem.into();
         match &problem {
             Problem::Quadratic(problem) => quadratic::validate(problem, &options)?,
-            Problem::Nonlinear(problem) => super::validate_nonlinear(problem, &options)?,
+            Problem::Nonlinear(problem) => nonlinear::validate(problem, &options)?,
         }
         let solution = Solution::new(Status::NumericalError);
-        Ok(Self { problem, options, engines: Engines::default(), sqp: None, solution })
+        let session = Session::open(&options, Outline::new(&problem, &options))?;
+        Ok(Self { problem, options, session, engines: Engines::default(), sqp: None, solution })
     }
 
     /// The problem, with every update so far.
     pub fn problem(&self) -> &Problem {
         &self.problem
+    }
+
+    /// The options.
+    pub fn options(&self) -> &Options {
+        &self.options
     }
 
     /// The outcome of the last solve, if there has been one.
@@ -159,7 +167,7 @@ impl Solver {
                 update.validate(&problem.bounds, problem.objective_row)?;
                 update.store(&mut problem.matrix, &mut problem.bounds, &mut problem.constant);
                 if let (Some(sqp), Some(_)) = (&mut self.sqp, update.matrix) {
-                    sqp.matrix_changed(problem, &self.options);
+                    sqp.matrix_changed(&nonlinear::select(problem, &self.options), &self.options);
                 }
             }
         }
@@ -186,22 +194,26 @@ impl Solver {
     }
 
     fn run(&mut self, start: Option<&Start>, monitor: &mut dyn Monitor) -> &Solution {
-        let Self { problem, options, engines, sqp, solution } = self;
-        match problem {
-            Problem::Quadratic(problem) => {
-                watched(monitor, options, super::shape(problem), solution, |watch, solution| {
+        let Self { problem, options, session, engines, sqp, solution } = self;
+        let setting = (&*options, Outline::new(problem, options));
+        watched(
+            session,
+            monitor,
+            setting,
+            start,
+            solution,
+            |start, watch, solution| match &*problem {
+                Problem::Quadratic(problem) => {
                     quadratic::solve(engines, problem, options, start, watch, solution);
-                });
-            }
-            Problem::Nonlinear(problem) => {
-                let shape = ("NLP", problem.variables(), problem.rows());
-                let sqp =
-                    sqp.get_or_insert_with(|| Box::new(NonlinearSolver::new(problem, options)));
-                watched(monitor, options, shape, solution, |watch, solution| {
+                }
+                Problem::Nonlinear(problem) => {
+                    let problem = &nonlinear::select(problem, options);
+                    let sqp =
+                        sqp.get_or_insert_with(|| Box::new(NonlinearSolver::new(problem, options)));
                     *solution = sqp.solve(problem, options, start, watch);
-                });
-            }
-        }
+                }
+            },
+        );
         solution
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! With (A -I) = (B S N), the basic variables follow from the others through B x_B = -S x_S - N x_N.
 
-use super::{Program, Run};
+use super::{Program, Run, notes};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::lu::{self, Factors};
@@ -32,9 +32,14 @@ pub(crate) struct Basis {
     /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
     pub(super) revision: u64,
     /// The last exchange: the revision that it started from, and its two variables.
-    exchanged: Option<(u64, [usize; 2])>,
+    pub(super) exchanged: Option<(u64, [usize; 2])>,
     /// The least ratio of U's largest diagonal to its smallest, since the last selection.
     spread: f64,
+    /// For the log: how many exchanges there have been, the last pivot, and how many basics have
+    /// lost their place in a review.
+    pub(super) exchanges: usize,
+    pub(super) pivot: f64,
+    pub(super) swaps: usize,
     residual: Vec<f64>,
     rejected: Vec<usize>,
 }
@@ -51,7 +56,7 @@ impl Basis {
 
     /// The same as [`new`](Self::new), but counted as a revision of this basis.
     pub fn renewed(&self, program: &Program) -> Self {
-        Self { revision: self.revision + 1, ..Self::new(program) }
+        Self { revision: self.revision + 1, exchanges: self.exchanges, ..Self::new(program) }
     }
 
     pub fn count(&self, state: State) -> usize {
@@ -138,8 +143,9 @@ impl Basis {
         if (singular || spread(self) > DECAY * self.spread.max(1.0))
             && states.contains(&State::Superbasic)
         {
-            (self.x, self.states) = (x, states);
+            (self.x, self.states) = (x, states.clone());
             self.select(program, run);
+            self.swaps += self.basic.iter().filter(|&&j| states[j] != State::Basic).count();
             self.factorize(program, run);
             self.spread = f64::INFINITY;
         }
@@ -156,6 +162,7 @@ impl Basis {
 
     /// Factorises B, with slacks in place of dependent columns. The order of `basic` changes.
     pub(super) fn factorize(&mut self, program: &Program, run: &Run) {
+        let updates = self.factors.updates();
         self.rejected.clear();
         // An interrupted factorisation keeps the point, and the caller's next check ends the solve.
         let go_on = |_| run.watch.check().is_ok();
@@ -175,6 +182,7 @@ impl Basis {
             }
             self.basic.iter().for_each(|&j| self.states[j] = State::Basic);
         }
+        run.watch.note(|| notes::factorization(program, self, updates));
     }
 
     /// The variables that the last factorisation threw out of the basis.
@@ -256,6 +264,7 @@ impl Basis {
         (self.states[leaving], self.states[entering]) = (leaves_as, State::Basic);
         self.factored = self.factors.replace_column(position, pivot);
         self.exchanged = Some((self.revision, [entering, leaving]));
+        (self.exchanges, self.pivot) = (self.exchanges + 1, pivot);
         self.revision += 1;
     }
 

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Basis, Program, Run};
+use super::{Basis, Program, Run, notes};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::State;
@@ -17,6 +17,11 @@ const GROWTH_LIMIT: f64 = 1e8;
 /// Builds a basis on the slack basis. Variables hinted `Basic` go first, and only they and
 /// those hinted `Between` are taken.
 pub(super) fn crash(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {
+    build(program, basis, hints, run);
+    run.watch.note(|| notes::crash(program, basis, hints));
+}
+
+fn build(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {
     let (n, options) = (program.variables(), run.options);
     if options.crash_option == 0 || program.rows() == 0 {
         return;

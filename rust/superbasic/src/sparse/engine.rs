@@ -14,7 +14,7 @@ use super::restart::Restart;
 use super::tableau::Tableau;
 use super::{Basis, Curvature, Program, Run};
 use crate::linalg::kernels::max_norm;
-use crate::model::{Method, State, Status, Watch};
+use crate::model::{Change, Iteration, Method, State, Status, Watch};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
@@ -267,6 +267,21 @@ impl Engine {
         let outcome = restart.solve(self, hessian, run);
         self.restart = restart;
         outcome
+    }
+
+    /// The state of the factors for a log, with the swaps since the last time.
+    pub fn describe(&mut self) -> Iteration<'static> {
+        let (statistics, swaps) =
+            (self.basis.factors.statistics(), std::mem::take(&mut self.basis.swaps));
+        Iteration {
+            factor_nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),
+            change: Change {
+                swaps,
+                hessian_condition: self.active_set.condition(),
+                ..Change::default()
+            },
+            ..Iteration::default()
+        }
     }
 
     /// Whether the optimum just found may not be the only one.

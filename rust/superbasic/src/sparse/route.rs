@@ -3,7 +3,7 @@
 use super::presolve::{self, Postsolve, Relay};
 use super::solver::{LoadedSolver, Origin};
 use crate::model::check::{QuadraticCheck, is_optimal};
-use crate::model::{Options, QuadraticProgram, Solution, Start, Status, Watch};
+use crate::model::{Note, Options, QuadraticProgram, Solution, Start, Status, Watch};
 
 /// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
 const SMALLEST: usize = 50;
@@ -36,7 +36,10 @@ impl SparseSolver {
         let start = start.or(restored.as_ref()).or(self.whole.is_none().then_some(&nowhere));
         let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
         let large = problem.variables() + problem.rows() >= SMALLEST;
-        if cold && problem.x0.is_none() && options.presolve.unwrap_or(large) {
+        if cold
+            && problem.x0.is_none()
+            && options.presolve.unwrap_or(large && !options.saves_as_it_goes())
+        {
             let least_share = if options.presolve.is_some() { 0.0 } else { LEAST_SHARE };
             let reduction = presolve::reduce(problem, options, least_share, watch);
             match reduction {
@@ -83,6 +86,11 @@ impl SparseSolver {
         options: &Options,
         watch: &mut Watch,
     ) -> Solution {
+        watch.note(|| Note::Presolve {
+            variables: reduced.variables(),
+            rows: reduced.rows(),
+            nonzeros: reduced.matrix.to_sparse().nonzeros(),
+        });
         let seconds = watch.seconds_left();
         let mut relay = Relay { postsolve, watch };
         let mut solution = LoadedSolver::new(reduced, options).solve(

@@ -3,7 +3,7 @@
 use super::{Basis, Program};
 use crate::linalg::kernels::dot;
 use crate::lu;
-use crate::model::{Iteration, Options, Phase, State, Status, Watch};
+use crate::model::{Change, Iteration, Options, Phase, State, Status, Watch};
 
 /// The engine works to this share of the user's tolerances, which leaves room for unscaling.
 const MARGIN: f64 = 0.1;
@@ -56,6 +56,12 @@ pub(crate) struct Run<'a, 'w> {
     pub ray: Vec<f64>,
     /// Without these, reports are in the engine's units and carry no x.
     pub units: Option<Units<'a>>,
+    /// The user's number of each column, if that is not its own.
+    pub numbers: Vec<usize>,
+    /// What a method knows of its step besides the exchange. Each report clears it.
+    pub(super) change: Change,
+    /// The basis's count of exchanges before this iteration.
+    exchanges: Option<usize>,
     reported: Vec<f64>,
 }
 
@@ -81,6 +87,9 @@ impl<'a, 'w> Run<'a, 'w> {
             may_concede: false,
             ray: Vec::new(),
             units: None,
+            numbers: Vec::new(),
+            change: Change::default(),
+            exchanges: None,
             reported: Vec::new(),
         }
     }
@@ -112,6 +121,14 @@ impl<'a, 'w> Run<'a, 'w> {
         self.watch.wants(phase, self.iterations + 1)
     }
 
+    /// Notes, if the iteration will be reported, the nonbasic that a simplex step moved.
+    #[inline]
+    pub(super) fn note_choice(&mut self, phase: Phase, q: usize, reduced_cost: f64) {
+        if self.will_report(phase) {
+            self.change = Change { freed: Some(q), reduced_cost, dropped: Some(q), ..self.change };
+        }
+    }
+
     /// Counts an iteration, and reports it if the monitor asks.
     #[inline]
     pub(super) fn record(
@@ -121,8 +138,9 @@ impl<'a, 'w> Run<'a, 'w> {
         step: Step,
     ) -> Result<(), Status> {
         self.iterations += 1;
+        let exchanged = self.exchanges.replace(basis.exchanges) != Some(basis.exchanges);
         if self.watch.wants(step.phase, self.iterations) {
-            self.report(program, basis, step)
+            self.report(program, basis, step, exchanged)
         } else {
             Ok(())
         }
@@ -157,7 +175,17 @@ impl<'a, 'w> Run<'a, 'w> {
     }
 
     #[cold]
-    fn report(&mut self, program: &Program, basis: &Basis, step: Step) -> Result<(), Status> {
+    fn report(
+        &mut self,
+        program: &Program,
+        basis: &Basis,
+        step: Step,
+        exchanged: bool,
+    ) -> Result<(), Status> {
+        let mut change = std::mem::take(&mut self.change);
+        if let Some((_, [entered, left])) = basis.exchanged.filter(|_| exchanged) {
+            (change.dropped, change.left, change.pivot) = (Some(entered), Some(left), basis.pivot);
+        }
         let units = self.unscale(&basis.x[..program.variables()]);
         let objective = 0.5 * (dot(&program.cost, &basis.x) + dot(step.gradient, &basis.x));
         let statistics = basis.factors.statistics();
@@ -172,6 +200,8 @@ impl<'a, 'w> Run<'a, 'w> {
             step: step.length,
             optimality: step.optimality,
             superbasics: basis.count(State::Superbasic),
+            change: change.renumbered(|k| self.numbers.get(k).copied().or(Some(k))),
+            states: if self.units.is_some() { &basis.states } else { &[] },
             ..Iteration::default()
         };
         for &j in &basis.basic {

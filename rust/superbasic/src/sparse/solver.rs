@@ -3,7 +3,7 @@
 use super::convexity::Inertia;
 use super::crash::crash;
 use super::scaled::{Products, Scale, ScaledHessian, explicit};
-use super::{Curvature, Diagonal, Engine, Run, convexity};
+use super::{Curvature, Diagonal, Engine, Run, convexity, notes};
 use crate::model::check::{QuadraticCheck, infeasible_radius, is_optimal};
 use crate::model::{
     Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status, Watch,
@@ -72,6 +72,7 @@ impl LoadedSolver {
         let mut solution = Solution::new(Status::NumericalError);
         let examined = self.examine(problem, options, watch);
         let Self { engine, scale, products, check, .. } = self;
+        watch.note(|| notes::scaling(&engine.program, &scale.columns));
         let mut run = Run::new(&engine.program, options, watch);
         run.units = Some(scale.units(problem));
 
@@ -172,6 +173,8 @@ fn begin(
     basis.snap(program);
     if !slack {
         crash(program, basis, start.states.as_deref(), run);
+    } else {
+        run.watch.note(|| notes::crash(program, basis, None));
     }
     // Variables that H may hold in place start as superbasics, which saves an iteration each.
     let quadratic = problem.hessian.as_ref().map_or(0, Hessian::columns);

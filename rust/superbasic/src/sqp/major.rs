@@ -220,7 +220,8 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                     self.elastic.start(first_weight)
                 }
                 Ok(()) => {
-                    self.flags.extend((!self.step.complete).then_some('t'));
+                    let limit = if self.run.new_superbasics == 0 { 'T' } else { 't' };
+                    self.flags.extend((!self.step.complete).then_some(limit));
                     if !self.elastic.is_on() {
                         return Ok(());
                     }
@@ -257,6 +258,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                     if !self.elastic.raise(structure, sizes, gradient) {
                         return Err(Status::Unbounded);
                     }
+                    self.flags.push('u');
                 }
                 Err(
                     Status::Infeasible
@@ -478,8 +480,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         last: Move,
         minor_iterations: usize,
     ) -> Result<(), Status> {
-        let Memory { structure, subproblem, .. } = &*self.memory;
+        let Memory { structure, subproblem, .. } = &mut *self.memory;
         if self.run.watch.wants(Phase::Major, solution.major_iterations) {
+            let mut basis = Solution::new(solution.status);
+            subproblem.export_states(structure, &mut basis);
             let sign = if structure.sense < 0.0 { -1.0 } else { 1.0 };
             let constant = solution.objective - sign * structure.minimised(&self.point.values);
             self.run.watch.report(&Iteration {
@@ -504,7 +508,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 },
                 penalty: self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm),
                 flags: &self.flags,
-                ..Iteration::default()
+                feasibility: solution.primal_residual,
+                states: &[basis.states, basis.row_states].concat(),
+                row_multipliers: &solution.row_multipliers,
+                ..subproblem.describe()
             })?;
         }
         self.flags.clear();

@@ -70,6 +70,7 @@ impl NonlinearSolver {
         self.memory.structure.load(problem, options);
         let mut run = Run::new(self.memory.subproblem.program(), options, watch);
         run.limit = options.iterations_limit.unwrap_or(usize::MAX);
+        run.numbers = self.memory.subproblem.numbers(&self.memory.structure);
         let evaluator = Evaluator::new(problem, &self.memory.structure, options);
         let convergence = Convergence::new(problem, options);
         let mut attempts =
@@ -77,9 +78,7 @@ impl NonlinearSolver {
         let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
         (solution.evaluations, solution.iterations) =
             (attempts.evaluator.count(), attempts.run.iterations);
-        for (z, state) in solution.bound_multipliers.iter_mut().zip(&solution.states) {
-            *z = if matches!(state, State::Basic | State::Superbasic) { 0.0 } else { *z };
-        }
+        solution.clear_free_multipliers();
         solution.seconds = watch.seconds();
         self.last = Start::from(&solution);
         self.hot = matches!(
@@ -203,6 +202,7 @@ impl Attempts<'_, '_, '_> {
         }
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         subproblem.load(structure, &point, sizes);
+        self.run.watch.note(|| subproblem.scaling(structure, sizes));
         if !hot {
             subproblem.start(
                 structure,

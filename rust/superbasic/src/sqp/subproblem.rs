@@ -11,9 +11,9 @@
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use crate::linalg::SparseMatrix;
-use crate::model::{Method, Solution, State, Status};
+use crate::model::{Iteration, Method, Note, Solution, State, Status};
 use crate::sparse::scaling::power_of_two;
-use crate::sparse::{Curvature, Engine, Program, Run};
+use crate::sparse::{Curvature, Engine, Program, Run, entry_range};
 
 /// A row whose derivatives have shrunk below this share of its size is not scaled up further,
 /// since they may be nothing but rounding error.
@@ -274,6 +274,23 @@ impl Subproblem {
                 *moving.unwrap_or(&states[self.engine.program.variables() + k]);
         }
         solution.superbasics = self.superbasics();
+    }
+
+    /// The user's number of each of the engine's columns. A row's elastics have the row's.
+    pub fn numbers(&self, structure: &Structure) -> Vec<usize> {
+        let rows = structure.constraints.iter().map(|&i| structure.variables() + i);
+        let elastics = rows.clone().flat_map(|k| [k, k]);
+        structure.order.iter().copied().chain(elastics).chain(rows).collect()
+    }
+
+    pub fn scaling(&self, structure: &Structure, sizes: &Sizes) -> Note {
+        let entries = entry_range(self.program(), structure.variables());
+        Note::Scaling { variables: sizes.variables.clone(), rows: sizes.rows.clone(), entries }
+    }
+
+    /// What the log of a major iteration shows of the last QP.
+    pub fn describe(&mut self) -> Iteration<'static> {
+        self.engine.describe()
     }
 
     pub fn superbasics(&self) -> usize {

@@ -7,7 +7,7 @@ use std::ops::Range;
 const FIXED_FIELDS: [Range<usize>; 6] = [1..3, 4..12, 14..22, 24..39, 39..47, 49..72];
 
 /// The widest name and number of the fixed layout.
-pub(super) const NAME_WIDTH: usize = 8;
+pub(crate) const NAME_WIDTH: usize = 8;
 pub(super) const NUMBER_WIDTH: usize = 12;
 
 /// Room for one more field than any line has, so that a surplus shows.

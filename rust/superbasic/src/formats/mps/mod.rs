@@ -10,10 +10,11 @@ mod reader;
 mod tests;
 mod writer;
 
-use super::ReadOptions;
+use super::{ReadOptions, text};
 use crate::model::{Error, QuadraticProgram};
 use fields::Layout;
-pub(super) use writer::render;
+pub(super) use fields::NAME_WIDTH;
+pub(super) use writer::{distinct_labels, render};
 
 /// A bound or right side of this size or more is infinite.
 const INFINITE: f64 = 1e20;
@@ -37,7 +38,5 @@ pub(super) fn parse(
         reader::read(text, Layout::Fixed, options)
             .map_err(|fixed| if fixed.line > free.line { fixed } else { free })
     });
-    draft
-        .and_then(draft::Draft::finish)
-        .map_err(|Fault { line, cause }| Error::Format(format!("line {line}: {cause}")))
+    draft.and_then(draft::Draft::finish).map_err(|Fault { line, cause }| text::fault(line, cause))
 }

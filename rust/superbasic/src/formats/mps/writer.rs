@@ -5,12 +5,13 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::ops::Range;
 
 use super::INFINITE;
 use super::fields::{NAME_WIDTH, NUMBER_WIDTH};
 use crate::formats::text::quoted;
 use crate::linalg::SparseMatrix;
-use crate::model::{Error, Hessian, QuadraticProgram};
+use crate::model::{Error, Hessian, Names, QuadraticProgram};
 
 /// Digits after the point that tell any two doubles apart.
 const FULL_PRECISION: usize = 16;
@@ -46,6 +47,30 @@ fn explicit(hessian: &Hessian) -> Result<Cow<'_, SparseMatrix>, Error> {
     Ok(Cow::Owned(h))
 }
 
+fn clean(name: &str, blank: &str) -> String {
+    name.trim().replace(|c: char| c.is_whitespace() || c.is_control(), blank)
+}
+
+/// A name for each of n variables and m rows, with `blank` in place of white space.
+pub(crate) fn distinct_labels(
+    names: &Names,
+    (n, m): (usize, usize),
+    blank: &str,
+) -> Result<(Vec<String>, Vec<String>), Error> {
+    let list = |numbers: Range<usize>, argument: &str| {
+        let labels: Vec<String> = numbers.map(|k| clean(&names.label(k, n), blank)).collect();
+        let mut seen = HashSet::from([""]);
+        match labels.iter().position(|label| !seen.insert(label)) {
+            None => Ok(labels),
+            Some(k) => Err(Error::Input(format!(
+                "{argument}[{k}] is {}, but MPS needs names that are distinct and not empty",
+                quoted(&labels[k])
+            ))),
+        }
+    };
+    Ok((list(0..n, "names")?, list(n..n + m, "row_names")?))
+}
+
 /// The names as they are written: one for everything, and no two alike.
 struct Labels {
     objective: String,
@@ -56,23 +81,8 @@ struct Labels {
 impl Labels {
     fn new(problem: &QuadraticProgram, blank: &str) -> Result<Self, Error> {
         let names = &problem.names;
-        let clean = |name: &str| name.trim().replace(char::is_whitespace, blank);
-        let list = |given: &[String], count: usize, letter: char, argument: &str| {
-            let label =
-                |k: usize| given.get(k).map_or_else(|| format!("{letter}{k}"), |n| clean(n));
-            let labels: Vec<String> = (0..count).map(label).collect();
-            let mut seen = HashSet::from([""]);
-            match labels.iter().position(|label| !seen.insert(label)) {
-                None => Ok(labels),
-                Some(k) => Err(Error::Input(format!(
-                    "{argument}[{k}] is {}, but MPS needs names that are distinct and not empty",
-                    quoted(&labels[k])
-                ))),
-            }
-        };
-        let rows = list(&names.rows, problem.rows(), 'R', "row_names")?;
-        let columns = list(&names.variables, problem.variables(), 'C', "names")?;
-        let objective = Some(clean(&names.objective)).filter(|name| !name.is_empty());
+        let (columns, rows) = distinct_labels(names, (problem.variables(), problem.rows()), blank)?;
+        let objective = Some(clean(&names.objective, blank)).filter(|name| !name.is_empty());
         Ok(Self { objective: unused(objective.as_deref().unwrap_or("OBJ"), &rows), rows, columns })
     }
 

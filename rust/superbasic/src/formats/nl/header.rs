@@ -50,8 +50,8 @@ impl Header {
         let integers: usize = line::<5>(source, 2, "integer variables")?.iter().sum();
         if integers > 0 && !relax_integers {
             return Err(source.error(format_args!(
-                "{integers} variables are integer, which is not supported; set relax_integers to \
-                 read them as continuous"
+                "{integers} variables are integer, which is not supported; relax_integers=True \
+                 reads them as continuous"
             )));
         }
         let [row_entries, objective_entries] = line(source, 2, "nonzeros")?;

@@ -93,13 +93,20 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Erro
         Some((row, model.graph.sum_node(&[Term::Scaled(node, weight), Term::Constant(constant)])))
     };
     let roots: Vec<_> = remainders.iter().enumerate().filter_map(root).collect();
-    match roots[..] {
+    let problem = match roots[..] {
         [] => quadratic_program(model, None, constant, limit),
         [(row, root)] if row == rows && quadratic::is_quadratic(&model.graph, root) => {
             quadratic_program(model, Some(root), constant, limit)
         }
         _ => nonlinear_program(model, &roots, constant, limit),
-    }
+    }?;
+    // Sums and products of finite numbers may still have overflowed.
+    let checked = match &problem {
+        Problem::Quadratic(problem) => problem.validate(),
+        Problem::Nonlinear(problem) => problem.validate(),
+    };
+    checked.map_err(|error| Error::Format(format!("a term is infinite or undefined: {error}")))?;
+    Ok(problem)
 }
 
 fn too_large(limit: usize) -> Error {

@@ -193,7 +193,7 @@ fn pairs(
 
 fn limits(source: &mut Source, count: usize) -> Result<(Vec<f64>, Vec<f64>), Error> {
     let limit = |_| {
-        Ok(match source.key()? {
+        let (lower, upper) = match source.key()? {
             b'0' => (source.real()?, source.real()?),
             b'1' => (f64::NEG_INFINITY, source.real()?),
             b'2' => (source.real()?, f64::INFINITY),
@@ -201,7 +201,11 @@ fn limits(source: &mut Source, count: usize) -> Result<(Vec<f64>, Vec<f64>), Err
             b'4' => source.finite().map(|value| (value, value))?,
             b'5' => return Err(source.error(NO_COMPLEMENTARITY)),
             _ => return Err(source.error("expected a kind of bound, from 0 to 4")),
-        })
+        };
+        if lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY {
+            return Ok((lower, upper));
+        }
+        Err(source.error(format_args!("no value lies from {lower} up to {upper}")))
     };
     (0..count).map(limit).collect()
 }

@@ -243,6 +243,7 @@ impl Dual {
             }
             let (phase, gradient) = (Phase::Feasibility, &program.cost);
             let step = Step { phase, length: step.abs(), optimality: reduced.abs(), gradient };
+            run.note_choice(phase, q, reduced);
             run.record(program, basis, step)?;
             if basis.needs_factors(run) {
                 return Ok(Pause::Refresh);

@@ -183,6 +183,7 @@ impl Primal {
                     self.costs.pass_over(q);
                 }
             }
+            run.note_choice(phase, q, reduced);
             let gradient = &program.cost;
             run.record(
                 program,

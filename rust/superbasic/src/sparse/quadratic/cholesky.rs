@@ -22,6 +22,10 @@ impl Cholesky {
         self.r.truncate(order);
     }
 
+    pub fn condition(&self) -> f64 {
+        self.r.spread().powi(2)
+    }
+
     pub fn is_singular(&self) -> bool {
         self.r.order().checked_sub(1).is_some_and(|last| self.r.get(last, last) == 0.0)
     }

@@ -20,7 +20,7 @@ use self::subspace::Subspace;
 use super::run::Step;
 use super::{Run, Tools};
 use crate::linalg::kernels::{axpy, max_norm};
-use crate::model::{Phase, State, Status};
+use crate::model::{Change, Phase, State, Status};
 
 /// After a full step, pricing may go ahead when the reduced gradient has fallen to this share.
 const SUBSPACE_TOLERANCE: f64 = 0.1;
@@ -183,6 +183,16 @@ impl ActiveSet {
             {
                 self.pricer.barred.push(candidate.variable);
             }
+            let dropped = self.subspace.dropped.take();
+            if run.will_report(Phase::Optimality) {
+                run.change = Change {
+                    freed: entering.map(|candidate| candidate.variable),
+                    reduced_cost: entering.map_or(0.0, |candidate| candidate.reduced),
+                    dropped,
+                    hessian_condition: self.condition(),
+                    ..Change::default()
+                };
+            }
             let step = Step {
                 phase: Phase::Optimality,
                 length,
@@ -191,6 +201,11 @@ impl ActiveSet {
             };
             run.record(model.program, model.basis, step)?;
         }
+    }
+
+    /// A lower bound on the condition of Z'HZ, or zero if it is not held as a factor.
+    pub fn condition(&self) -> f64 {
+        self.subspace.condition()
     }
 
     /// Makes the best candidate superbasic, and with an iterative direction those near it too.

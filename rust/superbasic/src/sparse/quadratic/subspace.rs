@@ -42,6 +42,8 @@ pub(super) struct Subspace {
     range_space: RangeSpace,
     /// Whether the KKT factors have proved too inaccurate, in this solve.
     pub distrusts_kkt: bool,
+    /// The last superbasic to leave, for the log.
+    pub dropped: Option<usize>,
 }
 
 impl Subspace {
@@ -157,7 +159,13 @@ impl Subspace {
         self.take(k);
     }
 
+    pub fn condition(&self) -> f64 {
+        let held = self.is_direct() && !self.space.superbasics.is_empty();
+        if held { self.cholesky.condition() } else { 0.0 }
+    }
+
     fn take(&mut self, k: usize) -> usize {
+        self.dropped = Some(self.space.superbasics[k]);
         if self.is_direct() {
             self.space.superbasics.remove(k)
         } else {

@@ -137,12 +137,26 @@ impl<'a> Evaluator<'a> {
         let setting = Setting { structure, sizes: &self.sizes, options, accuracy: self.accuracy };
         let suspect =
             level < 3 && !verify::agrees_along_one_direction(problem, &setting, sample, usrfun)?;
-        let named = |row| level & if Some(row) == structure.objective { 1 } else { 2 } != 0;
+        let named = |row, column: usize| {
+            let (bit, first, last) = match Some(row) == structure.objective {
+                true => (
+                    1,
+                    options.start_objective_check_at_column,
+                    options.stop_objective_check_at_column,
+                ),
+                false => (
+                    2,
+                    options.start_constraint_check_at_column,
+                    options.stop_constraint_check_at_column,
+                ),
+            };
+            level & bit != 0 && (first..=last.unwrap_or(usize::MAX)).contains(&(column + 1))
+        };
         verify::worst_entry(
             problem,
             &setting,
             sample,
-            &|row, _| suspect || named(row),
+            &|row, column| suspect || named(row, column),
             usrfun,
             watch,
         )

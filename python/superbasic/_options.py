@@ -1,0 +1,66 @@
+"""Options files, and the list of options as text."""
+
+from __future__ import annotations
+
+import os
+import textwrap
+import warnings
+from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from . import _core
+
+_WIDTH = 88
+
+
+def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Reads an options (SPECS) file, as keywords for a solve: `solve(p, **read_options(path))`.
+
+    An unknown or ambiguous keyword, or a bad value, raises ValueError with the line. A keyword
+    that has no meaning here is left out, with a warning.
+    """
+    settings, doubts = _core.read_options(Path(path))
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    return dict(settings)
+
+
+def _default(option: dict[str, Any]) -> str:
+    return "none" if option["values"] == "a path" else str(option["default"])
+
+
+def matching(words: Iterable[str]) -> list[dict[str, Any]]:
+    """The descriptions of the options whose names or topic hold all of the words."""
+    wanted = [word.lower().replace(" ", "_") for word in words]
+
+    def matches(option: dict[str, Any]) -> bool:
+        names = " ".join([option["name"], option["topic"].lower(), *option["synonyms"]])
+        return all(word in names for word in wanted)
+
+    return [option for option in _core.describe_options() if matches(option)]
+
+
+def as_text(options: Iterable[dict[str, Any]]) -> str:
+    """The descriptions, for a terminal."""
+    parts = []
+    for topic, group in groupby(options, key=lambda option: option["topic"]):
+        parts.append(topic.upper())
+        for option in group:
+            also = f" Also: {', '.join(option['synonyms'])}." if option["synonyms"] else ""
+            body = textwrap.indent(textwrap.fill(option["help"] + also, _WIDTH), " " * 6)
+            parts.append(f"  {option['name']} = {_default(option)}  ({option['values']})\n{body}")
+    return "\n\n".join(parts)
+
+
+def as_markdown(options: Iterable[dict[str, Any]]) -> str:
+    """The descriptions, as the manual has them."""
+    lines = []
+    for topic, group in groupby(options, key=lambda option: option["topic"]):
+        lines += ["", f"## {topic}", "", "| Option | Default | Values | Effect | Also |"]
+        lines.append("| --- " * 5 + "|")
+        for option in group:
+            cells = [f"`{option['name']}`", _default(option), option["values"], option["help"]]
+            lines.append(f"| {' | '.join(cells)} | {', '.join(option['synonyms'])} |")
+    return "\n".join(lines[1:])

@@ -1,0 +1,7 @@
+//! Explanations of an outcome: why a problem is infeasible, and how far an optimum holds.
+
+mod conflict;
+mod ranging;
+
+pub use conflict::{Conflict, Limit, find_conflict};
+pub use ranging::{Ranging, ranging};

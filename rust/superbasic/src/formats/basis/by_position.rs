@@ -1,0 +1,132 @@
+//! New and old basis files.
+//!
+//! Two lines of heading, a digit for each state, and then pairs of an index and a value up to
+//! index 0. A second such list, which other programs do not reach, holds an NLP's multipliers.
+
+use std::fmt::Write;
+
+use super::{Reading, Snapshot, VERSION, check_version};
+use crate::formats::text::{self, fault, quoted};
+use crate::model::{Error, Outline, Start, State, Status};
+
+const DIGITS_A_LINE: usize = 80;
+const MULTIPLIERS: &str = "MULTIPLIERS";
+const CUT_SHORT: &str = "the list does not end with index 0; the file may be cut short";
+
+pub(super) fn render(outline: &Outline, snapshot: &Snapshot) -> String {
+    let Snapshot { states, values, iteration, infeasibilities: (count, sum), .. } = *snapshot;
+    let status = match snapshot.status {
+        None => "Proceeding",
+        Some(Status::Optimal) => "Optimal Soln",
+        Some(Status::Infeasible) => "Infeasible",
+        Some(Status::Unbounded) => "Unbounded",
+        Some(Status::IterationLimit | Status::TimeLimit) => "Excess Itns",
+        Some(_) => "Error Condn",
+    };
+    let (label, value) = if count > 0 { ("SINF", sum) } else { ("OBJ", snapshot.objective) };
+    let word = |name: &str| name.replace(|c: char| !c.is_ascii_graphic() || c == '=', "_");
+    let (name, objective) = (word(&outline.names.problem), word(&outline.names.objective));
+    let superbasics = states.iter().filter(|&&state| state == State::Superbasic).count();
+    let mut text = format!(
+        "{name:8.8}  ITN {iteration:7}  {status:12}  NINF {count:6}  {label} {value:.16e}\n\
+         OBJ={objective:8.8} RHS= RNG= BND= M={:7} N={:7} SB={superbasics:6} FORMAT={VERSION}\n",
+        outline.rows(),
+        outline.variables(),
+    );
+    for line in states.chunks(DIGITS_A_LINE) {
+        text.extend(line.iter().map(|&state| ['0', '1', '2', '3', '0'][state as usize]));
+        text.push('\n');
+    }
+    let limits = outline.limits();
+    let unsaid = |&(k, &value): &(usize, &f64)| match states[k] {
+        State::Superbasic => true,
+        _ if k >= outline.variables() => false,
+        State::Lower => value != limits[k].0,
+        State::Upper => value != limits[k].1,
+        _ => true,
+    };
+    list(&mut text, values.iter().enumerate().filter(unsaid));
+    if !snapshot.multipliers.is_empty() {
+        text.extend([MULTIPLIERS, "\n"]);
+        list(&mut text, snapshot.multipliers.iter().enumerate().filter(|entry| *entry.1 != 0.0));
+    }
+    text
+}
+
+fn list<'a>(text: &mut String, entries: impl Iterator<Item = (usize, &'a f64)>) {
+    for (k, value) in entries.filter(|entry| entry.1.is_finite()) {
+        let _ = writeln!(text, "{:8} {value:23.16e}", k + 1);
+    }
+    text.push_str("       0\n");
+}
+
+/// The word after `key`, which must start a word itself.
+fn field<'a>(line: &'a str, key: &str) -> Option<&'a str> {
+    let starts = |&(at, _): &(usize, &str)| !line[..at].ends_with(char::is_alphabetic);
+    let (at, _) = line.rmatch_indices(key).find(starts)?;
+    line[at + key.len()..].split_whitespace().next()
+}
+
+pub(super) fn parse(text: &str, outline: &Outline) -> Result<Start, Error> {
+    let (n, m) = (outline.variables(), outline.rows());
+    let mut lines = text::lines(text).filter(|(_, line)| !line.trim().is_empty());
+    let Some((mut last, heading)) = lines.nth(1) else {
+        return Err(fault(1, "an old basis file starts with two lines of heading"));
+    };
+    let heading = heading.to_ascii_uppercase();
+    field(&heading, "FORMAT=").map(|word| check_version(word, last)).transpose()?;
+    for (key, count, what) in [("M=", m, "rows"), ("N=", n, "variables")] {
+        let found = field(&heading, key).and_then(|word| word.parse::<usize>().ok());
+        if let Some(found) = found.filter(|&found| found != count) {
+            let advice = "an insert or load file suits a problem that has changed";
+            let cause = format!("the basis has {found} {what}, but the problem has {count}");
+            return Err(fault(last, format!("{cause}; {advice}")));
+        }
+    }
+    let mut reading = Reading::new(outline);
+    let mut filled = 0;
+    while filled < n + m {
+        let short = || format!("the file ends after {filled} of {} states", n + m);
+        let (number, line) = lines.next().ok_or_else(|| fault(last, short()))?;
+        let digits = line.trim().as_bytes();
+        if filled + digits.len() > n + m || !digits.iter().all(|d| (b'0'..=b'3').contains(d)) {
+            let (found, left) = (quoted(line.trim()), n + m - filled);
+            return Err(fault(number, format!("expected {left} more digits 0 to 3, not {found}")));
+        }
+        for (state, digit) in reading.states[filled..].iter_mut().zip(digits) {
+            *state = State::ALL[usize::from(digit - b'0')];
+        }
+        (filled, last) = (filled + digits.len(), number);
+    }
+    read_list(&mut lines, last, n + m, |k, value| reading.values[k] = Some(value))?;
+    let mut start = reading.finish(outline);
+    let titled = |(_, line): &(usize, &str)| line.trim().eq_ignore_ascii_case(MULTIPLIERS);
+    if let Some((number, _)) = lines.next().filter(titled) {
+        let multipliers = start.row_multipliers.insert(vec![0.0; m]);
+        read_list(&mut lines, number, m, |i, value| multipliers[i] = value)?;
+    }
+    Ok(start)
+}
+
+fn read_list<'a>(
+    lines: &mut impl Iterator<Item = (usize, &'a str)>,
+    mut last: usize,
+    count: usize,
+    mut take: impl FnMut(usize, f64),
+) -> Result<(), Error> {
+    for (number, line) in lines {
+        let mut words = line.split_whitespace();
+        let index = words.next().and_then(|word| word.parse::<usize>().ok());
+        let value = words.next().and_then(text::number).filter(|value| value.is_finite());
+        match (index, value) {
+            (Some(0), _) => return Ok(()),
+            (Some(index), Some(value)) if index <= count => take(index - 1, value),
+            _ => {
+                let cause = format!("expected an index up to {count} and a finite value");
+                return Err(fault(number, format!("{cause}, not {}", quoted(line.trim()))));
+            }
+        }
+        last = number;
+    }
+    Err(fault(last, CUT_SHORT))
+}

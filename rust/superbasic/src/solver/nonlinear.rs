@@ -1,0 +1,51 @@
+//! The route of a nonlinear program: the options that restate it, and then SQP.
+
+use std::borrow::Cow;
+
+use super::choice;
+use crate::model::{Derivatives, Error, NonlinearProgram, Options, ProblemType};
+use crate::sqp::validate_estimate;
+
+/// Checks the problem, the options, and that they suit each other.
+pub(super) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {
+    options.validate()?;
+    problem.validate()?;
+    validate_estimate(problem, options)?;
+    let typed = !matches!(options.problem_type, ProblemType::FeasiblePoint | ProblemType::Qp2);
+    let misplaced = choice::dense_option(options)
+        .or(typed.then_some("that problem_type"))
+        .or(options.hessian_rows.map(|_| "hessian_rows"));
+    misplaced.map_or(Ok(()), |name| {
+        let advice = if name.ends_with("limit") { "; use major_iterations_limit" } else { "" };
+        Err(Error::Option(format!("{name} is for an LP or QP, not a nonlinear program{advice}")))
+    })
+}
+
+/// The problem with the sense, the objective and the derivatives that the options ask for.
+pub(super) fn select<'a>(
+    problem: &'a NonlinearProgram,
+    options: &Options,
+) -> Cow<'a, NonlinearProgram> {
+    let mut selected = Cow::Borrowed(problem);
+    if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
+        selected.to_mut().maximize = maximize;
+    }
+    let level = options.derivative_level.min(3 * options.derivative_option);
+    if level < 3 && problem.unknown.is_none() && problem.derivatives != Derivatives::Absent {
+        let given = |row| level & if Some(row) == problem.objective_row { 1 } else { 2 } != 0;
+        match level {
+            0 => selected.to_mut().derivatives = Derivatives::Absent,
+            _ => {
+                selected.to_mut().unknown = Some(problem.positions().map(|p| !given(p.0)).collect())
+            }
+        }
+    }
+    if options.problem_type == ProblemType::FeasiblePoint
+        && let Some(row) = problem.objective_row
+    {
+        let NonlinearProgram { objective_row, bounds, constant, .. } = selected.to_mut();
+        (*objective_row, *constant) = (None, 0.0);
+        (bounds.row_lower[row], bounds.row_upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+    }
+    selected
+}

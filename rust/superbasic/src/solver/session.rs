@@ -1,0 +1,238 @@
+//! What surrounds a solve when the options ask for it: logs, a basis to start from, and saves.
+//!
+//! A file that cannot be opened is an error before the solve. One that fails later gives a
+//! warning, since that is no reason to lose the solve.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use crate::formats::basis::{self, Format, Snapshot};
+use crate::formats::file;
+use crate::model::{
+    Error, Iteration, Monitor, Note, Options, Outline, Phase, Signal, Solution, Start, Watch,
+};
+use crate::report::{Log, Report, Sink};
+
+/// Iterations of an LP or QP between saves, unless the options say.
+const SAVE_FREQUENCY: usize = 100;
+
+/// The files of a solve, or of all the solves of a `Solver`.
+#[derive(Default)]
+pub(super) struct Session {
+    /// What the basis file said.
+    loaded: Option<Start>,
+    warnings: Vec<String>,
+    print_file: Option<File>,
+    summary_file: Option<File>,
+}
+
+/// The basis files to write. The first two are also written as the solve goes.
+fn outputs(options: &Options) -> [(&Option<PathBuf>, Format); 4] {
+    [
+        (&options.new_basis_file, Format::Map),
+        (&options.backup_basis_file, Format::Map),
+        (&options.punch_file, Format::Punch),
+        (&options.dump_file, Format::Dump),
+    ]
+}
+
+fn input(options: &Options) -> Option<(&Path, Format)> {
+    let inputs = [
+        (&options.old_basis_file, Format::Map),
+        (&options.insert_file, Format::Punch),
+        (&options.load_file, Format::Dump),
+    ];
+    inputs.into_iter().find_map(|(path, format)| Some((path.as_deref()?, format)))
+}
+
+impl Session {
+    /// Reads and opens the files. `None` if the options ask for nothing around a solve.
+    #[inline]
+    pub fn open(options: &Options, outline: Outline) -> Result<Option<Box<Self>>, Error> {
+        let files = [&options.print_file, &options.summary_file, &options.solution_file];
+        let wanted = options.verbose
+            || options.asks_for_text()
+            || input(options).is_some()
+            || files
+                .into_iter()
+                .chain(outputs(options).map(|output| output.0))
+                .any(Option::is_some);
+        wanted.then(|| Self::new(options, &outline).map(Box::new)).transpose()
+    }
+
+    #[cold]
+    fn new(options: &Options, outline: &Outline) -> Result<Self, Error> {
+        if options.presolve == Some(true) && options.saves_as_it_goes() {
+            let text = "a presolved problem has no basis to save; set save_frequency to 0, or \
+                leave presolve automatic";
+            return Err(Error::Option(text.into()));
+        }
+        let mut session = Self::default();
+        if let Some((path, format)) = input(options) {
+            let (start, warnings) = basis::read(path, format, outline)?;
+            session.loaded = Some(start);
+            session.warnings.extend(warnings.iter().map(|w| format!("{}: {w}", path.display())));
+        }
+        for (path, format) in outputs(options) {
+            path.iter().try_for_each(|path| basis::check(path, format, outline))?;
+        }
+        options.solution_file.iter().try_for_each(|path| file::check_writable(path))?;
+        let create = |path: &PathBuf| File::create(path).map_err(|e| file::name_in(e.into(), path));
+        session.print_file = options.print_file.as_ref().map(create).transpose()?;
+        session.summary_file = options.summary_file.as_ref().map(create).transpose()?;
+        Ok(session)
+    }
+
+    /// Runs a solve from `start`, or from the basis file if this is the first and `start` has no
+    /// states.
+    pub fn run(
+        &mut self,
+        monitor: &mut dyn Monitor,
+        (options, outline): (&Options, Outline),
+        start: Option<&Start>,
+        solution: &mut Solution,
+        solve: impl FnOnce(Option<&Start>, &mut Watch, &mut Solution),
+    ) {
+        self.warnings.drain(..).for_each(|warning| monitor.warn(&warning));
+        let loaded =
+            self.loaded.take().filter(|_| start.is_none_or(|start| start.states.is_none()));
+        let mut logs = Log::begin(options, outline);
+        if let Some((path, _)) = input(options).filter(|_| loaded.is_some()) {
+            let line = format!("Starting from the basis in {}\n", path.display());
+            logs.iter_mut().for_each(|log| log.text += &line);
+        }
+        let saving = options.saves_as_it_goes();
+        let mut scribe = Scribe { session: self, monitor, options, outline, logs, saving };
+        scribe.flush();
+        solve(
+            loaded.as_ref().or(start),
+            &mut Watch::new(&mut scribe, options.time_limit),
+            solution,
+        );
+        scribe.finish(solution);
+    }
+}
+
+/// Writes the logs and the saves, and passes every event on to the caller's monitor.
+struct Scribe<'a> {
+    session: &'a mut Session,
+    monitor: &'a mut dyn Monitor,
+    options: &'a Options,
+    outline: Outline<'a>,
+    logs: Vec<Log<'a>>,
+    saving: bool,
+}
+
+impl Scribe<'_> {
+    fn flush(&mut self) {
+        for log in self.logs.iter_mut().filter(|log| !log.text.is_empty()) {
+            let text = std::mem::take(&mut log.text);
+            let (file, name) = match log.sink {
+                Sink::PrintFile => (&mut self.session.print_file, "print"),
+                Sink::SummaryFile => (&mut self.session.summary_file, "summary"),
+                Sink::Screen => {
+                    self.monitor.print(&text);
+                    continue;
+                }
+            };
+            if let Some(Err(error)) = file.as_mut().map(|file| file.write_all(text.as_bytes())) {
+                *file = None;
+                self.monitor.warn(&format!("the {name} file is cut short: {error}"));
+            }
+        }
+    }
+
+    fn saves(&self, phase: Phase, iteration: usize) -> bool {
+        let usual = match phase {
+            _ if !self.saving => return false,
+            Phase::Major => 1,
+            Phase::Feasibility | Phase::Optimality if !self.outline.is_nonlinear() => {
+                SAVE_FREQUENCY
+            }
+            _ => return false,
+        };
+        iteration.is_multiple_of(self.options.save_frequency.unwrap_or(usual))
+    }
+
+    /// Writes the first `count` kinds of basis file. False if one failed.
+    fn save(&mut self, count: usize, snapshot: &Snapshot) -> bool {
+        let mut saved = true;
+        for (path, format) in outputs(self.options).into_iter().take(count) {
+            let Some(path) = path else { continue };
+            if let Err(error) = basis::write(path, format, &self.outline, snapshot) {
+                self.monitor.warn(&format!("the basis was not saved: {error}"));
+                saved = false;
+            }
+        }
+        saved
+    }
+
+    fn finish(mut self, solution: &Solution) {
+        let multipliers = &solution.row_multipliers[..];
+        let snapshot = Snapshot {
+            states: &[&solution.states[..], &solution.row_states].concat(),
+            values: &[&solution.x[..], &solution.row_values].concat(),
+            multipliers: if self.outline.is_nonlinear() { multipliers } else { &[] },
+            iteration: solution.iterations,
+            status: Some(solution.status),
+            objective: solution.objective,
+            infeasibilities: (solution.infeasibilities, solution.infeasibility_sum),
+        };
+        self.save(usize::MAX, &snapshot);
+        let Options { solution_file, print_file, .. } = self.options;
+        if let Some(path) = solution_file.as_ref().filter(|_| solution_file != print_file) {
+            let text = format!("{:#}", Report::of(solution, &self.outline, self.options));
+            if let Err(error) = file::replace(path, text.as_bytes()) {
+                self.monitor.warn(&format!("the solution was not saved: {error}"));
+            }
+        }
+        self.logs.iter_mut().for_each(|log| log.end(solution));
+        self.flush();
+    }
+}
+
+impl Monitor for Scribe<'_> {
+    fn wants(&self, phase: Phase, iteration: usize) -> bool {
+        self.logs.iter().any(|log| log.shows(phase, iteration))
+            || self.saves(phase, iteration)
+            || self.monitor.wants(phase, iteration)
+    }
+
+    fn iteration(&mut self, it: &Iteration<'_>) -> Result<(), Signal> {
+        self.logs.iter_mut().for_each(|log| log.iteration(it));
+        self.flush();
+        // A QP that has gone to SQP has one more row, its objective, and minor iterations with no x.
+        let (n, m) = (self.outline.variables(), self.outline.rows());
+        if self.saves(it.phase, it.iteration) && it.x.len() == n && it.states.len() >= n + m {
+            let snapshot = Snapshot {
+                states: &it.states[..n + m],
+                values: it.x,
+                multipliers: it.row_multipliers.get(..m).unwrap_or_default(),
+                iteration: it.iteration,
+                status: None,
+                objective: it.objective,
+                infeasibilities: (it.infeasibilities, it.infeasibility_sum),
+            };
+            self.saving = self.save(2, &snapshot);
+        }
+        if self.monitor.wants(it.phase, it.iteration) { self.monitor.iteration(it) } else { Ok(()) }
+    }
+
+    fn poll(&mut self) -> Result<(), Signal> {
+        self.logs.iter_mut().for_each(Log::poll);
+        self.monitor.poll()
+    }
+
+    fn wants_notes(&self) -> bool {
+        self.logs.iter().any(Log::wants_notes) || self.monitor.wants_notes()
+    }
+
+    fn note(&mut self, note: &Note) {
+        self.logs.iter_mut().for_each(|log| log.note(note));
+        self.flush();
+        if self.monitor.wants_notes() {
+            self.monitor.note(note);
+        }
+    }
+}

@@ -149,3 +149,14 @@ def test_a_start_far_along_a_ray_does_no_harm(distance):
     noise = np.random.default_rng(0).normal(size=len(ray.x))
     far = sb.Start(distance * (ray.certificate + noise), ray.states, ray.row_states)
     assert sb.solve_qp(problem.H, problem.c, **endless, start=far).status == "unbounded"
+
+
+def test_a_banded_basis_is_not_left_to_blow_up():
+    """Fitting a convex function to noisy data."""
+    n = 10_002
+    data = np.linspace(0, 1, n) ** 3 + 0.1 * np.sin(np.arange(1, n + 1))
+    A = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (n - 2, n))
+    problem = sb.QuadraticProgram(sparse.eye(n), -data, A, row_lower=0)
+    result = sb.solve(problem)
+    assert_optimal(problem, result)
+    assert result.iterations < 200

@@ -5,6 +5,7 @@
 use super::{Program, Run, notes};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
+use crate::linalg::random::Random;
 use crate::lu::{self, Factors};
 use crate::model::{Pivoting, State};
 
@@ -13,6 +14,9 @@ const ROW_ACCURACY: f64 = 1e-13;
 
 /// Multipliers this small in the LU of (B S)' keep the entries of B⁻¹S near one.
 const SELECTION_TOLERANCE: f64 = 2.0;
+
+/// A solve that magnifies its right side by more than this leaves no digit of x.
+const LARGEST_GROWTH: f64 = 1e16;
 
 /// A basis is chosen anew when the spread of U's diagonal has grown by this factor.
 const DECAY: f64 = 30.0;
@@ -87,6 +91,27 @@ impl Basis {
     /// Chooses a well-conditioned basis from the basic and superbasic variables, by the pivots in
     /// the LU of (B S)'. Basic slacks stay, and slacks make up any lack of rank.
     pub fn select(&mut self, program: &Program, run: &Run) {
+        self.select_with(SELECTION_TOLERANCE, program, run);
+    }
+
+    /// Selects a basis and factorises it. Bounded multipliers can still compound along a band, so
+    /// a basis whose solves blow up is chosen again with the smallest ones.
+    pub(super) fn select_and_factorize(&mut self, program: &Program, run: &Run) {
+        let (x, states) = (self.x.clone(), self.states.clone());
+        self.select(program, run);
+        self.factorize(program, run);
+        let mut random = Random::new(0);
+        self.residual.fill_with(|| random.uniform(-1.0, 1.0));
+        self.factors.solve_aside(&mut self.residual);
+        let bounded = max_norm(&self.residual) <= LARGEST_GROWTH;
+        if !bounded {
+            (self.x, self.states) = (x, states);
+            self.select_with(1.0, program, run);
+            self.factorize(program, run);
+        }
+    }
+
+    fn select_with(&mut self, factor_tolerance: f64, program: &Program, run: &Run) {
         let n = program.variables();
         let open =
             |states: &[State], i: usize| states[n + i] != State::Basic || program.is_fixed(n + i);
@@ -104,7 +129,7 @@ impl Basis {
             );
         }
         let settings = lu::Settings {
-            factor_tolerance: SELECTION_TOLERANCE,
+            factor_tolerance,
             pivoting: Pivoting::Partial,
             ..run.lu
         };

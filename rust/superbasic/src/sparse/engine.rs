@@ -193,9 +193,9 @@ impl Engine {
     }
 
     /// Whether the interior method is likely to beat a cold start of the active-set method, which
-    /// takes about an iteration for every two variables.
+    /// takes about an iteration for every two variables and rows, and at most one a variable.
     pub fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
-        let iterations = 0.5 * self.program.variables() as f64;
+        let iterations = (self.program.columns() / 2).min(self.program.variables()) as f64;
         iterations > 5.0 * INTERIOR_ITERATIONS
             && self.interior_cost(hessian, run).is_some_and(|cost| cost < iterations)
     }

@@ -36,9 +36,8 @@ pub(in crate::sparse) fn cross_over(
         };
     }
     basis.snap(program);
-    basis.select(program, run);
+    basis.select_and_factorize(program, run);
     run.watch.check()?;
-    basis.factorize(program, run);
     push_multipliers(&mut multipliers, program, basis, tools, run)?;
     if vertex {
         push_superbasics(program, basis, tools, run)?;

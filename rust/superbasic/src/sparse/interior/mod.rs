@@ -116,7 +116,7 @@ pub(super) fn estimate(
     let correctors = ((factor / solve / 1.5).log2().max(0.0) as usize).min(3);
     method.start(run)?;
     let (mut step, mut trial) = (method.point.clone(), method.point.clone());
-    let (mut best, mut best_error, mut record, mut idle) = (None, USABLE, f64::INFINITY, 0);
+    let (mut best, mut best_error, mut records, mut idle) = (None, USABLE, [f64::INFINITY; 2], 0);
     let (mut regularisation, least, most) = REGULARISATION;
     for _ in 0..ITERATIONS {
         let errors = method.measure()?;
@@ -124,10 +124,15 @@ pub(super) fn estimate(
         if error < best_error {
             (best, best_error) = (Some(method.identify(&step)), error);
         }
-        let progress = (errors.primal + target * errors.primal_size)
-            * (errors.dual + target * errors.dual_size)
-            * (errors.complementarity + target);
-        (record, idle) = if progress < 0.9 * record { (progress, 0) } else { (record, idle + 1) };
+        // Unequal step lengths can raise a QP's dual residual, so progress also counts without it.
+        let partial = (errors.primal + target * errors.primal_size) * (errors.complementarity + target);
+        let whole = partial * (errors.dual + target * errors.dual_size);
+        idle += 1;
+        for (record, progress) in records.iter_mut().zip([whole, partial]) {
+            if progress < 0.9 * *record {
+                (*record, idle) = (progress, 0);
+            }
+        }
         if error <= target
             || !error.is_finite()
             || idle >= if best_error < 1e-7 { 3 } else { PATIENCE }

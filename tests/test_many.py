@@ -174,7 +174,7 @@ def pages(rounds):
             solver.update(c=c)
             solver.solve().row_multipliers
         sb.solve_lp(c, A, lower=0, row_lower=1, engine="sparse", callback=lambda state: None)
-        sb.solve_nlp(lambda x: x * x, [1.0], jacobian=lambda x: 2 * x[None]).x
+        sb.solve_nlp(lambda x: x * x, [1.0], jacobian=lambda x: 2 * x[None], history=True).history
     return int(open("/proc/self/statm").read().split()[1])
 print(-pages(500) + pages(10_000))
 """

@@ -38,7 +38,7 @@ def test_a_stored_result_loads():
 
 def test_a_result_keeps_every_attribute():
     result = pickle.loads(RESULT_FORMAT_1)
-    for name in (name for name in dir(result) if not name.startswith(("_", "report"))):
+    for name in (name for name in dir(result) if not name.startswith(("_", "report", "plot"))):
         assert_equal(getattr(reloaded(result), name), getattr(result, name), err_msg=name)
 
 

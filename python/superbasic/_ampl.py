@@ -50,7 +50,9 @@ def _options(words: Sequence[str]) -> dict[str, Any]:
     while found := _SETTING.match(text):
         settings.append(f"{found[1]}={found[2] or found[3] or found[4] or ''}")
         text = text[found.end() :]
-    if wrong := text.strip() or next((word for word in words if "=" not in word), ""):
+    if wrong := text.strip() or next(
+        (word for word in words if not re.match(r"\w[^=]*=", word)), ""
+    ):
         raise ValueError(f"expected name=value, not {wrong!r}")
     return dict(map(option, [*settings, *words]))
 

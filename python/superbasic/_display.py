@@ -16,8 +16,8 @@ _MEASURES = ("infeasibility_sum", "primal_residual", "dual_residual", "seconds")
 _VECTORS = ("x", "bound_multipliers", "row_values", "row_multipliers", "certificate")
 
 
-def summary(result: Result) -> str:
-    """The outcome, a line for each fact. Counts that are zero are left out."""
+def outcome(result: Result) -> dict[str, str]:
+    """The main facts as text. Counts that are zero are left out."""
     facts = {
         "status": f"{result.status} (weak)" if result.weak else str(result.status),
         "message": result.message,
@@ -29,7 +29,12 @@ def summary(result: Result) -> str:
         facts["infeasibilities"] = f"{result.infeasibilities}, sum {result.infeasibility_sum:.6g}"
     facts |= {name: str(count) for name in _COUNTS if (count := getattr(result, name))}
     facts["seconds"] = f"{result.seconds:.3g}"
-    return "\n".join(_label(name) + text for name, text in facts.items())
+    return facts
+
+
+def summary(result: Result) -> str:
+    """The outcome, a line for each fact."""
+    return "\n".join(_label(name) + text for name, text in outcome(result).items())
 
 
 def describe(result: Result) -> str:

@@ -8,6 +8,7 @@ mod arrays;
 mod data;
 mod errors;
 mod files;
+mod history;
 mod lu;
 mod nonlinear;
 mod options;

@@ -10,6 +10,7 @@ use superbasic::{Solution, State, Status};
 use crate::Object;
 use crate::arrays::{array, codes};
 use crate::errors::refuse;
+use crate::history::History;
 use crate::sheet::Sheet;
 
 /// The version of the pickled form, a dict of plain Python values. Every older one must load.
@@ -37,12 +38,14 @@ pub struct SolveResult {
     pub solution: Solution,
     /// A pickle may have none.
     sheet: Option<Sheet>,
+    history: Option<Box<History>>,
     arrays: Arrays,
 }
 
 impl SolveResult {
-    pub fn new(solution: Solution, sheet: Sheet) -> Self {
-        Self { solution, sheet: Some(sheet), arrays: Arrays::default() }
+    pub fn new(mut solution: Solution, sheet: Sheet) -> Self {
+        let history = solution.history.take().map(|records| Box::new(History::new(&records)));
+        Self { solution, sheet: Some(sheet), history, arrays: Arrays::default() }
     }
 }
 
@@ -218,6 +221,23 @@ impl SolveResult {
         self.solution.seconds
     }
 
+    /// The iterations, as a dict with an array for each quantity. None without `history=True`.
+    #[getter]
+    fn history<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
+        let arrays = |history| py.import("superbasic._history")?.call_method1("arrays", (history,));
+        self.history.as_deref().map(arrays).transpose()
+    }
+
+    /// Draws the convergence of a solve that had `history=True`. Returns the Matplotlib figure.
+    fn plot<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
+        this.py().import("superbasic._history")?.call_method1("plot", (this,))
+    }
+
+    fn _repr_html_<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
+        let sheet = this.get().sheet.as_ref().map(Sheet::store);
+        this.py().import("superbasic._notebook")?.call_method1("html", (this, sheet))
+    }
+
     /// The table of rows and columns as text: names, states, values, limits and multipliers.
     ///
     /// A key before a state marks a possible Alternative optimum, or something Degenerate,
@@ -245,6 +265,7 @@ impl SolveResult {
         fields.set_item("row_states", numbers(&solution.row_states))?;
         store!(gradient reduced_gradients);
         fields.set_item("sheet", self.sheet.as_ref().map(Sheet::store))?;
+        fields.set_item("history", self.history.as_deref())?;
         let restore = py.import("superbasic._core")?.getattr("restore_result")?;
         Ok((restore, (PICKLE_VERSION, fields.into_any())))
     }
@@ -278,5 +299,6 @@ pub fn restore_result(version: u32, fields: &Object) -> PyResult<SolveResult> {
     let reduced = optional("reduced_gradients")?.map(|v| v.extract()).transpose()?;
     solution.reduced_gradients = reduced.unwrap_or_default();
     let sheet = optional("sheet")?.map(Sheet::load).transpose()?;
-    Ok(SolveResult { solution, sheet, arrays: Arrays::default() })
+    let history = optional("history")?.map(|v| v.extract().map(Box::new)).transpose()?;
+    Ok(SolveResult { solution, sheet, history, arrays: Arrays::default() })
 }

@@ -10,6 +10,7 @@ use superbasic::{Error, Monitor, Options, Phase, Signal, Start, State};
 use crate::Object;
 use crate::arrays::{array, codes, indices, vector};
 use crate::errors::{Trap, exception, warn};
+use crate::history::phase_name;
 use crate::options::set_option;
 use crate::result::SolveResult;
 
@@ -200,7 +201,7 @@ pub struct Iteration {
 impl Iteration {
     fn new(py: Python<'_>, state: &superbasic::Iteration<'_>) -> Self {
         Self {
-            phase: format!("{:?}", state.phase).to_lowercase(),
+            phase: phase_name(state.phase),
             iteration: state.iteration,
             x: array(py, state.x).unbind(),
             objective: state.objective,

@@ -32,7 +32,8 @@ pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 pub use model::{
     Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianMemory, HessianOperator,
     Iteration, Method, Monitor, Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase,
-    Pivoting, Pricing, Problem, QpSolver, QuadraticProgram, Signal, Solution, Start, State, Status,
+    Pivoting, Pricing, Problem, QpSolver, QuadraticProgram, Record, Signal, Solution, Start, State,
+    Status,
 };
 
 pub use sqp::{JacobianEntry, find_pattern};

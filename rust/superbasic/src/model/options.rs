@@ -276,6 +276,8 @@ options! {
     ["Logs"]
     /// Print an iteration log on the screen.
     verbose: bool = false, ANY;
+    /// Keep a record of each iteration in the result, the major ones for a nonlinear program.
+    history: bool = false, ANY;
     /// What the log shows: 0 no iterations, 1 short lines, 5 long lines, 10 also statistics and
     /// the solution, 20 also the scale factors, 30 also each iterate. It goes to the screen unless
     /// there is a print file. Automatic: 5 in a print file, 1 if verbose, and otherwise 0.

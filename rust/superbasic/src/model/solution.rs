@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::Record;
 use super::error::{Error, check_finite, check_length, check_point};
 
 /// A dual residual this small is rounding error.
@@ -163,6 +164,8 @@ pub struct Solution {
     pub certificate: Option<Vec<f64>>,
     /// The time that the solve took.
     pub seconds: f64,
+    /// The iterations, if the option `history` asked for them: the major ones in the SQP method.
+    pub history: Option<Vec<Record>>,
 }
 
 impl Solution {
@@ -192,6 +195,7 @@ impl Solution {
             reduced_gradients: Vec::new(),
             certificate: None,
             seconds: 0.0,
+            history: None,
         }
     }
 

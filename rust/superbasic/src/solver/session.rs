@@ -1,4 +1,4 @@
-//! What surrounds a solve when the options ask for it: logs, a basis to start from, and saves.
+//! What surrounds a solve when the options ask for it: logs, history, a basis to start from, and saves.
 //!
 //! A file that cannot be opened is an error before the solve. One that fails later gives a
 //! warning, since that is no reason to lose the solve.
@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 use crate::formats::basis::{self, Format, Snapshot};
 use crate::formats::file;
 use crate::model::{
-    Error, Iteration, Monitor, Note, Options, Outline, Phase, Signal, Solution, Start, Watch,
+    Error, History, Iteration, Monitor, Note, Options, Outline, Phase, Signal, Solution, Start,
+    Watch,
 };
 use crate::report::{Log, Report, Sink};
 
@@ -52,6 +53,7 @@ impl Session {
     pub fn open(options: &Options, outline: Outline) -> Result<Option<Box<Self>>, Error> {
         let files = [&options.print_file, &options.summary_file, &options.solution_file];
         let wanted = options.verbose
+            || options.history
             || options.asks_for_text()
             || input(options).is_some()
             || files
@@ -103,13 +105,15 @@ impl Session {
             logs.iter_mut().for_each(|log| log.text += &line);
         }
         let saving = options.saves_as_it_goes();
-        let mut scribe = Scribe { session: self, monitor, options, outline, logs, saving };
+        let history = options.history.then(History::default);
+        let mut scribe = Scribe { session: self, monitor, options, outline, logs, history, saving };
         scribe.flush();
         solve(
             loaded.as_ref().or(start),
             &mut Watch::new(&mut scribe, options.time_limit),
             solution,
         );
+        solution.history = scribe.history.take().map(|history| history.0);
         scribe.finish(solution);
     }
 }
@@ -121,6 +125,7 @@ struct Scribe<'a> {
     options: &'a Options,
     outline: Outline<'a>,
     logs: Vec<Log<'a>>,
+    history: Option<History>,
     saving: bool,
 }
 
@@ -141,6 +146,11 @@ impl Scribe<'_> {
                 self.monitor.warn(&format!("the {name} file is cut short: {error}"));
             }
         }
+    }
+
+    /// Whether an iteration of this phase is in the user's problem, and not in a subproblem.
+    fn records(&self, phase: Phase) -> bool {
+        phase == Phase::Major || !self.outline.is_nonlinear()
     }
 
     fn saves(&self, phase: Phase, iteration: usize) -> bool {
@@ -196,10 +206,14 @@ impl Monitor for Scribe<'_> {
     fn wants(&self, phase: Phase, iteration: usize) -> bool {
         self.logs.iter().any(|log| log.shows(phase, iteration))
             || self.saves(phase, iteration)
+            || (self.records(phase) && self.history.as_ref().is_some_and(|kept| kept.wants(phase)))
             || self.monitor.wants(phase, iteration)
     }
 
     fn iteration(&mut self, it: &Iteration<'_>) -> Result<(), Signal> {
+        if self.records(it.phase) {
+            self.history.iter_mut().for_each(|history| history.add(it));
+        }
         self.logs.iter_mut().for_each(|log| log.iteration(it));
         self.flush();
         // A QP that has gone to SQP has one more row, its objective, and minor iterations with no x.

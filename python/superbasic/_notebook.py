@@ -47,7 +47,10 @@ def html(result: Result, sheet: tuple[Any, ...] | None) -> str:
     )
     facts = ({"problem": title} if title else {}) | outcome(result)
     lines = (_row([name.replace("_", " "), text], style=_LEFT) for name, text in facts.items())
-    columns = result.states, result.x, *variables, result.bound_multipliers
-    constraints = result.row_states, result.row_values, *rows, result.row_multipliers
-    tables = _table("Variables", names, *columns) + _table("Rows", row_names, *constraints)
+    tables = _table(
+        "Variables", names, result.states, result.x, *variables, result.bound_multipliers
+    )
+    tables += _table(
+        "Rows", row_names, result.row_states, result.row_values, *rows, result.row_multipliers
+    )
     return f"<div><table>{''.join(lines)}</table>{tables}</div>"

@@ -18,7 +18,7 @@ import superbasic as sb
 
 
 def is_irreducible(problem: sb.QuadraticProgram, conflict: sb.Conflict) -> bool:
-    """Whether HiGHS finds the limits infeasible, and feasible without any one of them."""
+    """Whether the limits are infeasible, and HiGHS finds them feasible without any one."""
     n, rows = len(problem.c), sparse.csr_array(problem.A)
     parts = [rows[[limit.index for limit in conflict.rows]]] if conflict.rows else []
     parts += [sparse.eye_array(n, format="csr")[[limit.index for limit in conflict.bounds]]]
@@ -49,10 +49,14 @@ def is_irreducible(problem: sb.QuadraticProgram, conflict: sb.Conflict) -> bool:
         return False
     if ends_as(highspy.HighsModelStatus.kInfeasible):
         return True
-    # With so few bounds HiGHS may not tell, so have it find the least violation.
-    signs = np.where(np.isfinite(lower), 1.0, -1.0)
-    solver.addCol(1.0, 0.0, np.inf, len(limits), np.arange(len(limits)), signs)
-    return ends_as(highspy.HighsModelStatus.kOptimal) and solver.getObjectiveValue() > 1e-6
+    # With so few bounds HiGHS may drift far away. An irreducible set has just one combination of
+    # its limits that cancels, and it proves them infeasible if it is positive and leaves a gap.
+    signs = np.where(np.isfinite(lower), -1.0, 1.0)
+    normals, sides = matrix.toarray() * signs[:, None], np.where(signs < 0, -lower, upper)
+    weights = np.linalg.svd(normals)[0][:, -1]
+    weights *= np.sign(weights.sum())
+    cancels = np.abs(weights @ normals).max() <= 1e-14 * np.abs(normals).max()
+    return bool(cancels and weights.min() > 0 and weights @ sides < -1e-6)
 
 
 def main() -> None:

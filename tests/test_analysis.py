@@ -68,6 +68,13 @@ def test_netlib_conflicts_are_irreducible(name):
     assert is_irreducible(problem, sb.find_conflict(problem))
 
 
+@needs_data
+def test_a_barely_infeasible_problem_has_a_small_conflict():
+    problem = sb.read(DATA / "lp-infeasible" / "cplex2.mps.gz")
+    conflict = sb.find_conflict(problem)
+    assert conflict is None or len(conflict.rows + conflict.bounds) <= len(problem.c) + 1
+
+
 @pytest.mark.parametrize("engine", ["sparse", "dense"])
 @pytest.mark.parametrize("maximize", [False, True])
 def test_the_basis_holds_within_each_range_and_no_further(engine, maximize):

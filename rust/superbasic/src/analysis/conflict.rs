@@ -10,15 +10,17 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::{
     Bounds, Error, Method, Monitor, Options, Outline, Problem, QuadraticProgram, Solution, Start,
-    Status, Watch,
+    State, Status, Watch,
 };
 use crate::sparse::SparseSolver;
 
 const INF: f64 = f64::INFINITY;
 
-/// An entry of a certificate below this share of its terms may be rounding error. The set without
-/// such entries is tried first, and kept only if it proves infeasible too.
-const NOISE: f64 = 1e-11;
+/// An entry of a certificate counts if it is this share of the largest that it could be.
+const CLEAR: f64 = 1e-9;
+
+/// So does a nonbasic's down to the first share, if it keeps the second share of its terms.
+const FAINT: (f64, f64) = (1e-14, 1e-7);
 
 /// Without a limit of smaller weight than this, the rest hold only far away, and tolerances decide
 /// whether it is needed. So the search looks, a few times, for a conflict with none.
@@ -35,6 +37,12 @@ pub struct Limit {
     pub upper: bool,
     /// The bound.
     pub value: f64,
+}
+
+impl Limit {
+    fn place(&self) -> (usize, bool) {
+        (self.index, self.upper)
+    }
 }
 
 /// Limits that cannot all hold.
@@ -116,39 +124,35 @@ impl Search<'_, '_> {
     fn among(&mut self, limits: Vec<Limit>) -> Result<Option<Found>, Status> {
         let Self { a, options, watch } = self;
         let mut system = System::new(a, &limits);
-        let mut members = match system.test(&limits, options, watch) {
+        let (mut members, strict) = match system.test(&limits, options, watch) {
             Verdict::Feasible => return Ok(None),
-            Verdict::Infeasible(y) => system.shrink(limits, &y, options, watch),
+            Verdict::Infeasible { support, exact } => (support, exact),
             Verdict::Open(status) => return Err(status),
         };
         // Those before `next` are needed, and so are in every smaller set.
         let (mut next, mut irreducible, mut loaded) = (0, true, usize::MAX);
         while next < members.len() {
-            if 2 * members.len() < loaded {
-                (system, loaded) = (System::new(a, &members), members.len());
+            let mut rest: Vec<Limit> = members.iter().map(|member| member.0).collect();
+            if 2 * rest.len() < loaded {
+                (system, loaded) = (System::new(a, &rest), rest.len());
             }
-            let mut rest = members.clone();
             let tried = rest.remove(next);
             match system.test(&rest, options, watch) {
-                Verdict::Feasible => next += 1,
-                Verdict::Infeasible(y) => {
-                    members = system.shrink(rest, &y, options, watch);
-                    next = members
-                        .partition_point(|m| (m.index, m.upper) < (tried.index, tried.upper));
+                Verdict::Infeasible { support, exact } if exact || !strict => {
+                    members = support;
+                    next = members.partition_point(|member| member.0.place() < tried.place());
                 }
+                Verdict::Feasible | Verdict::Infeasible { .. } => next += 1,
                 Verdict::Open(Status::TimeLimit | Status::Stopped) => {
                     (next, irreducible) = (members.len(), false);
                 }
                 Verdict::Open(_) => (next, irreducible) = (next + 1, false),
             }
         }
-        let mut weights = vec![0.0; members.len()];
-        if let Verdict::Infeasible(y) = system.test(&members, options, watch) {
-            weights = system.weights(&members, &y).map(|weight| weight.0).collect();
-            let largest = max_norm(&weights);
-            weights.iter_mut().for_each(|weight| *weight /= largest);
-        }
-        Ok(Some(Found { conflict: Conflict { limits: members, irreducible }, weights }))
+        let (limits, mut weights): (_, Vec<f64>) = members.into_iter().unzip();
+        let largest = max_norm(&weights);
+        weights.iter_mut().for_each(|weight| *weight /= largest);
+        Ok(Some(Found { conflict: Conflict { limits, irreducible }, weights }))
     }
 
     /// Another conflict, without the weak limits of this one or the weakest of those. They leave
@@ -158,9 +162,9 @@ impl Search<'_, '_> {
         let mut weak: Vec<_> = weighted.filter(|(weight, _)| **weight < WEAK).collect();
         weak.sort_by(|a, b| a.0.total_cmp(b.0));
         while !weak.is_empty() {
-            let banned: HashSet<_> = weak.iter().map(|(_, l)| (l.index, l.upper)).collect();
+            let banned: HashSet<_> = weak.iter().map(|(_, limit)| limit.place()).collect();
             let mut rest = all.clone();
-            rest.retain(|limit| !banned.contains(&(limit.index, limit.upper)));
+            rest.retain(|limit| !banned.contains(&limit.place()));
             if let Some(other) = self.among(rest.clone()).ok()? {
                 *all = rest;
                 return Some(other);
@@ -173,8 +177,12 @@ impl Search<'_, '_> {
 
 enum Verdict {
     Feasible,
-    /// With the certificate.
-    Infeasible(Vec<f64>),
+    /// With the limits that the certificate points at, and their weights. It is not `exact` if a
+    /// faint entry points at no limit: then the limits may hold, but only very far away.
+    Infeasible {
+        support: Vec<(Limit, f64)>,
+        exact: bool,
+    },
     Open(Status),
 }
 
@@ -230,47 +238,36 @@ impl System {
             let options = &Options { method, ..options.clone() };
             solution = self.solver.solve(&self.problem, options, Some(&Start::default()), watch);
         }
-        match solution {
-            Solution { status: Status::Optimal, .. } => Verdict::Feasible,
-            Solution { status: Status::Infeasible, certificate: Some(y), .. } => {
-                Verdict::Infeasible(y)
+        match (solution.status, &solution.certificate) {
+            (Status::Optimal, _) => Verdict::Feasible,
+            (Status::Infeasible, Some(y)) => {
+                let weights = self.weights(y, &solution);
+                let weighted = limits.iter().filter_map(|&limit| {
+                    let weight = weights[self.numbers[limit.index]?];
+                    Some((limit, if limit.upper { -weight } else { weight }))
+                });
+                let support: Vec<_> = weighted.filter(|member| member.1 > 0.0).collect();
+                let exact = support.len() == weights.iter().filter(|&&w| w != 0.0).count();
+                Verdict::Infeasible { support, exact }
             }
-            Solution { status, .. } => Verdict::Open(status),
+            (status, _) => Verdict::Open(status),
         }
     }
 
-    /// For each limit, its multiplier under the certificate y, positive if that points at it, and
-    /// the size of the terms in that.
-    fn weights(&self, limits: &[Limit], y: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+    /// The multipliers (-A'y, y) of a certificate, with zero in place of rounding error.
+    fn weights(&self, y: &[f64], solution: &Solution) -> Vec<f64> {
         let a = self.problem.matrix.to_sparse();
-        limits.iter().map(move |limit| {
-            let (weight, size) = match self.numbers[limit.index] {
-                Some(j) if j < a.columns() => (-a.column_dot(j, y), max_norm(a.column_slices(j).1)),
-                Some(k) => (y[k - a.columns()], 1.0),
-                None => (0.0, 0.0),
-            };
-            (if limit.upper { -weight } else { weight }, size)
-        })
-    }
-
-    /// Those of some conflicting limits that their certificate needs.
-    fn shrink(
-        &mut self,
-        limits: Vec<Limit>,
-        y: &[f64],
-        options: &Options,
-        watch: &mut Watch,
-    ) -> Vec<Limit> {
-        for noise in [NOISE, 0.0] {
-            let weighted = limits.iter().zip(self.weights(&limits, y));
-            let needed = weighted.filter(|(_, (weight, size))| *weight > noise * size);
-            let fewer: Vec<Limit> = needed.map(|(limit, _)| *limit).collect();
-            if fewer.len() < limits.len()
-                && matches!(self.test(&fewer, options, watch), Verdict::Infeasible(_))
-            {
-                return fewer;
-            }
-        }
-        limits
+        let column = |j| {
+            let terms: f64 = a.column(j).map(|(i, value)| (value * y[i]).abs()).sum();
+            (-a.column_dot(j, y), terms, max_norm(a.column_slices(j).1))
+        };
+        let entries = (0..a.columns()).map(column).chain(y.iter().map(|&y| (y, y.abs(), 1.0)));
+        let states = solution.states.iter().chain(&solution.row_states);
+        let cleaned = |((weight, terms, size), &state): ((f64, f64, f64), _)| {
+            let faint =
+                state != State::Basic && weight.abs() > (FAINT.0 * size).max(FAINT.1 * terms);
+            if faint || weight.abs() > CLEAR * size { weight } else { 0.0 }
+        };
+        entries.zip(states).map(cleaned).collect()
     }
 }

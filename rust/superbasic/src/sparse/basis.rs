@@ -128,11 +128,7 @@ impl Basis {
                     .filter(|&(i, value)| value != 0.0 && open(&self.states, i)),
             );
         }
-        let settings = lu::Settings {
-            factor_tolerance,
-            pivoting: Pivoting::Partial,
-            ..run.lu
-        };
+        let settings = lu::Settings { factor_tolerance, pivoting: Pivoting::Partial, ..run.lu };
         self.factors.factorize(&columns.transpose(), &settings, &|_| run.watch.check().is_ok());
         for j in 0..program.columns() {
             if program.is_fixed(j) {

@@ -125,7 +125,8 @@ pub(super) fn estimate(
             (best, best_error) = (Some(method.identify(&step)), error);
         }
         // Unequal step lengths can raise a QP's dual residual, so progress also counts without it.
-        let partial = (errors.primal + target * errors.primal_size) * (errors.complementarity + target);
+        let partial =
+            (errors.primal + target * errors.primal_size) * (errors.complementarity + target);
         let whole = partial * (errors.dual + target * errors.dual_size);
         idle += 1;
         for (record, progress) in records.iter_mut().zip([whole, partial]) {

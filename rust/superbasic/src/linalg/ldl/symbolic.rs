@@ -171,7 +171,7 @@ impl Symbolic {
                 let width = panel.width + 1;
                 let stored =
                     u64::from(width) * u64::from(below) + u64::from(width * (width + 1) / 2);
-                let zeros = stored - (nonzeros + u64::from(below) + 1);
+                let zeros = stored.saturating_sub(nonzeros + u64::from(below) + 1);
                 // Short columns gain nothing from a dense block, and narrow blocks gain the most.
                 let share = if below < 8 {
                     0

@@ -16,20 +16,22 @@ SUBMAKE := $(MAKE)
 # The tests import little of the large packages that they need.
 export PIP_COMPILE := 0
 
-.PHONY: demo test lint lint-python lint-rust build benchmarks wheel sdist
+.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
 	$(BIN)/python examples/smoothing.py
 	$(BIN)/python examples/hanging_chain.py
 
-test: lint
-	cargo test --locked -p superbasic
+# The two languages side by side, so that cargo compiles while pip installs.
+test lint: $(BIN)/maturin
+	$(SUBMAKE) -j2 $@-python $@-rust
+
+test-python: lint-python
 	$(BIN)/pytest -q
 
-# Side by side, so that cargo compiles while pip installs.
-lint: $(BIN)/maturin
-	$(SUBMAKE) -j2 lint-python lint-rust
+test-rust: lint-rust
+	cargo test --locked -p superbasic
 
 lint-rust: $(BIN)/maturin
 	cargo fmt --all --check

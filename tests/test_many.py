@@ -1,5 +1,6 @@
 """Many solves: on threads, processes and a Dask cluster, nested, and in a long row."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -139,6 +140,8 @@ def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
 
     monkeypatch.setattr(sb._many, "_solve", watched)
     monkeypatch.setattr(sb._many, "_processors", lambda: 2)
+    # Python swallows an interrupt that lands in the finaliser of some earlier test's garbage.
+    gc.collect()
     with pytest.raises(KeyboardInterrupt):
         sb.solve_many([endless] * 20, method="primal", time_limit=30)
     assert endings == ["cancelled"] * 2

@@ -15,9 +15,8 @@ from scipy.sparse.linalg import splu
 
 import superbasic as sb
 
-from .__main__ import _files
-from .problems import Settings, load
-from .report import _ratios
+from .problems import Settings, files, load
+from .report import ratio_lines
 from .solvers import highs
 
 
@@ -55,14 +54,14 @@ def main() -> None:
     print(f"{'basis':<14}{'rows':>7}{'nonzeros':>9}{'seconds':>11}{'splu':>11}", end="")
     print(f"{'ratio':>7}{'error':>8}{'splu':>8}")
     ratios = {}
-    for name, path in _files(arguments.data / "lp", arguments.only, "").items():
+    for name, path in files(arguments.data / "lp", arguments.only, "").items():
         B = optimal_basis(path)
         ours, peer = (best_time(partial(f, B), arguments.repeat) for f in (sb.SparseLU, splu))
         errors = "".join(f"{backward_error(B, f(B).solve):>8.0e}" for f in (sb.SparseLU, splu))
         ratios[name] = ours / peer
         times = f"{ours:>11.6f}{peer:>11.6f}{ratios[name]:>7.2f}"
         print(f"{name:<14}{B.shape[0]:>7}{B.nnz:>9}{times}{errors}", flush=True)
-    print("", *_ratios("time over splu's", ratios), sep="\n")
+    print("", *ratio_lines("time over splu's", ratios), sep="\n")
 
 
 if __name__ == "__main__":

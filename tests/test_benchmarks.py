@@ -1,5 +1,6 @@
 """The benchmarks' check refutes wrong answers, and their disguises keep a problem's solution."""
 
+import importlib
 from functools import partial
 
 import numpy as np
@@ -52,3 +53,10 @@ def test_a_disguised_problem_keeps_its_objective():
         worker.stop()
     assert all(record.solved for record in records)
     assert records[0].objective == approx(records[1].objective)
+
+
+@pytest.mark.parametrize(
+    "name", ["conflicts", "files", "large", "linear", "lu", "profiles", "threads"]
+)
+def test_every_benchmark_command_loads(name):
+    assert callable(importlib.import_module(f"benchmarks.{name}").main)

@@ -160,3 +160,9 @@ def test_a_banded_basis_is_not_left_to_blow_up():
     result = sb.solve(problem)
     assert_optimal(problem, result)
     assert result.iterations < 200
+
+
+def test_short_conjugate_gradients_are_slow_but_get_there():
+    weights = np.logspace(0, 3, 50)
+    result = sb.solve_qp(sparse.diags(weights), -weights, qp_solver="cg", cg_iterations=3)
+    assert result.success and np.abs(result.x - 1).max() < 1e-3

@@ -27,27 +27,19 @@ mod solver;
 
 mod analysis;
 
-pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
-
-pub use model::{
-    Bounds, Derivatives, Elastic, Error, Functions, Hessian, HessianMemory, HessianOperator,
-    Iteration, Method, Monitor, Names, NonlinearProgram, OptionInfo, OptionValue, Options, Phase,
-    Pivoting, Pricing, Problem, QpSolver, QuadraticProgram, Record, Signal, Solution, Start, State,
-    Status,
-};
-
-pub use sqp::{JacobianEntry, find_pattern};
-
 pub use analysis::{Conflict, Limit, Ranging, find_conflict, ranging};
-pub use model::{Change, Note};
-pub use report::Report;
-
 pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_multipliers, read_with, write};
-
+pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 pub use lu::{Settings as LuSettings, SparseLu};
-
-pub use model::{Engine, Member, ProblemType, WorkingSet};
+pub use model::{
+    Bounds, Change, Derivatives, Elastic, Engine, Error, Functions, Hessian, HessianMemory,
+    HessianOperator, Iteration, Member, Method, Monitor, Names, NonlinearProgram, Note, OptionInfo,
+    OptionValue, Options, Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver,
+    QuadraticProgram, Record, Signal, Solution, Start, State, Status, WorkingSet,
+};
+pub use report::Report;
 pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
+pub use sqp::{JacobianEntry, find_pattern};
 
 /// Runs the code on the manual's page about the crate.
 #[cfg(doctest)]

@@ -22,6 +22,10 @@ const RESETS: usize = 3;
 /// Fewer nonbasic variables with two bounds are not worth a look at their reduced costs.
 const LEAST_BOXED: usize = 200;
 
+/// Past this many iterations, fill and superbasics make each dearer, by up to this factor.
+const CHEAP_ITERATIONS: f64 = 1000.0;
+const MOST_DEARNESS: f64 = 8.0;
+
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
     pub tableau: Tableau,
@@ -196,8 +200,9 @@ impl Engine {
     /// takes about an iteration for every two variables and rows, and at most one a variable.
     pub fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
         let iterations = (self.program.columns() / 2).min(self.program.variables()) as f64;
+        let dearness = (iterations / CHEAP_ITERATIONS).clamp(1.0, MOST_DEARNESS);
         iterations > 5.0 * INTERIOR_ITERATIONS
-            && self.interior_cost(hessian, run).is_some_and(|cost| cost < iterations)
+            && self.interior_cost(hessian, run).is_some_and(|cost| cost < dearness * iterations)
     }
 
     /// Moves to the basis that the interior method predicts. False, with the basis as it was, if

@@ -21,6 +21,12 @@ use crate::model::{Status, Watch};
 /// The diagonal that turns a node off.
 pub(super) const OFF: f64 = f64::INFINITY;
 
+/// How many borders go through L together.
+const LANES: usize = 4;
+
+/// Products of borders are summed over this many nodes at a time, which stay in the cache.
+const STRIP: usize = 1024;
+
 #[derive(Default)]
 struct Border {
     /// The node that it switches, unless it belongs to H.
@@ -47,6 +53,7 @@ pub(super) struct Kkt {
     borders: Vec<Border>,
     spare: Vec<Border>,
     schur: SmallLu,
+    lanes: Vec<[f64; LANES]>,
     /// Vectors over the nodes, over the pivots twice, and over the borders.
     work: [Vec<f64>; 4],
 }
@@ -108,6 +115,7 @@ impl Kkt {
             borders: Vec::new(),
             spare: Vec::new(),
             schur: SmallLu::default(),
+            lanes: Vec::new(),
             work: Default::default(),
         })
     }
@@ -165,16 +173,42 @@ impl Kkt {
         }
         let mended = self.ldl.factorize(&self.upper, first_row, &mut || watch.check())?;
         self.spare.append(&mut self.borders);
-        for (k, vector) in parts.vectors.iter().enumerate() {
-            self.work[0].clear();
-            self.work[0].extend_from_slice(vector);
-            self.add_border(None, |other, _| parts.middle[k * parts.vectors.len() + other]);
-        }
+        self.border_low_rank(parts);
         Ok(mended + usize::from(!self.finish_borders()))
     }
 
-    /// Adds the border whose column is in `work[0]`, given its row of C.
-    fn add_border(&mut self, node: Option<usize>, corner: impl Fn(usize, Option<usize>) -> f64) {
+    /// Makes the first borders, from the low-rank part of H.
+    fn border_low_rank(&mut self, parts: &Parts) {
+        let Self { ldl, on, borders, spare, lanes, work: [scaled, ..], .. } = self;
+        for group in parts.vectors.chunks(LANES) {
+            let row = |node: usize| {
+                let present = node < parts.order && on[node];
+                std::array::from_fn(|k| group.get(k).filter(|_| present).map_or(0.0, |w| w[node]))
+            };
+            ldl.forward_many(row, lanes);
+            for k in 0..group.len() {
+                let mut border = spare.pop().unwrap_or_default();
+                border.node = None;
+                border.vector.clear();
+                border.vector.extend(lanes.iter().map(|row| row[k]));
+                let middle = &parts.middle[borders.len() * parts.vectors.len()..];
+                middle[..=borders.len()].clone_into(&mut border.schur);
+                borders.push(border);
+            }
+        }
+        for (start, inverses) in (0..).step_by(STRIP).zip(ldl.inverse_diagonal().chunks(STRIP)) {
+            for i in 0..borders.len() {
+                scaled.clear();
+                scaled.extend(borders[i].vector[start..].iter().zip(inverses).map(|(v, d)| v * d));
+                for j in 0..=i {
+                    borders[i].schur[j] -= dot(&borders[j].vector[start..], scaled);
+                }
+            }
+        }
+    }
+
+    /// Adds the border of a node, whose column is in `work[0]`, given its row of C.
+    fn add_border(&mut self, node: usize, corner: impl Fn(usize) -> f64) {
         let [column, scaled, ..] = &mut self.work;
         let mut border = self.spare.pop().unwrap_or_default();
         column.resize(self.on.len(), 0.0);
@@ -185,15 +219,15 @@ impl Kkt {
         self.ldl.forward(column, &mut border.vector);
         scaled.clear();
         scaled.extend(border.vector.iter().zip(self.ldl.inverse_diagonal()).map(|(v, d)| v * d));
-        border.node = node;
+        border.node = Some(node);
         border.schur.clear();
         border.schur.extend(
             self.borders
                 .iter()
                 .enumerate()
-                .map(|(k, other)| corner(k, other.node) - dot(&other.vector, scaled)),
+                .map(|(k, other)| corner(k) - dot(&other.vector, scaled)),
         );
-        border.schur.push(corner(self.borders.len(), node) - dot(&border.vector, scaled));
+        border.schur.push(corner(self.borders.len()) - dot(&border.vector, scaled));
         self.borders.push(border);
     }
 
@@ -257,7 +291,7 @@ impl Kkt {
                 })
                 .collect();
         (self.on, self.work[2]) = (on, column);
-        self.add_border(Some(node), |k, _| corner[k]);
+        self.add_border(node, |k| corner[k]);
     }
 
     /// Solves in place, over the nodes.
@@ -272,17 +306,20 @@ impl Kkt {
         x.iter_mut().zip(&*on).for_each(|(value, &on)| *value = if on { *value } else { 0.0 });
         ldl.forward(x, v);
         if !borders.is_empty() {
-            scaled.clear();
-            scaled.extend(v.iter().zip(ldl.inverse_diagonal()).map(|(v, d)| v * d));
-            weights
-                .iter_mut()
-                .zip(&*borders)
-                .for_each(|(weight, border)| *weight -= dot(&border.vector, scaled));
+            for (start, inverses) in (0..).step_by(STRIP).zip(ldl.inverse_diagonal().chunks(STRIP))
+            {
+                scaled.clear();
+                scaled.extend(v[start..].iter().zip(inverses).map(|(v, d)| v * d));
+                for (weight, border) in weights.iter_mut().zip(&*borders) {
+                    *weight -= dot(&border.vector[start..], scaled);
+                }
+            }
             schur.solve(weights);
-            weights
-                .iter()
-                .zip(&*borders)
-                .for_each(|(weight, border)| axpy(-weight, &border.vector, v));
+            for (start, strip) in (0..).step_by(STRIP).zip(v.chunks_mut(STRIP)) {
+                for (weight, border) in weights.iter().zip(&*borders) {
+                    axpy(-weight, &border.vector[start..], strip);
+                }
+            }
         }
         ldl.backward(v, x);
         for (border, &weight) in borders.iter().zip(&*weights) {

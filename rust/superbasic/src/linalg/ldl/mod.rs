@@ -211,6 +211,26 @@ impl Ldl {
         }
     }
 
+    /// The same for N right sides at once, which reads L only once. `b` gives each of their rows.
+    pub fn forward_many<const N: usize>(
+        &self,
+        b: impl Fn(usize) -> [f64; N],
+        v: &mut Vec<[f64; N]>,
+    ) {
+        v.clear();
+        v.extend(self.symbolic.order.iter().map(|&i| b(i as usize)));
+        for panel in self.symbolic.panels.iter().filter(|panel| panel.height > 1) {
+            let (rows, height) = (self.symbolic.rows_of(panel), panel.height as usize);
+            for j in 0..panel.width as usize {
+                let column = &self.values[panel.values as usize + j * height..][..height];
+                let known = v[panel.first as usize + j];
+                for (&i, l) in rows[j + 1..].iter().zip(&column[j + 1..]) {
+                    v[i as usize].iter_mut().zip(known).for_each(|(v, known)| *v -= l * known);
+                }
+            }
+        }
+    }
+
     /// The second half: x = L⁻ᵀD⁻¹v, in the original order. v is spoilt.
     pub fn backward(&mut self, v: &mut [f64], x: &mut [f64]) {
         v.iter_mut().zip(&self.inverse_diagonal).for_each(|(v, inverse)| *v *= inverse);
@@ -270,6 +290,10 @@ mod tests {
             let mut ldl = Ldl::analyse(&upper, &|| true).unwrap();
             assert_eq!(ldl.factorize(&upper, n, &mut || Ok::<_, ()>(())) == Ok(0), positive >= n);
             assert_eq!(ldl.factorize(&upper, positive, &mut || Ok::<_, ()>(())), Ok(0));
+            let (mut one, mut many) = (Vec::new(), Vec::new());
+            ldl.forward(&b, &mut one);
+            ldl.forward_many(|i| [x[i], b[i]], &mut many);
+            assert!(one.iter().zip(&many).all(|(one, many)| (one - many[1]).abs() < 1e-10));
             ldl.solve(&mut b);
             assert!(b.iter().zip(&x).all(|(b, x)| (b - x).abs() < 1e-10));
         }

@@ -106,7 +106,10 @@ impl ActiveSet {
             }
 
             // Stationary to the tolerance, or as nearly as rounding allows.
-            let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous);
+            // Conjugate gradients that the user cuts short are slow without having stalled.
+            let cut_short = run.options.cg_iterations.is_some() && !self.subspace.is_exact();
+            let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous)
+                && !(cut_short && size > tolerance && refinement.previous != Some(0.0));
             refinement.stalls += usize::from(stalled);
             let patience = if self.subspace.is_exact() { 2 } else { 20 };
             let stationary =

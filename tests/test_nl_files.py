@@ -8,8 +8,10 @@ import pytest
 from pytest import approx
 
 import superbasic as sb
-from benchmarks.problems import Callbacks
-from known import DISC_NL, assert_optimal
+from benchmarks.problems import Callbacks, Settings, files, load
+from benchmarks.solvers import superbasic
+from benchmarks.worker import judge
+from known import DATA, DISC_NL, assert_optimal, needs_data
 
 
 @pytest.fixture(params=["disc.nl", "disc.nl.gz"])
@@ -35,3 +37,11 @@ def test_it_is_solved_natively(disc):
     result = sb.solve(disc)
     assert_optimal(disc, result)
     assert result.x == approx(np.array([2, 1]) / np.sqrt(5), abs=1e-5)
+
+
+@needs_data
+def test_differences_leave_a_margin_for_their_own_errors():
+    settings = Settings(derivatives=False)
+    case = load(files(DATA / "nlp-small", "meyer3", "")["meyer3"], settings)
+    run, answer = superbasic(case, settings)
+    assert not judge(case, answer(run()), settings).wrong

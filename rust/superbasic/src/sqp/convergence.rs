@@ -10,13 +10,17 @@ use super::structure::{Point, Structure};
 use super::subproblem::Step;
 use crate::linalg::kernels::max_norm;
 use crate::model::check::Evidence;
-use crate::model::{NonlinearProgram, Options, Solution};
+use crate::model::{Derivatives, NonlinearProgram, Options, Solution};
 
 /// The optimality tolerance that is aimed at when the user sets none.
 const AIM: f64 = 1e-6;
 
 /// The one that is then accepted, when no more progress can be made.
 const ACCEPTED: f64 = 1e-4;
+
+/// The share of it that is used with given derivatives, and with differences, whose errors may hide
+/// part of the true residual.
+const ACCEPTED_SHARE: (f64, f64) = (0.9, 0.3);
 
 /// The scale-free dual errors may be this many times the tolerance, since sizes are rough.
 const SCALED_SLACK: f64 = 10.0;
@@ -228,8 +232,12 @@ impl<'a> Convergence<'a> {
             promise: 0.5 * step.curvature / terms / (SCALED_SLACK * optimality),
             leniency: if self.options.major_optimality_tolerance.is_some() {
                 1.0
+            } else if self.problem.derivatives == Derivatives::Absent
+                || self.problem.unknown.is_some()
+            {
+                ACCEPTED_SHARE.1 * ACCEPTED / AIM
             } else {
-                0.9 * ACCEPTED / AIM
+                ACCEPTED_SHARE.0 * ACCEPTED / AIM
             },
         }
     }

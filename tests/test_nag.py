@@ -92,6 +92,45 @@ def test_an_accuracy_that_cannot_be_reached():
     assert (nq(**given)[0].ifail, nk(**given)[0].ifail) == (3, 8)
 
 
+def test_a_numerical_error():
+    # The objective row's costs are so large that the arithmetic overflows.
+    values = COLUMNS.data * np.where(COLUMNS.indices == 7, 1e304, 1)
+    first, second = nq(acol=values)[0], nk(a=values)[0]
+    assert (first.ifail, second.ifail) == (10, 8)
+    assert first.result.status == second.result.status == "numerical_error"
+
+
+@pytest.mark.parametrize("routine", [nq, nk])
+def test_a_singular_basis_is_repaired_and_is_no_exit(routine):
+    # The fifth row has no entry in any of these basic columns, and its slack is not basic.
+    out = routine(start="W", hs=[0, 0, 3, 3, 0, 3, 3, 3, 3, 3, 0, 0, 0, 0, 3])[0]
+    assert out.ifail == 0 and out.obj == approx(-1847784.677123)
+
+
+def test_a_product_that_stops_the_solve_gets_no_last_call():
+    nstates = []
+
+    def stop(*arguments):
+        nstates.extend(value for value in arguments if isinstance(value, int) and value != 7)
+        raise StopIteration
+
+    assert (nq(qphx=stop)[0].ifail, nk(qphx=stop)[0].ifail) == (15, -99) and max(nstates) == 1
+    assert nf(qphess=stop).ifail == -9000
+
+
+def test_the_time_limit_is_the_exit_of_the_iteration_limit():
+    options = "Time Limit 0"
+    outs = [
+        nq(options=options)[0],
+        nk(options=options)[0],
+        nf(options=options),
+        vh(options=options),
+    ]
+    assert [(out.ifail, out.result.status) for out in outs] == [
+        (ifail, "time_limit") for ifail in (7, 4, 4, 6)
+    ]
+
+
 @pytest.mark.parametrize(
     ("given", "text"),
     [
@@ -158,27 +197,13 @@ def test_what_has_no_meaning_here():
 
 
 NONCONVEX_H = BLEND_H * np.where(np.arange(7) < 5, 1, -1)
+NONCONVEX_ROW_UPPER = [-0.13, -0.0049, -0.0064, -0.0037, -0.0012, BIG, 0.002]
 NONCONVEX = {
     "n": 7,
     "nclin": 7,
     "a": BLEND["A"],
     "bl": [-0.01, -0.1, -0.01, -0.04, -0.1, -0.01, -0.01, -0.13, *[-BIG] * 4, -0.0992, -0.003],
-    "bu": [
-        0.01,
-        0.15,
-        0.03,
-        0.02,
-        0.05,
-        BIG,
-        BIG,
-        -0.13,
-        -0.0049,
-        -0.0064,
-        -0.0037,
-        -0.0012,
-        BIG,
-        0.002,
-    ],
+    "bu": [0.01, 0.15, 0.03, 0.02, 0.05, BIG, BIG, *NONCONVEX_ROW_UPPER],
     "cvec": [-0.02, -0.2, -0.2, -0.2, -0.2, 0.04, 0.04],
     "h": np.triu(NONCONVEX_H) + np.tril(np.full((7, 7), np.nan), -1),
     "qphess": None,
@@ -224,11 +249,13 @@ def test_the_problem_types_of_e04nf():
         ({"nclin": 0}, 2),
         ({"bl": changed(NONCONVEX["bl"], 12, 5)}, 3),
         ({"options": "Feasibility Phase Iteration Limit 0"}, 4),
+        ({"options": "Optimality Phase Iteration Limit 0"}, 4),
         ({"options": "Maximum Degrees of Freedom 1"}, 5),
         ({"n": 0}, 6),
         ({"a": np.ones((2, 2))}, 6),
         ({"options": "Warm Start", "istate": [5] * 14}, 6),
         ({"options": "Problem Type QP5"}, 7),
+        ({"qphess": lambda *_: np.full(7, np.nan)}, -9000),
     ],
 )
 def test_the_exits_of_e04nf(given, ifail):
@@ -236,6 +263,15 @@ def test_the_exits_of_e04nf(given, ifail):
     assert out.ifail == ifail
     if ifail == 3:
         assert out.istate.min() < 0 and out.obj == out.result.infeasibility_sum > 0
+
+
+def test_a_dead_point():
+    # Horn's matrix is copositive, so zero is a minimiser, but no simple test shows that.
+    horn = [np.roll([1, -1, 1, 1, -1], k) for k in range(5)]
+    zeros = np.zeros(5)
+    out = nf(n=5, nclin=0, bl=zeros, bu=zeros + BIG, cvec=zeros, h=horn, x=zeros)
+    assert (out.ifail, out.result.status, out.obj) == (1, "dead_point", 0)
+    assert list(out.x) == list(out.clamda) == [0] * 5
 
 
 def vh(calls=None, given_entries=range(8), answer=lambda x: None, error=0, **given):
@@ -312,6 +348,7 @@ LINEAR = {"neg": 0, "flow": [-BIG] * 6, "fupp": [BIG] * 6}
         ({"xupp": [0.55, 0.55, 1, 1]}, 4),
         (LINEAR | {"xlow": [-BIG] * 4}, 5),
         ({"options": "Major iterations limit 1"}, 6),
+        ({"options": "Iterations limit 1"}, 6),
         ({"error": 500, "options": "Verify level 3"}, 8),
         ({"answer": lambda x: -1}, 9),
         ({"answer": lambda x: -2}, 10),

@@ -5,6 +5,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import CancelledError, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -75,6 +76,57 @@ def test_one_failure_does_not_lose_the_others(executor):
     assert all(result.success for result in results)
 
 
+def test_a_long_list_has_the_same_answers_and_failures(executor):
+    problems, starts = sweep(20) * 10, [None] * 200
+    problems[50] = sb.QuadraticProgram(broken, [1.0])
+    problems[51] = sb.NonlinearProgram(wells, [1.2])
+    starts[3], starts[4], starts[5] = sb.solve(problems[3]), [0.0], sb.Start(states="lower")
+    with pytest.warns(RuntimeWarning, match="3 of 200 solves.*number 4"):
+        results = sb.solve_many(problems, starts=starts, executor=executor, method="primal")
+    assert [type(results[k]) for k in (4, 5, 50)] == [ValueError, TypeError, KeyError]
+    good = sorted(set(range(200)) - {4, 5, 50})
+    expected = [sb.solve(problems[k], start=starts[k], method="primal") for k in good]
+    assert same([results[k] for k in good], expected)
+    assert results[0].report() == expected[0].report()
+
+
+def test_only_small_problems_without_callbacks_share_a_task(monkeypatch, capsys):
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function, problems, *rest):
+            lengths.append(len(problems))
+            return super().submit(function, problems, *rest)
+
+    monkeypatch.setattr(sb._many, "_processors", lambda: 2)
+    large = sb.QuadraticProgram(None, np.ones(1000), lower=0)
+    alone = [large, sb.QuadraticProgram(lambda x: x, [1.0]), sb.NonlinearProgram(wells, [1.2])]
+    lengths = []
+    with Counting(2) as pool:
+        sb.solve_many(sweep(1) * 1597 + alone, executor=pool, progress=True)
+    assert lengths == [100] * 15 + [97, 1, 1, 1]
+    assert "1600 of 1600 done, 1600 optimal" in capsys.readouterr().err
+
+
+def test_an_interrupt_ends_a_task_of_short_solves(monkeypatch):
+    printed, abandoned = [], threading.Event()
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    def dawdle(text, **_):
+        printed.append(text)
+        time.sleep(0.001)
+
+    arguments = sweep(1) * 1000, [None] * 1000, {"verbose": True}, abandoned
+    monkeypatch.setattr("builtins.print", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        sb._many._solve(*arguments)
+    monkeypatch.setattr("builtins.print", dawdle)
+    abandoned.set()
+    with pytest.raises(CancelledError):
+        sb._many._solve(*arguments)
+    assert 0 < len(printed) < 1000
+
+
 def test_differences_are_spread(executor):
     result = sb.solve_nlp(hs74_values, **HS74, executor=executor)
     assert result.x == approx(HS74_X, rel=1e-4)
@@ -134,7 +186,7 @@ def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
             begun.set()
             threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
         try:
-            endings.append(solve(*arguments).status)
+            endings.append(solve(*arguments))
         except CancelledError:
             endings.append("cancelled")
 

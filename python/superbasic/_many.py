@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from contextvars import ContextVar
@@ -15,17 +16,24 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ._core import Result, check_options
+from ._core import Result, check_options, solve_chunk
 from ._problems import NonlinearProgram, QuadraticProgram
-from ._solve import solve
 from ._spread import as_executor
 from ._types import Start
 
 _Problem: TypeAlias = QuadraticProgram | NonlinearProgram
-_Task: TypeAlias = tuple[_Problem, Result | Start | None]
+_Start: TypeAlias = Result | Start | None
+_Outcomes: TypeAlias = list[Result | Exception]
 
 # Seconds between updates of the progress line.
 _REFRESH = 0.25
+# Handing a task to a worker costs as much as a small solve, and holds the GIL. So small QPs go in
+# chunks, up to this sum of the squares of their sizes, which is some tens of milliseconds of work.
+_CHUNK_WORK = 1_000_000
+# However small they are, each has some fixed cost.
+_LONGEST_CHUNK = 2000
+# A short list is still cut into this many chunks for each processor, so that all end together.
+_CHUNKS_EACH = 8
 # Ctrl-C reaches only the main thread, which tells the solves on the others through this.
 _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
@@ -36,7 +44,8 @@ def check_abandoned() -> None:
         raise CancelledError
 
 
-def _tasks(problems: Any, starts: Iterable[Any] | None) -> list[_Task]:
+def _tasks(problems: Any, starts: Iterable[Any] | None) -> tuple[list[_Problem], list[_Start]]:
+    """The problems, checked, and a start for each."""
     single = isinstance(problems, _Problem)
     if single and starts is None:
         raise TypeError("problems is a single problem; give a list of them, or a list of starts")
@@ -47,41 +56,57 @@ def _tasks(problems: Any, starts: Iterable[Any] | None) -> list[_Task]:
             expected = "a QuadraticProgram or a NonlinearProgram"
             raise TypeError(f"problems[{k}] must be {expected}, not {type(problem).__name__}")
     if given is None:
-        return [(problem, None) for problem in problems]
+        return problems, [None] * len(problems)
     if len(given) != len(problems):
         raise ValueError(f"there are {len(problems)} problems, but {len(given)} starts")
-    ready = [s if s is None or isinstance(s, Result | Start) else Start(x=s) for s in given]
-    return list(zip(problems, ready, strict=True))
+    return problems, [s if isinstance(s, _Start) else Start(x=s) for s in given]
+
+
+def _chunks(problems: list[_Problem]) -> Iterator[slice]:
+    """Cuts the list into tasks. An NLP, or a QP with a callable H, is a task by itself."""
+    longest = min(max(len(problems) // (_CHUNKS_EACH * _processors()), 1), _LONGEST_CHUNK)
+    first, total = 0, 0.0
+    for k, problem in enumerate(problems):
+        size = problem._native.size if isinstance(problem, QuadraticProgram) else None
+        work = math.inf if size is None else size * size
+        total += work
+        if k - first >= longest or (total > _CHUNK_WORK and k > first):
+            yield slice(first, k)
+            first, total = k, work
+    if problems:
+        yield slice(first, len(problems))
 
 
 def _solve(
-    problem: _Problem,
-    start: Result | Start | None,
+    problems: list[Any],
+    starts: list[_Start],
     options: dict[str, Any],
     abandoned: threading.Event | None,
-) -> Result:
+) -> _Outcomes:
     outer = _ABANDONED.set(abandoned)
     try:
-        return solve(problem, start=start, **options)
+        if len(problems) == 1:
+            return [problems[0]._native.solve(starts[0], None, options)]
+        return solve_chunk([problem._native for problem in problems], starts, options)
     finally:
         _ABANDONED.reset(outer)
 
 
-def _submit(executor: Executor, *arguments: Any) -> Future[Result]:
+def _submit(executor: Executor, *arguments: Any) -> Future[_Outcomes]:
     try:
         return executor.submit(_solve, *arguments)
     except Exception as error:
         # A pool that has lost a worker refuses new tasks, but earlier ones may have finished.
-        refused: Future[Result] = Future()
+        refused: Future[_Outcomes] = Future()
         refused.set_exception(error)
         return refused
 
 
-def _outcome(future: Future[Result]) -> Result | Exception:
+def _outcomes(future: Future[_Outcomes], count: int) -> _Outcomes:
     try:
         return future.result()
     except Exception as error:
-        return error
+        return [error] * count
 
 
 def _processors() -> int:
@@ -89,14 +114,17 @@ def _processors() -> int:
     return len(usable(0)) if usable else os.cpu_count() or 1
 
 
-def _await(futures: list[Future[Result]], progress: bool) -> None:
-    pending, optimal, began = set(futures), 0, time.monotonic()
+def _await(counts: dict[Future[_Outcomes], int], progress: bool) -> None:
+    """Waits for the tasks, each of which has the given number of solves."""
+    pending, finished, optimal, began = set(counts), 0, 0, time.monotonic()
     while pending:
         check_abandoned()
         done, pending = wait(pending, _REFRESH)
         if progress:
-            optimal += sum(getattr(_outcome(future), "success", False) for future in done)
-            count = f"{len(futures) - len(pending)} of {len(futures)} done, {optimal} optimal"
+            new = [outcome for future in done for outcome in _outcomes(future, counts[future])]
+            finished += len(new)
+            optimal += sum(isinstance(outcome, Result) and outcome.success for outcome in new)
+            count = f"{finished} of {sum(counts.values())} done, {optimal} optimal"
             line = f"\rsuperbasic: {count}, {time.monotonic() - began:.0f} s"
             print(line, end="" if pending else "\n", file=sys.stderr, flush=True)
 
@@ -118,7 +146,7 @@ def solve_many(
 
     A solve that raises an exception has that in its place in the list, and a warning says so.
     """
-    tasks = _tasks(problems, starts)
+    problems, ready = _tasks(problems, starts)
     check_options(options)
     with ExitStack() as cleanup:
         if executor is None:
@@ -127,11 +155,13 @@ def solve_many(
         if isinstance(executor, ThreadPoolExecutor):
             abandoned = threading.Event()
             cleanup.callback(abandoned.set)
-        futures: list[Future[Result]] = []
-        cleanup.callback(lambda: [future.cancel() for future in futures])
-        futures.extend(_submit(executor, *task, options, abandoned) for task in tasks)
-        _await(futures, progress)
-        outcomes = [_outcome(future) for future in futures]
+        counts: dict[Future[_Outcomes], int] = {}
+        cleanup.callback(lambda: [future.cancel() for future in counts])
+        for chunk in _chunks(problems):
+            future = _submit(executor, problems[chunk], ready[chunk], options, abandoned)
+            counts[future] = chunk.stop - chunk.start
+        _await(counts, progress)
+        outcomes = [outcome for task in counts.items() for outcome in _outcomes(*task)]
     if failed := [k for k, outcome in enumerate(outcomes) if isinstance(outcome, Exception)]:
         first = f"the first is number {failed[0]}, with {outcomes[failed[0]]!r}"
         text = f"{len(failed)} of {len(outcomes)} solves raised an exception; {first}"

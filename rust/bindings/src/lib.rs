@@ -5,6 +5,7 @@
 
 mod analysis;
 mod arrays;
+mod chunk;
 mod data;
 mod errors;
 mod files;
@@ -36,6 +37,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<solver::Solver>()?;
     module.add_function(wrap_pyfunction!(analysis::find_conflict, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::ranging, module)?)?;
+    module.add_function(wrap_pyfunction!(chunk::solve_chunk, module)?)?;
     module.add_function(wrap_pyfunction!(options::describe_options, module)?)?;
     module.add_function(wrap_pyfunction!(options::parse_options, module)?)?;
     module.add_function(wrap_pyfunction!(options::read_options, module)?)?;

@@ -12,7 +12,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit, intern};
 use superbasic::{
-    DenseMatrix, Elastic, Hessian, HessianOperator, Matrix, QuadraticProgram, Signal,
+    DenseMatrix, Elastic, Hessian, HessianOperator, Matrix, Options, QuadraticProgram, Signal,
+    Solution,
 };
 
 use crate::Object;
@@ -187,8 +188,13 @@ impl Quadratic {
         let solution = run.solve(py, false, |options, start, monitor| {
             superbasic::solve_qp_with(&program, options, start, monitor)
         })?;
-        let (names, sense) = (self.names.get(&program.names), (program.maximize, None));
-        Ok(SolveResult::new(solution, Sheet::new(&program.bounds, names, sense, &run.options)))
+        Ok(self.result(solution, &run.options))
+    }
+
+    pub fn result(&self, solution: Solution, options: &Options) -> SolveResult {
+        let QuadraticProgram { bounds, names, maximize, .. } = &self.program;
+        let sheet = Sheet::new(bounds, self.names.get(names), (*maximize, None), options);
+        SolveResult::new(solution, sheet)
     }
 }
 
@@ -210,6 +216,13 @@ impl Quadratic {
     #[getter]
     fn shape(&self) -> (usize, usize) {
         (self.program.rows(), self.program.variables())
+    }
+
+    /// The number of variables and rows, as a guide to the time of a solve. With a callable H
+    /// there is no telling.
+    #[getter]
+    fn size(&self) -> Option<usize> {
+        self.operator.is_none().then(|| self.program.rows() + self.program.variables())
     }
 
     fn arguments<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

@@ -40,15 +40,19 @@ impl Run {
         })
     }
 
-    /// Runs a solver with the GIL released. With `majors_only`, the callback sees no others.
+    /// With `majors_only`, the callback sees no other iterations.
+    pub fn monitor(&self, majors_only: bool) -> PythonMonitor<'_> {
+        PythonMonitor { callback: self.callback.as_ref(), trap: &self.trap, majors_only }
+    }
+
+    /// Runs a solver with the GIL released.
     pub fn solve<T: Send>(
         &self,
         py: Python<'_>,
         majors_only: bool,
         solver: impl Send + FnOnce(&Options, &Start, &mut dyn Monitor) -> Result<T, Error>,
     ) -> PyResult<T> {
-        let mut monitor =
-            PythonMonitor { callback: self.callback.as_ref(), trap: &self.trap, majors_only };
+        let mut monitor = self.monitor(majors_only);
         let outcome = py.detach(|| solver(&self.options, &self.start, &mut monitor));
         self.trap.release()?;
         outcome.map_err(exception)
@@ -93,6 +97,12 @@ pub fn read_start(object: &Object) -> PyResult<Start> {
     Ok(start)
 }
 
+/// Raises after Ctrl-C, or once `solve_many` has stopped waiting for this thread.
+pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
+    py.check_signals()?;
+    py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
+}
+
 pub struct PythonMonitor<'a> {
     pub callback: Option<&'a Py<PyAny>>,
     pub trap: &'a Trap,
@@ -110,10 +120,7 @@ impl Monitor for PythonMonitor<'_> {
     }
 
     fn poll(&mut self) -> Result<(), Signal> {
-        self.trap.watch(|py| {
-            py.check_signals()?;
-            py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
-        })
+        self.trap.watch(check_interrupts)
     }
 
     fn warn(&mut self, text: &str) {

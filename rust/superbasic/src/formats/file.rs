@@ -13,7 +13,7 @@ use flate2::write::GzEncoder;
 use crate::model::Error;
 
 /// The most bytes in a file, before or after decompression. It keeps every line number and
-/// every count of rows, columns or entries within 32 bits.
+/// every count of rows, columns, entries or nodes of an expression within 32 bits.
 const SIZE_LIMIT: u64 = 1 << 31;
 
 /// Compressed data that grows past this share of the limit is measured before more is stored,
@@ -22,8 +22,15 @@ const UNMEASURED_SHARE: u64 = 32;
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
-/// The content of a file.
-pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
+/// Parses the content of a file, still compressed if it is. Any error names the file.
+pub(super) fn read<T>(
+    path: &Path,
+    parse: impl FnOnce(&[u8]) -> Result<T, Error>,
+) -> Result<T, Error> {
+    load(path).and_then(|content| parse(&content)).map_err(|error| name_in(error, path))
+}
+
+fn load(path: &Path) -> Result<Vec<u8>, Error> {
     let file = File::open(path)?;
     let declared = file.metadata()?.len();
     check_size(declared, SIZE_LIMIT)?;
@@ -34,7 +41,7 @@ pub(crate) fn load(path: &Path) -> Result<Vec<u8>, Error> {
 }
 
 /// The content of a file, decompressed if it is gzip.
-pub(crate) fn unpack(content: &[u8]) -> Result<Cow<'_, [u8]>, Error> {
+pub(super) fn unpack(content: &[u8]) -> Result<Cow<'_, [u8]>, Error> {
     check_size(content.len() as u64, SIZE_LIMIT)?;
     if content.starts_with(&GZIP_MAGIC) {
         decompress(content, SIZE_LIMIT).map(Cow::Owned)
@@ -67,7 +74,7 @@ fn decompress(packed: &[u8], limit: u64) -> Result<Vec<u8>, Error> {
 }
 
 /// Writes a file, compressed if its name ends in `.gz`.
-pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+pub(super) fn save(path: &Path, bytes: &[u8]) -> Result<(), Error> {
     Ok(fill(&File::create(path)?, bytes, has_extension(path, "gz"))?)
 }
 
@@ -119,7 +126,7 @@ pub(crate) fn check_writable(path: &Path) -> Result<(), Error> {
     outcome.map_err(|error| name_in(error.into(), path))
 }
 
-pub(crate) fn has_extension(path: &Path, extension: &str) -> bool {
+pub(super) fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 

@@ -38,9 +38,7 @@ pub fn read_with(
     path: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
-    let path = path.as_ref();
-    let reading = file::load(path).and_then(|content| read_bytes(&content, options));
-    reading.map_err(|error| file::name_in(error, path))
+    file::read(path.as_ref(), |content| read_bytes(content, options))
 }
 
 /// Does what [`read_with`] does, for the content of a file. The content tells the format.
@@ -55,27 +53,7 @@ pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec
 
 /// The starting multipliers in a .nl file, one for each constraint. `None` if it has none.
 pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Error> {
-    let path = path.as_ref();
-    let reading = file::load(path).and_then(|content| nl::multipliers(&file::unpack(&content)?));
-    reading.map_err(|error| file::name_in(error, path))
-}
-
-impl OptionsFile {
-    /// Reads an options file. An unknown or ambiguous keyword, or a bad value, is an error.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let reading = file::load(path).and_then(|content| {
-            let mut file = Self::from_bytes(&content)?;
-            file.warnings.extend(content.is_empty().then(|| "the file is empty".into()));
-            Ok(file)
-        });
-        reading.map_err(|error| file::name_in(error, path))
-    }
-
-    /// The same, for the content of a file.
-    pub fn from_bytes(content: &[u8]) -> Result<Self, Error> {
-        options::parse(&text::decode(&file::unpack(content)?))
-    }
+    file::read(path.as_ref(), |content| nl::multipliers(&file::unpack(content)?))
 }
 
 /// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.

@@ -1,5 +1,8 @@
 //! Options files: one keyword a line, perhaps with a value, between Begin and End.
 
+use std::path::Path;
+
+use super::file;
 use super::text::{self, quoted};
 use crate::model::keywords::{Request, is_keyword, resolve};
 use crate::model::{Error, OptionValue, Options};
@@ -15,6 +18,22 @@ pub struct OptionsFile {
     pub settings: Vec<(&'static str, OptionValue)>,
     /// A warning for each line that has no effect.
     pub warnings: Vec<String>,
+}
+
+impl OptionsFile {
+    /// Reads an options file. An unknown or ambiguous keyword, or a bad value, is an error.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        file::read(path.as_ref(), |content| {
+            let mut file = Self::from_bytes(content)?;
+            file.warnings.extend(content.is_empty().then(|| "the file is empty".into()));
+            Ok(file)
+        })
+    }
+
+    /// The same, for the content of a file.
+    pub fn from_bytes(content: &[u8]) -> Result<Self, Error> {
+        parse(&text::decode(&file::unpack(content)?))
+    }
 }
 
 /// The lines that hold more than a comment, without it.
@@ -35,7 +54,7 @@ fn starts_with_word(line: &str, word: &str) -> bool {
     line.split_whitespace().next().is_some_and(|first| first.eq_ignore_ascii_case(word))
 }
 
-pub(super) fn parse(text: &str) -> Result<OptionsFile, Error> {
+fn parse(text: &str) -> Result<OptionsFile, Error> {
     let begin = statements(text).find(|(_, line)| starts_with_word(line, "begin")).map(|s| s.0);
     let (mut file, mut options) = (OptionsFile::default(), Options::default());
     let mut lines = statements(text);

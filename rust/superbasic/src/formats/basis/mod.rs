@@ -46,8 +46,8 @@ pub(crate) fn read(
     format: Format,
     outline: &Outline,
 ) -> Result<(Start, Vec<String>), Error> {
-    let parse = |content: Vec<u8>| {
-        let bytes = file::unpack(&content)?;
+    file::read(path, |content| {
+        let bytes = file::unpack(content)?;
         let text = text::decode(&bytes);
         let is_end = |(_, line): (usize, &str)| line.trim().eq_ignore_ascii_case("ENDATA");
         match format {
@@ -57,8 +57,7 @@ pub(crate) fn read(
             Format::Map => Ok((by_position::parse(&text, outline)?, Vec::new())),
             _ => by_name::parse(&text, format, outline),
         }
-    };
-    file::load(path).and_then(parse).map_err(|error| file::name_in(error, path))
+    })
 }
 
 /// Checks, before a solve, that its basis can be written.

@@ -3,9 +3,11 @@
 //! `fields` cuts a line into words, `reader` gathers what the sections say in a `draft`, and
 //! the draft becomes a problem once the whole file is known.
 
+mod bounds;
 mod draft;
 mod fields;
 mod reader;
+mod sets;
 #[cfg(test)]
 mod tests;
 mod writer;

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
+use super::Fault;
+use super::bounds::BoundKind;
 use super::draft::{Column, Draft, Entry, Given, Row, RowKind};
 use super::fields::{Buffer, Layout};
-use super::{Fault, INFINITE};
+use super::sets::SetChoice;
 use crate::formats::ReadOptions;
 use crate::formats::text::{self, quoted};
 
@@ -33,42 +35,6 @@ enum Section {
     Bounds,
     Quadratic,
     End,
-}
-
-/// Picks one of the named sets of a section.
-struct SetChoice<'a> {
-    section: &'static str,
-    wanted: Option<&'a str>,
-    found: bool,
-    first_skipped: Option<&'a str>,
-}
-
-impl<'a> SetChoice<'a> {
-    fn new(section: &'static str, wanted: &'a Option<String>) -> Self {
-        Self { section, wanted: wanted.as_deref(), found: false, first_skipped: None }
-    }
-
-    fn takes(&mut self, set: &'a str) -> bool {
-        let taken = *self.wanted.get_or_insert(set) == set;
-        self.found |= taken;
-        if !taken {
-            self.first_skipped.get_or_insert(set);
-        }
-        taken
-    }
-
-    /// The warning, if a set was passed over.
-    fn conclude(&self) -> Result<Option<String>, String> {
-        let (section, Some(wanted)) = (self.section, self.wanted.map(quoted)) else {
-            return Ok(None);
-        };
-        if !self.found {
-            return Err(format!("the file has no {section} set named {wanted}"));
-        }
-        Ok(self.first_skipped.map(quoted).map(|skipped| {
-            format!("{section} has several sets: {wanted} is used, and {skipped} is not")
-        }))
-    }
 }
 
 struct Reader<'a> {
@@ -302,7 +268,7 @@ impl<'a> Reader<'a> {
         let is_rhs = self.section == Section::Rhs;
         let choice = if is_rhs { &mut self.rhs } else { &mut self.ranges };
         // Multiplier estimates are no model data, and a linear constraint needs none.
-        let estimates = is_rhs && is_reserved(set, "LAGRANGE", choice);
+        let estimates = is_rhs && choice.is_reserved(set, "LAGRANGE");
         let taken = !estimates && choice.takes(set);
         for pair in pairs.chunks_exact(2) {
             let (i, value) = (self.row(pair[0])?, number(pair[1])?);
@@ -318,20 +284,12 @@ impl<'a> Reader<'a> {
     }
 
     fn bound_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
-        let kind = match *fields[0].as_bytes() {
-            [a, b] => [a.to_ascii_uppercase(), b.to_ascii_uppercase()],
-            _ => [0; 2],
-        };
-        let needs_value = match &kind {
-            b"LO" | b"UP" | b"FX" | b"LI" | b"UI" => true,
-            b"FR" | b"MI" | b"PL" | b"BV" => false,
-            b"SC" | b"SI" => return Err("semi-continuous bounds (SC) are not supported".into()),
-            _ => return Err(format!("{} is not a type of bound", quoted(fields[0]))),
-        };
+        let kind = BoundKind::parse(fields[0])?;
+        let needs_value = kind.needs_value();
         let known = |name| self.columns.contains_key(name);
         let (set, name, value) = match fields[1..] {
             [set, name, value] => (set, name, Some(number(value)?)),
-            [set, name] if is_reserved(set, "INITIAL", &self.bounds) && !known(set) => {
+            [set, name] if self.bounds.is_reserved(set, "INITIAL") && !known(set) => {
                 (set, name, None)
             }
             [name, value] if needs_value && (known(name) || !known(value)) => {
@@ -344,20 +302,15 @@ impl<'a> Reader<'a> {
             [name] if !needs_value => ("", name, None),
             _ => return Err("expected a bound's type, set, column and value".into()),
         };
-        if is_reserved(set, "INITIAL", &self.bounds) {
-            let unstated = match &kind {
-                b"LO" => f64::NEG_INFINITY,
-                b"UP" => f64::INFINITY,
-                _ => 0.0,
-            };
+        if self.bounds.is_reserved(set, "INITIAL") {
             let j = self.declare_column(name)?;
-            self.draft.columns[j].start = Some(value.unwrap_or(unstated));
+            self.draft.columns[j].start = Some(value.unwrap_or(kind.unstated_start()));
         } else if self.bounds.takes(set) {
-            if matches!(&kind, b"BV" | b"LI" | b"UI") {
+            if kind.is_integer() {
                 self.allow_integers()?;
             }
             let j = self.declare_column(name)?;
-            set_bound(&mut self.draft.columns[j], kind, value.unwrap_or_default(), self.line);
+            kind.apply(&mut self.draft.columns[j], value.unwrap_or_default(), self.line);
         }
         Ok(())
     }
@@ -395,25 +348,6 @@ impl<'a> Reader<'a> {
             columns.len() - 1
         }))
     }
-}
-
-/// Whether a set has the name that marks starting values, and was not asked for as data.
-fn is_reserved(set: &str, reserved: &str, choice: &SetChoice) -> bool {
-    set.eq_ignore_ascii_case(reserved) && choice.wanted != Some(set)
-}
-
-fn set_bound(column: &mut Column, kind: [u8; 2], value: f64, line: usize) {
-    let (lower, upper) = match &kind {
-        b"LO" | b"LI" => (Some(value), None),
-        b"UP" | b"UI" => (None, Some(value)),
-        b"FX" => (Some(value), Some(value)),
-        b"MI" => (Some(-INFINITE), None),
-        b"PL" => (None, Some(INFINITE)),
-        b"BV" => (Some(0.0), Some(1.0)),
-        _ => (Some(-INFINITE), Some(INFINITE)),
-    };
-    column.lower = lower.map(|value| Given { value, line }).or(column.lower);
-    column.upper = upper.map(|value| Given { value, line }).or(column.upper);
 }
 
 fn maximizes(word: &str) -> Result<bool, String> {

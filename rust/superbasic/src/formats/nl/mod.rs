@@ -28,9 +28,6 @@ use segments::Model;
 use source::Source;
 use tape::Tape;
 
-/// Up to this length, the graph and the plan of its Jacobian fit 32-bit indices.
-const LONGEST_FILE: usize = 1 << 31;
-
 /// Defined variables can make the matrix or the Jacobian far larger than the file. Either may
 /// take this many steps, and some more for each edge of the graph, up to what indices allow.
 const FREE_STEPS: usize = 1 << 25;
@@ -50,9 +47,6 @@ pub(crate) fn multipliers(bytes: &[u8]) -> Result<Option<Vec<f64>>, Error> {
 }
 
 fn model(bytes: &[u8], relax_integers: bool) -> Result<Model, Error> {
-    if bytes.len() > LONGEST_FILE {
-        return Err(Error::Format(format!("a .nl file may have {LONGEST_FILE} bytes at most")));
-    }
     let binary = matches!(bytes, [b'b' | b'B', ..]);
     let text = if binary { Cow::default() } else { text::decode(bytes) };
     segments::read(Source::new(if binary { bytes } else { text.as_bytes() }), relax_integers)

@@ -120,6 +120,15 @@ def test_ranging_without_rows():
     assert ranges.bounds == approx(np.array([[-INF, 3], [0, INF]]))
 
 
+def test_ranging_follows_the_option_maximize():
+    data = {"c": [1, 2], "A": [[1, 1]], "lower": 0, "upper": 3, "row_upper": 4}
+    problem = sb.QuadraticProgram(**data)
+    ranges = sb.ranging(problem, sb.solve(problem, maximize=True), maximize=True)
+    assert ranges.costs == approx(np.array([[0, 2], [1, INF]]))
+    with pytest.raises(ValueError, match="not an optimum of this problem"):
+        sb.ranging(problem, sb.solve(problem), maximize=True)
+
+
 def test_what_cannot_be_ranged():
     problem, curved = sb.read(BAKERY), sb.QuadraticProgram([[1]], [1])
     with pytest.raises(ValueError, match="needs an optimal result, not iteration_limit"):

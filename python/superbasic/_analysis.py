@@ -79,8 +79,7 @@ def find_conflict(problem: QuadraticProgram | NonlinearProgram, **options: Any) 
 def ranging(problem: QuadraticProgram, result: _core.Result, **options: Any) -> Ranging:
     """Finds the ranges of the costs and right sides of an LP, at an optimal result.
 
-    Give the tolerances and `infinite_bound_size` as keywords if the solve had other than the
-    defaults.
+    If the solve had `maximize`, tolerances or `infinite_bound_size` as options, give them here too.
     """
     if not isinstance(problem, QuadraticProgram):
         raise TypeError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")

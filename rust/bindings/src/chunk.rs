@@ -10,9 +10,10 @@ use superbasic::Start;
 
 use crate::Object;
 use crate::errors::exception;
+use crate::monitor::check_interrupts;
 use crate::quadratic::Quadratic;
 use crate::result::SolveResult;
-use crate::run::{Run, check_interrupts, read_start};
+use crate::run::{Run, read_start};
 
 /// How often to look for Ctrl-C between solves, since a short solve never looks for itself.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);

@@ -20,13 +20,13 @@ pub struct ConstraintArguments<'py> {
 }
 
 /// One side's bounds, before their number is known.
-pub struct Side {
+struct Side {
     given: Option<Numbers>,
     absent: f64,
 }
 
 impl Side {
-    pub fn read(name: &str, object: &Option<Object>, absent: f64) -> PyResult<Self> {
+    fn read(name: &str, object: &Option<Object>, absent: f64) -> PyResult<Self> {
         let read = |object| Numbers::read_vector(name, object, Some(absent));
         Ok(Self { given: object.as_ref().map(read).transpose()?, absent })
     }
@@ -35,7 +35,7 @@ impl Side {
         self.given.as_ref()?.length()
     }
 
-    pub fn broadcast(self, length: usize) -> Vec<f64> {
+    fn broadcast(self, length: usize) -> Vec<f64> {
         self.given.map_or_else(|| vec![self.absent; length], |given| given.broadcast(length))
     }
 }

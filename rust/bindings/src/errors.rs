@@ -2,9 +2,11 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use pyo3::exceptions::{PyStopIteration, PyValueError};
+use pyo3::exceptions::{PyStopIteration, PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use superbasic::{Error, Signal};
+
+use crate::Object;
 
 pyo3::import_exception!(superbasic._types, Undefined);
 
@@ -22,6 +24,19 @@ pub fn exception(error: impl Into<Error>) -> PyErr {
         Error::Io(error) => error.into(),
         other => PyValueError::new_err(other.to_string()),
     }
+}
+
+pub fn callable(name: &str, object: Object) -> PyResult<Py<PyAny>> {
+    if object.is_callable() {
+        Ok(object.unbind())
+    } else {
+        Err(wrong_type(name, "callable", &object))
+    }
+}
+
+pub fn wrong_type(name: &str, expected: &str, found: &Object) -> PyErr {
+    let found = found.get_type().name().map_or_else(|_| String::new(), |name| name.to_string());
+    PyTypeError::new_err(format!("{name} must be {expected}, not {found}"))
 }
 
 /// Gives a `UserWarning`, which the user's filters may turn into an exception.

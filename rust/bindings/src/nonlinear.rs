@@ -10,9 +10,9 @@ use superbasic::{Derivatives, Functions, NonlinearProgram, Signal, SparseMatrix}
 use crate::Object;
 use crate::arrays::{array, codes, helpers, index_pair, indices, vector};
 use crate::data::{Constraints, read_names, to_arguments};
-use crate::errors::{exception, refuse};
+use crate::errors::{callable, exception, refuse, wrong_type};
 use crate::result::SolveResult;
-use crate::run::{Run, callable, wrong_type};
+use crate::run::Run;
 use crate::sheet::{SharedNames, Sheet};
 use crate::usrfun::{Bridge, Callbacks, Probe};
 
@@ -106,7 +106,7 @@ fn read_unknown(unknown: &Object) -> PyResult<Vec<bool>> {
 
 impl Nonlinear {
     /// A copy of the problem with Python's functions attached for this run, and their bridge.
-    pub fn bridged(
+    fn bridged(
         &self,
         py: Python<'_>,
         callbacks: &Callbacks,

@@ -9,8 +9,7 @@ use pyo3::types::{PyBool, PyString};
 use superbasic::{OptionValue, Options, OptionsFile};
 
 use crate::Object;
-use crate::errors::{exception, warn};
-use crate::run::wrong_type;
+use crate::errors::{exception, warn, wrong_type};
 
 /// Whole numbers up to this size come to Python as integers.
 const LARGEST_INTEGER: f64 = 1e12;

@@ -12,11 +12,13 @@ use superbasic::{Hessian, Problem, Update};
 
 use crate::Object;
 use crate::arrays::{Numbers, matrix};
-use crate::errors::{Trap, exception, refuse};
+use crate::errors::{Trap, callable, exception, refuse, wrong_type};
+use crate::hessian::{GivenHessian, Product};
+use crate::monitor::PythonMonitor;
 use crate::nonlinear::Nonlinear;
-use crate::quadratic::{GivenHessian, Product, Quadratic};
+use crate::quadratic::Quadratic;
 use crate::result::SolveResult;
-use crate::run::{PythonMonitor, Run, callable, read_start, wrong_type};
+use crate::run::{Run, read_start};
 use crate::sheet::{SharedNames, Sheet};
 use crate::usrfun::Bridge;
 

@@ -11,8 +11,7 @@ use superbasic::{Derivatives, Functions, NonlinearProgram, Signal};
 
 use crate::Object;
 use crate::arrays::{Numbers, Shape, Stored, Triplets, array, vector};
-use crate::errors::{Trap, Undefined, refuse};
-use crate::run::wrong_type;
+use crate::errors::{Trap, Undefined, refuse, wrong_type};
 
 const JACOBIAN: &str = "the Jacobian";
 

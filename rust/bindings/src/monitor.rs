@@ -1,0 +1,49 @@
+//! How Python watches a solve: its callback, Ctrl-C, warnings and the log.
+
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use superbasic::{Monitor, Phase, Signal};
+
+use crate::errors::{Trap, warn};
+use crate::iteration::Iteration;
+
+/// Raises after Ctrl-C, or once `solve_many` has stopped waiting for this thread.
+pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
+    py.check_signals()?;
+    py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
+}
+
+pub struct PythonMonitor<'a> {
+    pub callback: Option<&'a Py<PyAny>>,
+    pub trap: &'a Trap,
+    pub majors_only: bool,
+}
+
+impl Monitor for PythonMonitor<'_> {
+    fn wants(&self, phase: Phase, _: usize) -> bool {
+        self.callback.is_some() && (phase == Phase::Major || !self.majors_only)
+    }
+
+    fn iteration(&mut self, iteration: &superbasic::Iteration<'_>) -> Result<(), Signal> {
+        let Some(callback) = &self.callback else { return Ok(()) };
+        self.trap.watch(|py| callback.call1(py, (Iteration::new(py, iteration),)).map(drop))
+    }
+
+    fn poll(&mut self) -> Result<(), Signal> {
+        self.trap.watch(check_interrupts)
+    }
+
+    fn warn(&mut self, text: &str) {
+        let _ = self.trap.watch(|py| warn(py, text));
+    }
+
+    fn print(&mut self, text: &str) {
+        // The trap keeps a failure, and stops the solve at the next poll.
+        let _ = self.trap.watch(|py| {
+            let keywords = PyDict::new(py);
+            keywords.set_item("end", "")?;
+            keywords.set_item("flush", true)?;
+            py.import("builtins")?.call_method("print", (text,), Some(&keywords)).map(drop)
+        });
+    }
+}

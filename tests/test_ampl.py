@@ -114,6 +114,14 @@ def test_a_refusal_leaves_no_earlier_answer(stub, capsys):
     assert "imported functions are not supported" in capsys.readouterr().err
 
 
+def test_the_advice_on_integers_can_be_followed(stub, capsys):
+    lines = DISC_NL.splitlines(keepends=True)
+    lines[6] = " 0 0 1 0 0\n"
+    stub.with_suffix(".nl").write_text("".join(lines))
+    assert main([str(stub), "-AMPL"]) == 2 and "relax_integers=1 " in capsys.readouterr().err
+    assert main([str(stub), "-AMPL", "relax_integers=1"]) == 0
+
+
 @pytest.mark.parametrize(
     ("variable", "words", "code"),
     [

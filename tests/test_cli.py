@@ -9,6 +9,7 @@ import pytest
 
 import superbasic as sb
 from known import BAKERY, ROOT, python, random_lp
+from superbasic import _cli
 
 
 def command(*arguments):
@@ -25,6 +26,8 @@ def test_version():
         (["absent.mps"], "absent.mps"),
         ([ROOT / "LICENSE"], "line 1"),
         ([BAKERY, "verbose"], "name=value"),
+        ([BAKERY, "--json", "verbose"], "name=value"),
+        ([BAKERY, "--time-limit=1"], "a flag of --help"),
         ([BAKERY, "time_limt=1"], "did you mean 'time_limit'"),
     ],
 )
@@ -69,6 +72,24 @@ def test_a_conflict_is_shown(tmp_path):
     assert "FLOUR <= -150" in command("solve", tmp_path / "model.mps", "--conflict").stdout
     run = command("solve", tmp_path / "model.mps", "--conflict", "--json")
     assert json.loads(run.stdout)["conflict"]["rows"][0]["name"] == "FLOUR"
+
+
+def test_the_result_is_shown_when_no_conflict_is(tmp_path, capsys, monkeypatch):
+    def undecided(*_, **__):
+        raise ValueError("feasibility was not decided")
+
+    (tmp_path / "model.mps").write_text(BAKERY.read_text().replace(" 150.", "-150."))
+    for search, text in [(undecided, "not decided"), (lambda *_, **__: None, "can all hold")]:
+        monkeypatch.setattr(_cli, "find_conflict", search)
+        assert _cli.main(["solve", str(tmp_path / "model.mps"), "--conflict"]) == 3
+        out, err = capsys.readouterr()
+        assert "status: infeasible" in out and "no conflict was found" in err and text in err
+
+
+def test_a_history_is_part_of_the_json(capsys):
+    assert _cli.main(["solve", str(BAKERY), "--json", "history=yes"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["history"]["objective"][-1] == pytest.approx(result["objective"])
 
 
 def test_the_list_of_options():

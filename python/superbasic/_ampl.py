@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ._cli import option
 from ._core import Result, __version__, read_multipliers
 from ._files import read
+from ._options import setting
 from ._problems import NonlinearProgram
 from ._solve import solve
 from ._types import Start, Status
@@ -50,11 +50,9 @@ def _options(words: Sequence[str]) -> dict[str, Any]:
     while found := _SETTING.match(text):
         settings.append(f"{found[1]}={found[2] or found[3] or found[4] or ''}")
         text = text[found.end() :]
-    if wrong := text.strip() or next(
-        (word for word in words if not re.match(r"\w[^=]*=", word)), ""
-    ):
-        raise ValueError(f"expected name=value, not {wrong!r}")
-    return dict(map(option, [*settings, *words]))
+    if rest := text.strip():
+        raise ValueError(f"expected name=value in {_VARIABLE}, not {rest!r}")
+    return dict(map(setting, [*settings, *words]))
 
 
 def _header(path: Path) -> tuple[list[str], list[str], int]:

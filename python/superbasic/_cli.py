@@ -11,8 +11,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from . import _options
-from ._analysis import find_conflict
+from . import _ampl, _options
+from ._analysis import Conflict, find_conflict
 from ._core import Result, Solver, __version__
 from ._display import as_json, summary
 from ._files import read
@@ -46,18 +46,8 @@ exit codes:
   5    a limit on iterations, time or superbasics was reached
   6    any other status
   130  interrupted; the last iterate is still printed and saved
+  141  the output was a pipe, and its reader closed it
 """
-
-
-def option(text: str) -> tuple[str, float | str]:
-    """Splits `name=value`. The value is a number if it reads as one."""
-    name, equals, value = text.partition("=")
-    if not equals or name.startswith("-"):
-        raise argparse.ArgumentTypeError(f"expected a flag of --help or name=value, not {text!r}")
-    try:
-        return name, float(value)
-    except ValueError:
-        return name, value
 
 
 def _add_solve(command: argparse.ArgumentParser) -> None:
@@ -66,7 +56,6 @@ def _add_solve(command: argparse.ArgumentParser) -> None:
         "settings",
         nargs="*",
         default=[],
-        type=option,
         metavar="name=value",
         help="a solver option, such as time_limit=60; `superbasic options` lists them",
     )
@@ -116,7 +105,8 @@ def _parser() -> argparse.ArgumentParser:
         "options", help="list the solver's options", description="Lists the solver's options."
     )
     command.add_argument("words", nargs="*", metavar="WORD", help="list only those named so")
-    command.add_argument("--markdown", action="store_true", help="print Markdown tables")
+    # This one makes the manual's tables, and is not for users.
+    command.add_argument("--markdown", action="store_true", help=argparse.SUPPRESS)
     command.set_defaults(run=_list_options)
     return parser
 
@@ -125,11 +115,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _parser()
     # argparse leaves over the settings that follow a flag.
     arguments, rest = parser.parse_known_args(argv)
-    try:
-        if rest:
-            arguments.settings = [*arguments.settings, *map(option, rest)]
-    except (AttributeError, argparse.ArgumentTypeError):
-        parser.error(f"expected a flag of --help or name=value: {' '.join(rest)}")
+    if rest:
+        if arguments.run is not _solve or any(word.startswith("-") for word in rest):
+            parser.error(f"expected a flag of --help or name=value: {' '.join(rest)}")
+        arguments.settings = [*arguments.settings, *rest]
     return arguments
 
 
@@ -151,7 +140,7 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
         _BASIS_OPTIONS[arguments.basis_format]: arguments.basis_out,
         "solution_file": arguments.solution,
     }
-    settings |= dict(arguments.settings)
+    settings |= dict(map(_options.setting, arguments.settings))
     return settings | {name: value for name, value in flags.items() if value is not None}
 
 
@@ -170,16 +159,31 @@ def _read(arguments: argparse.Namespace) -> QuadraticProgram | NonlinearProgram:
     return read(arguments.file, **{name: getattr(arguments, name) for name in choices})
 
 
+def _conflict(
+    problem: QuadraticProgram | NonlinearProgram, settings: dict[str, Any]
+) -> Conflict | None:
+    """A conflict, or a warning of why there is none. The result is printed either way."""
+    shared = ("feasibility_tolerance", "infinite_bound_size", "time_limit")
+    try:
+        conflict = find_conflict(problem, **{name: settings.get(name) for name in shared})
+    except ValueError as error:
+        warnings.warn(f"no conflict was found: {error}", stacklevel=1)
+        return None
+    if conflict is None:
+        warnings.warn(
+            "no conflict was found: the bounds and linear rows can all hold", stacklevel=1
+        )
+    return conflict
+
+
 def _solve(arguments: argparse.Namespace) -> int:
     settings, problem = _settings(arguments), _read(arguments)
     with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
         result, code = _run(Solver(problem, **settings))
         if arguments.report:
             print(result.report())
-    conflict = None
-    if arguments.conflict and result.status == Status.INFEASIBLE:
-        shared = ("feasibility_tolerance", "infinite_bound_size", "time_limit")
-        conflict = find_conflict(problem, **{name: settings.get(name) for name in shared})
+    wanted = arguments.conflict and result.status == Status.INFEASIBLE
+    conflict = _conflict(problem, settings) if wanted else None
     if arguments.json:
         print(json.dumps(as_json(problem, result, conflict), allow_nan=False))
     else:
@@ -193,9 +197,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def _dispatch(words: Sequence[str]) -> int:
     if "-AMPL" in words:
-        from ._ampl import run
-
-        return run(words)
+        return _ampl.run(words)
     arguments = _parse(words)
     code: int = arguments.run(arguments)
     return code
@@ -203,18 +205,20 @@ def _dispatch(words: Sequence[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs the command, and returns its exit code."""
+    words = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always")
             warnings.showwarning = _show_warning
-            code = _dispatch(sys.argv[1:] if argv is None else argv)
+            code = _dispatch(words)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has gone, and Python would complain of that again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _CLOSED_PIPE
     except (OSError, TypeError, ValueError) as error:
-        text = str(error).replace("relax_integers=True", "--relax-integers")
+        spelling = "relax_integers=1" if "-AMPL" in words else "--relax-integers"
+        text = str(error).replace("relax_integers=True", spelling)
         print(f"superbasic: error: {text}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:

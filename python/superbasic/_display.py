@@ -52,6 +52,8 @@ def as_json(
     for name in ("states", "row_states"):
         fields[name] = [State(state).name.lower() for state in getattr(result, name)]
     fields |= {"names": problem.names, "row_names": problem.row_names}
+    if (history := result.history) is not None:
+        fields["history"] = {name: _plain(values) for name, values in history.items()}
     if conflict is not None:
         fields["conflict"] = {
             "rows": [limit._asdict() for limit in conflict.rows],

@@ -1,8 +1,9 @@
-"""Options files, and the list of options as text."""
+"""Options from files and commands, and the list of options as text."""
 
 from __future__ import annotations
 
 import os
+import re
 import textwrap
 import warnings
 from collections.abc import Iterable
@@ -25,6 +26,17 @@ def read_options(path: str | os.PathLike[str]) -> dict[str, Any]:
     for doubt in doubts:
         warnings.warn(f"{path}: {doubt}", stacklevel=2)
     return dict(settings)
+
+
+def setting(text: str) -> tuple[str, float | str]:
+    """Splits a command's `name=value`. The value is a number if it reads as one."""
+    name, equals, value = text.partition("=")
+    if not equals or not re.match(r"\w", name):
+        raise ValueError(f"expected name=value, not {text!r}")
+    try:
+        return name, float(value)
+    except ValueError:
+        return name, value
 
 
 def _default(option: dict[str, Any]) -> str:

@@ -81,3 +81,17 @@ def test_the_notebook_view_shows_names_as_text():
 def test_every_result_has_a_notebook_view(problem, options):
     page = ElementTree.fromstring(sb.solve(problem, **options)._repr_html_())
     assert "optimal" in "".join(page.itertext())
+
+
+def test_the_plot_names_its_measure_of_optimality():
+    linear = sb.solve(sb.read(BAKERY), history=True)
+    nonlinear = sb.solve_nlp(lambda x: [x @ x], [1.0], history=True)
+    for result, label in [(linear, "reduced gradient"), (nonlinear, "optimality")]:
+        figure = result.plot()
+        assert figure.axes[2].get_ylabel() == label
+        pyplot.close(figure)
+
+
+def test_the_notebook_shows_no_bounds_on_the_objective_row():
+    result = sb.solve_nlp(lambda x: [x @ x + 9, x[0]], [1.0], row_upper=7.25)
+    assert result._repr_html_().count("<td>7.25</td>") == 1

@@ -52,10 +52,12 @@ def plot(result: Result) -> Any:
 
     figure, panels = pyplot.subplots(3, sharex=True, figsize=(6.4, 6), layout="constrained")
     numbers, phases = history["iteration"], history["phase"].tolist()
+    # An active-set step records the reduced gradient that drove it, which need not end near zero.
+    measure = "optimality" if {"major", "interior"} & set(phases) else "reduced gradient"
     curves = {
         "objective": history["objective"],
         "sum of violations": _logarithmic(panels[1], history["infeasibility_sum"]),
-        "optimality": _logarithmic(panels[2], history["optimality"]),
+        measure: _logarithmic(panels[2], history["optimality"]),
     }
     marker, lines = "." if len(numbers) <= _MOST_MARKERS else None, {}
     stretches = [

@@ -39,12 +39,14 @@ def _table(title: str, names: Sequence[str], states: Any, *numbers: Vector) -> s
 
 
 def html(result: Result, sheet: tuple[Any, ...] | None) -> str:
-    """`sheet` is what the result keeps of its problem, starting with the bounds and the names."""
+    """`sheet` is what the result keeps of its problem: bounds, names, sense, objective row, ..."""
     limits, named = sheet[:2] if sheet else ([], None)
     title, _, names, row_names = named or ("", "", [], [])
     variables, rows = (
         np.split(part, 2) for part in np.split(np.array(limits), [2 * len(result.x)])
     )
+    if sheet and (objective_row := sheet[3]) is not None and objective_row < len(rows[0]):
+        rows[0][objective_row], rows[1][objective_row] = -np.inf, np.inf
     facts = ({"problem": title} if title else {}) | outcome(result)
     lines = (_row([name.replace("_", " "), text], style=_LEFT) for name, text in facts.items())
     tables = _table(

@@ -199,6 +199,13 @@ def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
     assert endings == ["cancelled"] * 2
 
 
+def test_an_attribute_is_found_when_another_thread_has_just_fetched_it():
+    [problem] = sweep(1)
+    fetched = problem.c
+    # A thread that missed the attribute a moment earlier goes on from here.
+    assert problem.__getattr__("c") is fetched and not hasattr(problem, "cost")
+
+
 def test_solves_nest_inside_functions_and_callbacks():
     inner = []
 

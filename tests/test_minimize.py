@@ -1,3 +1,4 @@
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -105,6 +106,16 @@ def test_callbacks_and_limits(capsys):
 
     result = minimize(rosen, [-1.2, 1], callback=watch)
     assert (result.status, result.fun) == (99, values[-1])
+
+
+def test_calls_on_copies_of_the_objective_are_counted():
+    class Remote(ThreadPoolExecutor):
+        def submit(self, *task):
+            return super().submit(*pickle.loads(pickle.dumps(task)))
+
+    with Remote(1) as pool:
+        result = sb.minimize(rosen, [0, 0], options={"workers": pool})
+    assert result.nfev == sb.minimize(rosen, [0, 0]).nfev
 
 
 def test_workers_take_the_differences():

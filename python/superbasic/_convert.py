@@ -54,6 +54,18 @@ def _number(name: str, array: NDArray[Any], k: int, missing: float | None) -> fl
         raise TypeError(f"{place} is {item!r:.60}; it must be a real number") from None
 
 
+def triplets(name: str, matrix: Any) -> Triplets:
+    """The stored entries of a sparse matrix, or the nonzeros of a dense one."""
+    if hasattr(matrix, "tocoo"):
+        stored = matrix.tocoo()
+        return Triplets(stored.shape, stored.row, stored.col, numbers(name, stored.data, None))
+    dense = numbers(name, matrix, None)
+    if dense.ndim != 2:
+        raise ValueError(f"{name} has shape {dense.shape}; it must have two dimensions")
+    rows, columns = np.nonzero(dense)
+    return Triplets((len(dense), dense.shape[1]), rows, columns, dense[rows, columns])
+
+
 def elastic_codes(flags: Any, count: int) -> Vector:
     """A code for each variable and row. True means both bounds, and a scalar holds for all."""
     codes = numbers("elastic", flags, None)
@@ -75,7 +87,12 @@ def pattern_parts(pattern: Any) -> tuple[Any, Any, tuple[int, ...] | None]:
     except (TypeError, ValueError):
         message = "pattern must be (rows, columns), a sparse matrix or a boolean array"
         raise TypeError(message) from None
-    return rows, columns, None
+    # What `find_pattern` returns knows its shape. That of an array of indices is something else.
+    return (
+        rows,
+        columns,
+        None if isinstance(pattern, np.ndarray) else getattr(pattern, "shape", None),
+    )
 
 
 def read_only(value: Any) -> Any:

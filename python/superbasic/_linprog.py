@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import Triplets, numbers
+from ._convert import Triplets, numbers, triplets
 from ._core import Iteration, Result, solve_lp
 from ._scipy import optimize_result
 from ._types import MatrixLike, Vector
@@ -60,16 +60,10 @@ def _vector(name: str, value: Any) -> Vector:
 def _rows(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[Triplets, Vector]:
     """The entries of A_ub or A_eq, and its right side."""
     name = f"A_{kind}"
-    if hasattr(matrix, "tocoo"):
-        stored = matrix.tocoo()
-        entries = Triplets(stored.shape, stored.row, stored.col, numbers(name, stored.data, None))
-    else:
+    if not hasattr(matrix, "tocoo"):
         dense = numbers(name, [] if matrix is None else matrix, None)
-        dense = dense.reshape(0, columns) if dense.shape == (0,) else dense
-        if dense.ndim != 2:
-            raise ValueError(f"{name} has shape {dense.shape}; it must have two dimensions")
-        row, column = np.nonzero(dense)
-        entries = Triplets((len(dense), dense.shape[1]), row, column, dense[row, column])
+        matrix = dense.reshape(0, columns) if dense.shape == (0,) else dense
+    entries = triplets(name, matrix)
     if entries.shape[1:] != (columns,):
         raise ValueError(f"{name} has shape {entries.shape}, but c has {columns} entries")
     if (bad := np.flatnonzero(~np.isfinite(entries.data))).size:

@@ -78,6 +78,9 @@ def minimize(
         try:
             problem = model.program(x, limits)
             result = solve(problem, start=progress.start, callback=progress, **settings)
+            if "executor" in settings:
+                # Calls in other processes were counted on copies of the objective.
+                objective.calls = max(objective.calls, result.evaluations)
             return _outcome(model, result, progress)
         except PatternGrew as grown:
             block, growths = grown.block, growths + 1

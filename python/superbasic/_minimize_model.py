@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._convert import Triplets, numbers
+from ._convert import Triplets, numbers, triplets
 from ._problems import NonlinearProgram
 from ._solve import solve
 from ._spread import Batched
@@ -40,7 +40,9 @@ class Block:
         self.size = len(self.values(x))
 
     def values(self, x: Vector) -> Vector:
-        if (key := x.tobytes()) != self._values[0]:
+        # The pair is read once, since an executor's threads share it.
+        key, (latest, values) = x.tobytes(), self._values
+        if key != latest:
             self.calls += 1
             answer = self.fun(x.copy(), *self.args)
             if self.jac is True:
@@ -52,7 +54,7 @@ class Block:
             if self.size not in (None, len(values)):
                 raise ValueError(f"{self.name} gave {len(values)} values, after {self.size}")
             self._values = key, values
-        return self._values[1]
+        return values
 
     def derivatives(self, x: Vector) -> Any:
         if (key := x.tobytes()) != self._derivatives[0]:
@@ -141,13 +143,9 @@ def listed(constraints: Any) -> list[Any]:
 
 
 def _matrix(name: str, a: Any, variables: int) -> Triplets:
-    if hasattr(a, "tocoo"):
-        a = a.tocoo()
-        matrix = Triplets(a.shape, a.row, a.col, a.data)
-    else:
+    if not hasattr(a, "tocoo"):
         a = np.atleast_2d(numbers(f"{name}.A", a, None))
-        rows, columns = np.nonzero(a)
-        matrix = Triplets(a.shape, rows, columns, a[rows, columns])
+    matrix = triplets(f"{name}.A", a)
     if matrix.shape[1] != variables:
         raise ValueError(f"{name}.A has {matrix.shape[1]} columns, not {variables}")
     return matrix

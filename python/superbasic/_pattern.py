@@ -35,10 +35,6 @@ class Pattern:
     def __iter__(self) -> Iterator[NDArray[np.int64]]:
         return iter((self.rows, self.columns))
 
-    def tocoo(self) -> Triplets:
-        """The pattern as a sparse matrix of ones."""
-        return Triplets(self.shape, self.rows, self.columns, np.ones(len(self.rows)))
-
     def program(self, usrfun: Function, x0: ArrayLike, **arguments: Any) -> NonlinearProgram:
         """The problem for usrfun, with the constant entries moved into A.
 

@@ -41,11 +41,14 @@ class _Program:
 
         def __getattr__(self, name: str) -> Any:
             # The data is copied out when it is first read: most problems are only solved.
-            if name.startswith("_") or "lower" in vars(self):
+            known = vars(self)
+            if not name.startswith("_") and "lower" not in known:
+                arguments = self._native.arguments()
+                known.update({key: read_only(value) for key, value in arguments.items()})
+            # Another thread may have done that since Python looked for the name.
+            if name not in known:
                 raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
-            arguments = self._native.arguments()
-            vars(self).update({key: read_only(value) for key, value in arguments.items()})
-            return getattr(self, name)
+            return known[name]
 
         def __setattr__(self, name: str, value: object) -> None:
             raise AttributeError(f"a {type(self).__name__} cannot be changed; build a new one")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -21,7 +21,7 @@ Vector: TypeAlias = NDArray[np.float64]
 MatrixLike: TypeAlias = ArrayLike | Sparse
 BoundLike: TypeAlias = ArrayLike | Sequence[float | None] | None
 Function: TypeAlias = Callable[[Vector], Any]
-PatternLike: TypeAlias = tuple[ArrayLike, ArrayLike] | MatrixLike
+PatternLike: TypeAlias = Iterable[ArrayLike] | MatrixLike
 
 
 class Status(str, enum.Enum):

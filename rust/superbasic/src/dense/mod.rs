@@ -6,8 +6,10 @@
 //! [`dual`] is the fast route for a positive definite H. [`primal`] takes every other problem,
 //! and whatever the dual method cannot finish.
 
+mod direction;
 mod dual;
 mod factors;
+mod gradient;
 mod primal;
 mod program;
 mod ratio;

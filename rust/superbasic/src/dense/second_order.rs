@@ -20,6 +20,9 @@ const SEARCH_STEPS: usize = 200;
 /// rounding errors in a direction reach the variables that curve most.
 const SPILL: f64 = 1e-8;
 
+/// Steps along negative curvature that gain nothing, after which the point is called dead.
+const FRUITLESS_ESCAPES: usize = 8;
+
 /// The sizes of H's entries, beside which curvature is judged.
 #[derive(Default)]
 pub(super) struct Bending {
@@ -56,6 +59,34 @@ pub(super) enum Verdict {
     /// `direction` has negative curvature, and leaves the constraints in `leaving`.
     Descent,
     Unknown,
+}
+
+/// The saddle points of one solve. At a degenerate one, a step may not get away.
+pub(super) struct Escapes {
+    /// Twice the least objective among them.
+    best: f64,
+    fruitless: usize,
+}
+
+impl Escapes {
+    pub fn new() -> Self {
+        Self { best: f64::INFINITY, fruitless: 0 }
+    }
+
+    /// Whether this one is lower than all before it. Fails if too many in a row were not.
+    pub fn have_gained(
+        &mut self,
+        point: &Point,
+        gradient: &[f64],
+        run: &Run,
+    ) -> Result<bool, Status> {
+        let x = &point.values[..run.program.n];
+        let twice = dot(x, gradient) + run.program.sense * dot(x, &run.program.problem.cost);
+        let gained = twice + run.optimality * twice.abs() + f64::EPSILON < self.best;
+        self.fruitless = if gained { 0 } else { self.fruitless + 1 };
+        self.best = self.best.min(twice);
+        if self.fruitless > FRUITLESS_ESCAPES { Err(Status::DeadPoint) } else { Ok(gained) }
+    }
 }
 
 /// What an edge leaves, and whether it may be followed backwards too.

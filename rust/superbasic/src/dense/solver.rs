@@ -191,7 +191,7 @@ impl Methods {
                 }
                 Err(Status::Infeasible) => run.pivot_tolerance *= TIGHTENING,
                 Err(Status::Unbounded) => {
-                    let rates = self.primal.iter().flat_map(|primal| &primal.rates);
+                    let rates = self.primal.iter().flat_map(|primal| primal.rates());
                     let mut ray: Vec<f64> = rates.take(run.program.n).copied().collect();
                     if holds && self.check.proves_unbounded(problem, options, &solution.x, &mut ray)
                     {

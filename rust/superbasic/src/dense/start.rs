@@ -1,8 +1,9 @@
-//! The first point and the first working set.
+//! The first point and the first working set, and how x is put on a working set.
 
 use super::factors::Factors;
 use super::program::{Point, Program};
-use super::run::Run;
+use super::run::{NOISE, Run};
+use crate::linalg::kernels::max_norm;
 use crate::model::{Start, State, Status};
 
 /// The default crash tolerance.
@@ -108,4 +109,35 @@ pub(super) fn factorize(
         point.states[j] = State::Between;
     }
     Ok(())
+}
+
+/// Puts x exactly on the working set.
+pub(super) fn move_onto(factors: &mut Factors, point: &mut Point, program: &Program) {
+    for j in 0..program.n {
+        if matches!(point.states[j], State::Lower | State::Upper) {
+            point.values[j] = program.bound(j, point.states[j]);
+        }
+    }
+    program.extend(&mut point.values);
+    // The second pass refines a long move.
+    for _ in 0..2 {
+        let (x, rows) = point.values.split_at_mut(program.n);
+        let miss = |k: usize| program.bound(k, point.states[k]) - rows[k - program.n];
+        if factors.rows.iter().all(|&k| miss(k) == 0.0) {
+            break;
+        }
+        factors.add_range(program, miss, x);
+        program.extend(&mut point.values);
+    }
+}
+
+/// Whether rounding errors have carried x off the working rows. Computes the rows afresh.
+pub(super) fn has_drifted(factors: &Factors, point: &mut Point, run: &Run) -> bool {
+    let program = &run.program;
+    program.extend(&mut point.values);
+    let noise = NOISE * max_norm(&point.values[..program.n]);
+    factors.rows.iter().any(|&k| {
+        let miss = point.values[k] - program.bound(k, point.states[k]);
+        miss.abs() > 2.0 * run.feasibility + noise * program.lengths[k]
+    })
 }

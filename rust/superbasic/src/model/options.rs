@@ -342,6 +342,16 @@ impl Options {
             && self.save_frequency != Some(0)
     }
 
+    /// The dual residual that the SQP method aims at.
+    pub(crate) fn major_optimality_aim(&self) -> f64 {
+        self.major_optimality_tolerance.unwrap_or(1e-6)
+    }
+
+    /// The one that it accepts, when no more progress can be made.
+    pub(crate) fn major_optimality_limit(&self) -> f64 {
+        self.major_optimality_tolerance.unwrap_or(1e-4)
+    }
+
     /// Whether the interior method may run. The options that steer the superbasics rule it out.
     pub(crate) fn allows_interior(&self) -> bool {
         let steered = self.superbasics_limit.is_some() || self.qp_solver != QpSolver::Cholesky;

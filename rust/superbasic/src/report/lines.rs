@@ -82,7 +82,6 @@ pub(super) fn major(it: &Iteration, minors: usize, options: &Options, long: bool
         text if value <= tolerance => format!("({text})"),
         text => format!("{text} "),
     };
-    let optimality = options.major_optimality_tolerance.unwrap_or(1e-6);
     let mut row = Row::default();
     if long {
         row.cell("Itns", 7, minors);
@@ -90,7 +89,7 @@ pub(super) fn major(it: &Iteration, minors: usize, options: &Options, long: bool
     row.cell("Major", 5, it.iteration).cell("Minors", 6, it.minor_iterations);
     row.rough("Step", it.step).cell("nCon", 6, it.evaluations);
     row.cell("Feasible", 9, judged(it.feasibility, options.major_feasibility_tolerance));
-    row.cell("Optimal", 9, judged(it.optimality, optimality));
+    row.cell("Optimal", 9, judged(it.optimality, options.major_optimality_aim()));
     row.cell("MeritFunction", 15, exponent(it.merit, 8));
     if long {
         row.cell("L+U", 8, it.factor_nonzeros.0 + it.factor_nonzeros.1);

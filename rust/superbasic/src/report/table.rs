@@ -143,7 +143,7 @@ impl fmt::Display for Report<'_> {
         let gradient = self.solution.gradient.as_deref().unwrap_or_default();
         let size = max_norm(gradient).max(max_norm(&self.solution.row_multipliers));
         let tolerance = match self.objective_row {
-            Some(_) => self.options.major_optimality_tolerance.unwrap_or(1e-4),
+            Some(_) => self.options.major_optimality_limit(),
             None => self.options.optimality_tolerance,
         };
         let names =

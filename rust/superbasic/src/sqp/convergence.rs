@@ -10,16 +10,10 @@ use super::structure::{Point, Structure};
 use super::subproblem::Step;
 use crate::linalg::kernels::max_norm;
 use crate::model::check::Evidence;
-use crate::model::{Derivatives, NonlinearProgram, Options, Solution};
+use crate::model::{NonlinearProgram, Options, Solution};
 
-/// The optimality tolerance that is aimed at when the user sets none.
-const AIM: f64 = 1e-6;
-
-/// The one that is then accepted, when no more progress can be made.
-const ACCEPTED: f64 = 1e-4;
-
-/// The share of it that is used with given derivatives, and with differences, whose errors may hide
-/// part of the true residual.
+/// The share of the default limit on the dual residual that is accepted with given derivatives, and
+/// with differences, whose errors may hide part of the true residual.
 const ACCEPTED_SHARE: (f64, f64) = (0.9, 0.3);
 
 /// The scale-free dual errors may be this many times the tolerance, since sizes are rough.
@@ -90,9 +84,19 @@ impl Errors {
     }
 }
 
+/// How large the objective is, for all that must be in proportion to it.
+#[derive(Clone, Copy)]
+pub(super) struct ObjectiveScale {
+    /// A change of it that counts as large: one, unless it is known to vary less.
+    pub unit: f64,
+    /// The size of its gradient, or that unit where it is flat.
+    pub gradient: f64,
+}
+
 pub(super) struct Convergence<'a> {
     problem: &'a NonlinearProgram,
     options: &'a Options,
+    leniency: f64,
     /// The largest scaled gradient seen.
     steepest: f64,
     /// The size of the objective and its gradient at the start, and at least one.
@@ -103,19 +107,22 @@ pub(super) struct Convergence<'a> {
 }
 
 impl<'a> Convergence<'a> {
-    pub fn new(problem: &'a NonlinearProgram, options: &'a Options) -> Self {
+    /// `estimated` tells whether some derivatives come from differences.
+    pub fn new(problem: &'a NonlinearProgram, options: &'a Options, estimated: bool) -> Self {
+        let share = match options.major_optimality_tolerance {
+            Some(_) => 1.0,
+            None if estimated => ACCEPTED_SHARE.1,
+            None => ACCEPTED_SHARE.0,
+        };
         Self {
             problem,
             options,
+            leniency: share * options.major_optimality_limit() / options.major_optimality_aim(),
             steepest: 0.0,
             first_size: 0.0,
             gradient_size: 0.0,
             row_sizes: vec![0.0; problem.rows()],
         }
-    }
-
-    pub fn tolerance(&self) -> f64 {
-        self.options.major_optimality_tolerance.unwrap_or(AIM)
     }
 
     /// Forgets the gradients seen so far.
@@ -138,10 +145,11 @@ impl<'a> Convergence<'a> {
         }
     }
 
-    /// A change of the objective that counts as large: one, unless it is known to vary less.
-    pub fn objective_unit(&self, range: f64) -> f64 {
+    /// `range` is how much the objective has been seen to vary.
+    pub fn objective_scale(&self, range: f64) -> ObjectiveScale {
         let seen = self.steepest.max(range);
-        if seen > 0.0 { seen.min(1.0) } else { 1.0 }
+        let unit = if seen > 0.0 { seen.min(1.0) } else { 1.0 };
+        ObjectiveScale { unit, gradient: self.gradient_size.max(unit) }
     }
 
     /// Writes the point and the multipliers y into `solution`, and measures its errors. `range`
@@ -206,7 +214,7 @@ impl<'a> Convergence<'a> {
         let seen =
             if solution.major_iterations == 0 { self.steepest.max(range) } else { self.steepest };
         let fine_terms = terms.max((FINE * seen).min(1.0));
-        terms = terms.max(self.objective_unit(range));
+        terms = terms.max(self.objective_scale(range).unit);
 
         let evidence = Evidence {
             bounds: &self.problem.bounds,
@@ -218,7 +226,7 @@ impl<'a> Convergence<'a> {
         };
         evidence.measure(solution);
         let (feasibility, optimality) =
-            (self.options.major_feasibility_tolerance, self.tolerance());
+            (self.options.major_feasibility_tolerance, self.options.major_optimality_aim());
         Errors {
             primal: solution.primal_residual / feasibility,
             dual: solution.dual_residual / optimality,
@@ -230,15 +238,7 @@ impl<'a> Convergence<'a> {
             fine_dual: dual / fine_terms.max(f64::MIN_POSITIVE) / (SCALED_SLACK * optimality),
             distance: distance / (SCALED_SLACK * optimality),
             promise: 0.5 * step.curvature / terms / (SCALED_SLACK * optimality),
-            leniency: if self.options.major_optimality_tolerance.is_some() {
-                1.0
-            } else if self.problem.derivatives == Derivatives::Absent
-                || self.problem.unknown.is_some()
-            {
-                ACCEPTED_SHARE.1 * ACCEPTED / AIM
-            } else {
-                ACCEPTED_SHARE.0 * ACCEPTED / AIM
-            },
+            leniency: self.leniency,
         }
     }
 }

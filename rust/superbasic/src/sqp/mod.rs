@@ -2,11 +2,14 @@
 //! search (Gill, Murray and Saunders, SIAM J. Optim. 12, 2002), on the sparse engine.
 
 mod convergence;
+mod direction;
 mod elastic;
 mod functions;
 mod hessian;
+mod journal;
 mod line_search;
 mod major;
+mod memory;
 mod merit;
 mod progress;
 mod search;

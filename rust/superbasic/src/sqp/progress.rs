@@ -1,6 +1,9 @@
 //! Whether the major iterations are still getting anywhere.
 
 use super::convergence::Errors;
+use super::search::Move;
+use super::sizes::Sizes;
+use super::structure::{Point, Structure};
 use crate::model::Solution;
 
 /// After this many steps that change nothing but rounding errors, the method is stuck.
@@ -14,6 +17,12 @@ const CRAWL: usize = 500;
 
 /// The most remedies in one solve, however much each seems to help.
 const RECOVERIES: usize = 40;
+
+/// What to try when a direction leads nowhere.
+pub(super) enum Remedy {
+    FlattenHessian,
+    ResetHessian,
+}
 
 pub(super) struct Progress {
     /// The acceptable point with the least errors.
@@ -60,18 +69,35 @@ impl Progress {
         }
     }
 
-    /// Notes how much a step lowered the merit function, whose rounding error is `noise`.
-    pub fn note_step(&mut self, decrease: f64, noise: f64, scale: f64) {
-        self.idle = if decrease > noise { 0 } else { self.idle + 1 };
-        if decrease > 1e-4 * scale {
+    /// Notes how much a move lowered the merit function. That counts only if x and the functions
+    /// changed too, and not just the slacks and the multipliers.
+    pub fn note_step(
+        &mut self,
+        structure: &Structure,
+        sizes: &Sizes,
+        (old, new): (&Point, &Point),
+        last: Move,
+    ) {
+        let shifted = new.x.iter().zip(&old.x).any(|(a, b)| (a - b).abs() > 1e-14 * a.abs());
+        let changed = |&i: &usize| (new.values[i] - old.values[i]).abs() > 1e-9 * sizes.rows[i];
+        let fall = structure.minimised(&old.values) - structure.minimised(&new.values);
+        let moved = shifted && (fall.abs() > last.noise || structure.curved.iter().any(changed));
+        let decrease = if moved { last.decrease } else { 0.0 };
+        self.idle = if decrease > last.noise { 0 } else { self.idle + 1 };
+        if decrease > 1e-4 * last.merit.abs() {
             self.remedies = 0;
         }
     }
 
-    /// The number of the next remedy to try, from one up.
-    pub fn next_remedy(&mut self) -> usize {
+    /// The next remedy to try, if one is left.
+    pub fn next_remedy(&mut self) -> Option<Remedy> {
         (self.remedies, self.recoveries) = (self.remedies + 1, self.recoveries + 1);
-        if self.recoveries > RECOVERIES { usize::MAX } else { self.remedies }
+        match self.remedies {
+            _ if self.recoveries > RECOVERIES => None,
+            1 => Some(Remedy::FlattenHessian),
+            2 | 3 => Some(Remedy::ResetHessian),
+            _ => None,
+        }
     }
 
     /// Forgets the errors so far, which were measured with poorer derivatives.

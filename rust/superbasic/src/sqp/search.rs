@@ -1,6 +1,7 @@
 //! One move along a subproblem's step: the limits on its length, and the trials of the search.
 
 use super::functions::{Accuracy, Evaluator};
+use super::journal::Flag;
 use super::line_search::{LineSearch, Trial, Verdict};
 use super::merit::Merit;
 use super::sizes::Sizes;
@@ -31,8 +32,8 @@ pub(super) struct Move {
     pub decrease: f64,
     /// The rounding error in the merit function.
     pub noise: f64,
-    /// The log's flag for what cut the step short.
-    pub flag: Option<char>,
+    /// What cut the step short, or let it through.
+    pub flag: Option<Flag>,
 }
 
 /// The trial point and the limit on its violations.
@@ -58,6 +59,11 @@ impl Line<'_> {
     /// The first step length to try.
     pub fn first_length(&self) -> f64 {
         (self.options.major_step_limit / self.relative_size()).min(1.0)
+    }
+
+    /// Sets x to the point at a step length.
+    pub fn advance(&self, length: f64, x: &mut [f64]) {
+        self.subproblem.advance(self.structure, &self.from.x, self.step, length, x);
     }
 
     /// The step length below which no variable changes by this share of its size.
@@ -108,8 +114,12 @@ impl Search {
         let Line { structure, options, .. } = line;
         let noise = options.function_precision * merit.magnitude(structure, line.sizes, line.from);
         let mut length = line.first_length();
-        let mut outcome =
-            Move { merit: value, noise, flag: (length < 1.0).then_some('l'), ..Move::default() };
+        let mut outcome = Move {
+            merit: value,
+            noise,
+            flag: (length < 1.0).then_some(Flag::StepLimit),
+            ..Move::default()
+        };
         // Forward differences cannot see over much less than their own step.
         let forward = evaluator.estimates() && evaluator.accuracy == Accuracy::Forward;
         let shortest = line.shortest(if forward {
@@ -139,7 +149,7 @@ impl Search {
             let mut verdict = search.judge(trial);
             let refused = std::mem::take(&mut first) && verdict != Verdict::Accept(length);
             if refused && trial.value.is_finite() && self.enters_funnel(line, length) {
-                (verdict, outcome.flag) = (Verdict::Accept(length), Some('f'));
+                (verdict, outcome.flag) = (Verdict::Accept(length), Some(Flag::Funnel));
             }
             if let Verdict::Accept(best) = verdict {
                 if best != length || !with_slopes {
@@ -190,11 +200,11 @@ impl Search {
         (length, with_slope): (f64, bool),
         evaluator: &mut Evaluator,
         watch: &mut Watch,
-        flag: &mut Option<char>,
+        flag: &mut Option<Flag>,
     ) -> Result<Trial, Status> {
         let (structure, point) = (line.structure, &mut self.trial);
         let refused = Trial { length, value: f64::INFINITY, slope: None };
-        line.subproblem.advance(structure, &line.from.x, line.step, length, &mut point.x);
+        line.advance(length, &mut point.x);
         if !max_norm(&point.x).is_finite() || (point.x == line.from.x && length < 1.0) {
             return Ok(refused);
         }
@@ -206,7 +216,7 @@ impl Search {
             structure.violation(i, point.values[i]) > self.limits[i].max(1.1 * planned(i))
         };
         if outcome.is_ok() && structure.curved.iter().any(excessive) {
-            *flag = Some('d');
+            *flag = Some(Flag::ViolationLimit);
             return Ok(refused);
         }
         if with_slope {
@@ -214,7 +224,7 @@ impl Search {
         }
         match outcome {
             Err(Status::UndefinedFunction) => {
-                *flag = Some('D');
+                *flag = Some(Flag::Undefined);
                 return Ok(refused);
             }
             other => other?,

@@ -4,7 +4,9 @@
 //! The estimate is first rescaled a little towards the curvature y's (self-scaling). If y's is
 //! still too small, y is blended with Hs (Powell, Lecture Notes in Math. 630, 1978).
 
+use super::convergence::ObjectiveScale;
 use super::hessian::{HessianEstimate, new_estimate};
+use super::journal::Flag;
 use super::search::Move;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
@@ -48,9 +50,10 @@ impl QuasiNewton {
         }
     }
 
-    /// Starts again from a multiple of the identity.
-    pub fn reset(&mut self, diagonal: f64) {
-        self.estimate.reset(diagonal);
+    /// Starts again from a multiple of the identity that errs on the low side, which BFGS mends
+    /// soonest.
+    pub fn reset(&mut self, scale: ObjectiveScale) {
+        self.estimate.reset((scale.unit * scale.gradient).sqrt());
         self.updates = 0;
     }
 
@@ -80,19 +83,19 @@ impl QuasiNewton {
         points: (&Point, &Point),
         y: &mut [f64],
         last: Move,
-    ) -> Result<Option<char>, Status> {
+    ) -> Result<Option<Flag>, Status> {
         let curvature = self.form_pair(structure, sizes, points, y, last.noise);
         self.estimate.apply(&self.step, &mut self.product)?;
         let mut expected = dot(&self.step, &self.product);
         if !(expected > 1e-290 && expected.is_finite() && curvature.is_finite()) {
-            return Ok(Some('n'));
+            return Ok(Some(Flag::NoUpdate));
         }
         let mut flag = None;
         let factor = self.scaling(curvature / expected, last.length);
         if factor != 1.0 {
             self.estimate.scale(factor);
             self.product.iter_mut().for_each(|value| *value *= factor);
-            (expected, flag) = (expected * factor, Some('s'));
+            (expected, flag) = (expected * factor, Some(Flag::SelfScaled));
         }
         // A step that had to be shortened is no reason to make the next one longer.
         let least = DAMPING * expected / last.length;
@@ -103,7 +106,7 @@ impl QuasiNewton {
                 .iter_mut()
                 .zip(&self.product)
                 .for_each(|(y, hs)| *y += share * (stretch * hs - *y));
-            flag = Some('m');
+            flag = Some(Flag::Modified);
         }
         self.estimate.update(&self.step, &self.change);
         self.updates += 1;

@@ -21,11 +21,14 @@ pub(super) struct Sizes {
 }
 
 impl Sizes {
+    pub fn ones(structure: &Structure) -> Self {
+        Self { variables: vec![1.0; structure.variables()], rows: vec![1.0; structure.rows()] }
+    }
+
     /// A variable is large if it starts large, and small if its range is, or if it starts small
     /// and the functions are that much more sensitive to it than to the others.
     pub fn new(structure: &Structure, point: &Point, options: &Options) -> Self {
-        let n = structure.variables();
-        let mut sizes = Self { variables: vec![1.0; n], rows: vec![1.0; structure.rows()] };
+        let mut sizes = Self::ones(structure);
         if options.scale_option == Some(0) {
             return sizes;
         }
@@ -41,11 +44,7 @@ impl Sizes {
             if magnitude > 0.0 && magnitude < 1.0 {
                 let reaches =
                     point.jacobian.column(j).map(|(i, derivative)| terms[i] / derivative.abs());
-                let reach =
-                    reaches.fold(
-                        0.0,
-                        |most: f64, reach| if reach.is_finite() { most.max(reach) } else { most },
-                    );
+                let reach = reaches.filter(|reach| reach.is_finite()).fold(0.0, f64::max);
                 typical = if reach > 0.0 { reach.clamp(magnitude, 1.0) } else { 1.0 };
             }
             if range > 0.0 {

@@ -2,12 +2,12 @@
 
 use super::convergence::Convergence;
 use super::functions::{Accuracy, Evaluator, Fault};
-use super::major::{Majors, Memory};
-use super::secant::QuasiNewton;
+use super::major::Majors;
+use super::memory::Memory;
 use super::sizes::Sizes;
 use super::start::satisfy_linear_rows;
 use super::structure::{Point, Structure};
-use super::subproblem::{Step, Subproblem};
+use super::subproblem::Step;
 use crate::linalg::random::Random;
 use crate::model::{NonlinearProgram, Options, Solution, Start, State, Status, Watch};
 use crate::sparse::Run;
@@ -34,18 +34,7 @@ pub(crate) struct NonlinearSolver {
 
 impl NonlinearSolver {
     pub fn new(problem: &NonlinearProgram, options: &Options) -> Self {
-        let structure = Structure::new(problem, options);
-        let sizes = Sizes {
-            variables: vec![1.0; structure.variables()],
-            rows: vec![1.0; structure.rows()],
-        };
-        let (subproblem, hessian) =
-            (Subproblem::new(&structure), QuasiNewton::new(&structure, options));
-        Self {
-            memory: Memory { structure, subproblem, hessian, sizes },
-            last: Start::default(),
-            hot: false,
-        }
+        Self { memory: Memory::new(problem, options), last: Start::default(), hot: false }
     }
 
     /// Reads new values of A. The Hessian estimate stays unless A has a new pattern too.
@@ -72,7 +61,7 @@ impl NonlinearSolver {
         run.limit = options.iterations_limit.unwrap_or(usize::MAX);
         run.numbers = self.memory.subproblem.numbers(&self.memory.structure);
         let evaluator = Evaluator::new(problem, &self.memory.structure, options);
-        let convergence = Convergence::new(problem, options);
+        let convergence = Convergence::new(problem, options, evaluator.estimates());
         let mut attempts =
             Attempts { memory: &mut self.memory, evaluator, convergence, run, problem };
         let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
@@ -108,40 +97,15 @@ impl Attempts<'_, '_, '_> {
             }
             let far_off = best.status != Status::Infeasible && !best.success();
             let from = if from_start || far_off { x } else { &best.x };
-            let moved = from.iter().zip(&self.memory.sizes.variables).enumerate().map(
-                |(j, (&x, &size))| {
-                    let step = nudge * (size + x.abs()) * random.uniform(-1.0, 1.0);
-                    let inside = (self.memory.structure.lower[j]..=self.memory.structure.upper[j])
-                        .contains(&(x + step));
-                    if inside { x + step } else { x - step }
-                },
-            );
-            let other =
-                self.attempt(moved.collect(), &Start::default(), false, best.major_iterations);
+            let moved = self.nudged(from, nudge, &mut random);
+            let other = self.attempt(moved, &Start::default(), false, best.major_iterations);
             let flat_start = best.success();
             best.major_iterations = other.major_iterations;
-            let gain = self.memory.structure.sense * (best.objective - other.objective);
-            match other.status {
-                Status::Stopped => return other,
-                Status::Optimal | Status::Unbounded
-                    if gain > 1e-8 * best.objective.abs()
-                        || (!flat_start
-                            && (best.infeasibilities > 0
-                                || gain >= -1e-6 * best.objective.abs())) =>
-                {
-                    best = other
-                }
-                Status::Infeasible
-                    if best.infeasibilities > 0
-                        && (other.infeasibility_sum < 0.99 * best.infeasibility_sum
-                            || best.status != other.status) =>
-                {
-                    best = other
-                }
-                Status::IterationLimit | Status::TimeLimit if best.infeasibilities > 0 => {
-                    return other;
-                }
-                _ => {}
+            if ends_the_solve(&other, &best) {
+                return other;
+            }
+            if is_better(&other, &best, self.memory.structure.sense) {
+                best = other;
             }
             if flat_start {
                 break;
@@ -159,6 +123,17 @@ impl Attempts<'_, '_, '_> {
             }
         }
         best
+    }
+
+    /// A random point whose variables are within a share of their sizes from x.
+    fn nudged(&self, x: &[f64], share: f64, random: &mut Random) -> Vec<f64> {
+        let Memory { structure, sizes, .. } = &*self.memory;
+        let nudge = |(j, &x): (usize, &f64)| {
+            let step = share * (sizes.variables[j] + x.abs()) * random.uniform(-1.0, 1.0);
+            let inside = (structure.lower[j]..=structure.upper[j]).contains(&(x + step));
+            if inside { x + step } else { x - step }
+        };
+        x.iter().enumerate().map(nudge).collect()
     }
 
     /// First derivatives cannot tell a least violation from any other stationary point of it, nor
@@ -219,17 +194,9 @@ impl Attempts<'_, '_, '_> {
             .map(|y| y.iter().map(|y| y * structure.sense).collect::<Vec<_>>());
         let mut status = Status::BadDerivatives;
         if let Ok(None) = fault {
-            let mut majors = Majors::new(
-                self.memory,
-                &mut self.evaluator,
-                &mut self.convergence,
-                &mut self.run,
-                point,
-            );
-            if !hot {
-                majors.reset_hessian();
-            }
-            status = majors.solve(y.as_deref(), &mut solution);
+            let Self { memory, evaluator, convergence, run, .. } = self;
+            let majors = Majors::new(memory, evaluator, convergence, run, point);
+            status = majors.solve(y.as_deref(), hot, &mut solution);
             if level.is_none()
                 && matches!(
                     status,
@@ -327,5 +294,27 @@ impl Attempts<'_, '_, '_> {
         solution.bound_multipliers = vec![0.0; x.len()];
         solution.row_multipliers = vec![0.0; values.len()];
         (solution.x, solution.row_values) = (x, values);
+    }
+}
+
+/// Whether a second attempt was cut short, in a way that the user must hear of.
+fn ends_the_solve(other: &Solution, best: &Solution) -> bool {
+    let limited = matches!(other.status, Status::IterationLimit | Status::TimeLimit);
+    other.status == Status::Stopped || (limited && best.infeasibilities > 0)
+}
+
+/// Whether a second attempt ended better than the best so far.
+fn is_better(other: &Solution, best: &Solution, sense: f64) -> bool {
+    let (gain, size) = (sense * (best.objective - other.objective), best.objective.abs());
+    let violated = best.infeasibilities > 0;
+    match other.status {
+        Status::Optimal | Status::Unbounded => {
+            gain > 1e-8 * size || (!best.success() && (violated || gain >= -1e-6 * size))
+        }
+        Status::Infeasible => {
+            let nearer = other.infeasibility_sum < 0.99 * best.infeasibility_sum;
+            violated && (nearer || best.status != other.status)
+        }
+        _ => false,
     }
 }

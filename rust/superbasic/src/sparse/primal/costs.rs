@@ -7,6 +7,7 @@
 
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
+use crate::model::State;
 use crate::sparse::{Basis, Program, Run};
 
 /// Marks a variable that is still in the list but no longer improves the objective.
@@ -62,7 +63,7 @@ impl Costs {
         self.merits.resize(program.columns(), 0.0);
         self.list.clear();
         for j in 0..program.columns() {
-            let basic = basis.states[j] == crate::model::State::Basic;
+            let basic = basis.states[j] == State::Basic;
             let reduced =
                 if basic { 0.0 } else { self.cost[j] - program.matrix.column_dot(j, &basis.y) };
             self.set(program, basis, j, reduced);

@@ -8,6 +8,7 @@ use self::costs::{Costs, violation_cost};
 use super::ratio::Block;
 use super::run::Step;
 use super::{Basis, Program, Run, Tools};
+use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Phase, State, Status};
 
@@ -149,13 +150,7 @@ impl Primal {
                     return Ok(Pause::Refresh);
                 }
                 if phase == Phase::Optimality && !unsteady {
-                    run.ray = vec![0.0; program.columns()];
-                    run.ray[q] = sign;
-                    tools
-                        .tableau
-                        .column
-                        .iter()
-                        .for_each(|(i, a)| run.ray[basis.basic[i]] = -sign * a);
+                    run.ray = edge(program, basis, &tools.tableau.column, q, sign);
                     return Err(Status::Unbounded);
                 }
                 self.passed_over |= unsteady && !self.desperate;
@@ -167,11 +162,9 @@ impl Primal {
             self.refusals = self.refusals.saturating_sub(1);
 
             basis.x[q] += sign * step;
-            tools
-                .tableau
-                .column
-                .iter()
-                .for_each(|(i, a)| basis.x[basis.basic[i]] -= sign * step * a);
+            for (i, value) in tools.tableau.column.iter() {
+                basis.x[basis.basic[i]] -= sign * step * value;
+            }
             match block {
                 Some((block, upper)) => {
                     self.exchange(program, basis, tools, run, (q, block.position), upper)
@@ -292,4 +285,12 @@ impl Primal {
             self.costs.subtract(program, basis, 1.0, &tools.tableau.row);
         }
     }
+}
+
+/// How all the variables move when q moves by `sign`, given its column of the tableau.
+fn edge(program: &Program, basis: &Basis, column: &SparseVector, q: usize, sign: f64) -> Vec<f64> {
+    let mut edge = vec![0.0; program.columns()];
+    edge[q] = sign;
+    column.iter().for_each(|(i, value)| edge[basis.basic[i]] = -sign * value);
+    edge
 }

@@ -14,7 +14,7 @@ mod step;
 mod subspace;
 
 pub(super) use self::null_space::Model;
-use self::pricing::Pricer;
+use self::pricing::{Candidate, Pricer};
 use self::step::{Move, Stepper};
 use self::subspace::Subspace;
 use super::run::Step;
@@ -27,6 +27,9 @@ const SUBSPACE_TOLERANCE: f64 = 0.1;
 
 /// With an iterative direction, all variables with this share of the best gain are freed at once.
 const MULTIPLE_PRICING: f64 = 0.1;
+
+/// Iterations that must pass between two changes of a poor basis.
+const REPAIR_INTERVAL: usize = 20;
 
 /// An optimum is called weak without a test if that would add this many columns to R.
 const WEAKNESS_TESTS: usize = 50;
@@ -47,6 +50,37 @@ struct Refinement {
     /// The size of the reduced gradient before the last step, if that was a full one.
     previous: Option<f64>,
     stalls: usize,
+}
+
+/// What the reduced gradient says of the current subspace.
+struct Standing {
+    /// It is zero to the tolerance, or as nearly as rounding allows.
+    stationary: bool,
+    /// The last full step made it small enough for pricing.
+    near: bool,
+    /// The last full step failed to halve it.
+    stalled: bool,
+    /// So many have failed that the basis is suspect.
+    stuck: bool,
+}
+
+impl Refinement {
+    /// Judges a reduced gradient of this size. `exact` directions should not stall at all.
+    #[inline]
+    fn judge(&mut self, size: f64, tolerance: f64, exact: bool, run: &Run) -> Standing {
+        // Conjugate gradients that the user cuts short are slow without having stalled.
+        let cut_short = run.options.cg_iterations.is_some() && !exact;
+        let stalled = self.previous.is_some_and(|previous| size > 0.5 * previous)
+            && !(cut_short && size > tolerance && self.previous != Some(0.0));
+        self.stalls += usize::from(stalled);
+        let patience = if exact { 2 } else { 20 };
+        Standing {
+            stationary: size <= run.optimality.max(1e-2 * tolerance) || self.stalls > 2 * patience,
+            near: self.previous.is_some_and(|previous| size <= SUBSPACE_TOLERANCE * previous),
+            stalled,
+            stuck: stalled && self.stalls == patience,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -105,20 +139,10 @@ impl ActiveSet {
                 return Err(Status::NumericalError);
             }
 
-            // Stationary to the tolerance, or as nearly as rounding allows.
-            // Conjugate gradients that the user cuts short are slow without having stalled.
-            let cut_short = run.options.cg_iterations.is_some() && !self.subspace.is_exact();
-            let stalled = refinement.previous.is_some_and(|previous| size > 0.5 * previous)
-                && !(cut_short && size > tolerance && refinement.previous != Some(0.0));
-            refinement.stalls += usize::from(stalled);
-            let patience = if self.subspace.is_exact() { 2 } else { 20 };
-            let stationary =
-                size <= run.optimality.max(1e-2 * tolerance) || refinement.stalls > 2 * patience;
-            let rested = repaired_at.is_none_or(|at| run.iterations > at + 20);
-            if !stationary
-                && rested
-                && (self.stepper.is_skewed() || (stalled && refinement.stalls == patience))
-            {
+            let Standing { stationary, near, stalled, stuck } =
+                refinement.judge(size, tolerance, self.subspace.is_exact(), run);
+            let rested = repaired_at.is_none_or(|at| run.iterations > at + REPAIR_INTERVAL);
+            if !stationary && rested && (self.stepper.is_skewed() || stuck) {
                 repaired_at = Some(run.iterations);
                 self.subspace.distrusts_kkt |= stalled;
                 refinement.previous = None;
@@ -127,20 +151,11 @@ impl ActiveSet {
                 continue;
             }
 
-            let near =
-                refinement.previous.is_some_and(|previous| size <= SUBSPACE_TOLERANCE * previous);
             let mut entering = None;
             if stationary || near {
+                let (weights, threshold) = (&tools.edges.weights, tolerance.max(2.0 * size));
                 let segments = run.options.partial_price;
-                let threshold = tolerance.max(2.0 * size);
-                self.pricer.search(
-                    model,
-                    &self.gradient,
-                    &tools.edges.weights,
-                    threshold,
-                    segments,
-                );
-                entering = self.pricer.candidates.first().copied();
+                entering = self.pricer.search(model, &self.gradient, weights, threshold, segments);
                 if entering.is_none() && stationary {
                     return Ok(Exit::Optimal);
                 }
@@ -186,24 +201,31 @@ impl ActiveSet {
             {
                 self.pricer.barred.push(candidate.variable);
             }
-            let dropped = self.subspace.dropped.take();
-            if run.will_report(Phase::Optimality) {
-                run.change = Change {
-                    freed: entering.map(|candidate| candidate.variable),
-                    reduced_cost: entering.map_or(0.0, |candidate| candidate.reduced),
-                    dropped,
-                    hessian_condition: self.condition(),
-                    ..Change::default()
-                };
-            }
-            let step = Step {
-                phase: Phase::Optimality,
-                length,
-                optimality: size,
-                gradient: &self.gradient,
-            };
-            run.record(model.program, model.basis, step)?;
+            self.record(model, run, entering, (length, size))?;
         }
+    }
+
+    /// Counts a step of the given length and reduced gradient, and reports it if that is asked.
+    #[inline]
+    fn record(
+        &mut self,
+        model: &Model,
+        run: &mut Run,
+        entering: Option<Candidate>,
+        (length, optimality): (f64, f64),
+    ) -> Result<(), Status> {
+        let (phase, dropped) = (Phase::Optimality, self.subspace.dropped.take());
+        if run.will_report(phase) {
+            run.change = Change {
+                freed: entering.map(|candidate| candidate.variable),
+                reduced_cost: entering.map_or(0.0, |candidate| candidate.reduced),
+                dropped,
+                hessian_condition: self.condition(),
+                ..Change::default()
+            };
+        }
+        let step = Step { phase, length, optimality, gradient: &self.gradient };
+        run.record(model.program, model.basis, step)
     }
 
     /// A lower bound on the condition of Z'HZ, or zero if it is not held as a factor.

@@ -24,7 +24,8 @@ pub(super) struct Pricer {
 }
 
 impl Pricer {
-    /// Searches segments of the columns, in turn, until one has gains above `threshold`.
+    /// Searches segments of the columns, in turn, until one has gains above `threshold`. Returns
+    /// the best candidate.
     pub fn search(
         &mut self,
         model: &Model,
@@ -32,7 +33,7 @@ impl Pricer {
         weights: &[f64],
         threshold: f64,
         segments: Option<usize>,
-    ) {
+    ) -> Option<Candidate> {
         let Model { program, basis, .. } = model;
         let columns = program.columns();
         let length =
@@ -57,5 +58,6 @@ impl Pricer {
                 }
             }
         }
+        self.candidates.first().copied()
     }
 }

@@ -5,7 +5,7 @@ use super::null_space::Model;
 use super::subspace::Subspace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
 use crate::model::check::{FLAT, relative_curvature};
-use crate::model::{Pricing, State, Status};
+use crate::model::{Pricing, Status};
 use crate::sparse::convexity::NEARLY_CONVEX;
 use crate::sparse::ratio::Block;
 use crate::sparse::{Run, Tools};
@@ -178,7 +178,7 @@ impl Stepper {
             return;
         }
         edges.update(Pricing::Devex, program, basis, tableau, (entering, block.position));
-        let leaves_as: State = program.stopped_at(basis.basic[block.position], block.rate > 0.0);
+        let leaves_as = program.stopped_at(basis.basic[block.position], block.rate > 0.0);
         basis.exchange(block.position, entering, pivot, leaves_as);
         subspace.exchange(k, &self.multiples);
     }

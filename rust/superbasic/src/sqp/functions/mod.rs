@@ -8,7 +8,7 @@ mod verify;
 pub(super) use self::differences::Accuracy;
 use self::differences::{Differences, Setting};
 pub use self::pattern::{JacobianEntry, find_pattern};
-use self::usrfun::{Memory, Usrfun};
+use self::usrfun::{Samples, Usrfun};
 pub(super) use self::verify::Fault;
 use super::structure::{Point, Structure};
 use crate::linalg::kernels::axpy;
@@ -18,7 +18,7 @@ pub(super) struct Evaluator<'a> {
     problem: &'a NonlinearProgram,
     options: &'a Options,
     usrfun: Usrfun,
-    memory: Memory,
+    samples: Samples,
     differences: Option<Differences>,
     /// The formula for the missing derivatives.
     pub accuracy: Accuracy,
@@ -34,7 +34,7 @@ impl<'a> Evaluator<'a> {
             problem,
             options,
             usrfun: Usrfun::new(problem, &structure.is_curved),
-            memory: Memory::default(),
+            samples: Samples::default(),
             differences: Differences::of_missing(problem),
             accuracy: Accuracy::Forward,
             sizes: vec![1.0; structure.variables()],
@@ -52,6 +52,11 @@ impl<'a> Evaluator<'a> {
         self.differences.is_some()
     }
 
+    /// Whether the derivatives are as accurate as they can be made.
+    pub fn is_at_best(&self) -> bool {
+        !self.estimates() || self.accuracy == Accuracy::FourthOrder
+    }
+
     /// How much the objective has been seen to vary.
     pub fn objective_range(&self) -> f64 {
         (self.extremes.1 - self.extremes.0).max(0.0)
@@ -64,12 +69,12 @@ impl<'a> Evaluator<'a> {
 
     /// Makes the next Jacobian estimate its missing entries again.
     pub fn forget_estimates(&mut self) {
-        self.memory.forget_estimates();
+        self.samples.forget_estimates();
     }
 
     /// Computes the values at `point.x`.
     pub fn values(&mut self, structure: &Structure, point: &mut Point) -> Result<(), Status> {
-        let sample = self.memory.sample(&mut self.usrfun, &point.x)?;
+        let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
         if sample.undefined {
             return Err(Status::UndefinedFunction);
         }
@@ -89,7 +94,7 @@ impl<'a> Evaluator<'a> {
         point: &mut Point,
         watch: &mut Watch,
     ) -> Result<(), Status> {
-        let sample = self.memory.sample(&mut self.usrfun, &point.x)?;
+        let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
         if !sample.differentiated {
             sample.derivatives.resize(structure.slots.len(), 0.0);
             if self.usrfun.derivatives == Derivatives::Separate {
@@ -130,7 +135,7 @@ impl<'a> Evaluator<'a> {
             return Ok(None);
         }
         let Self { problem, options, usrfun, .. } = self;
-        let sample = &*self.memory.sample(usrfun, x)?;
+        let sample = &*self.samples.sample(usrfun, x)?;
         if !sample.differentiated {
             return Ok(None);
         }

@@ -108,9 +108,9 @@ impl Usrfun {
 
 /// The latest samples.
 #[derive(Default)]
-pub(super) struct Memory(VecDeque<Sample>);
+pub(super) struct Samples(VecDeque<Sample>);
 
-impl Memory {
+impl Samples {
     pub fn forget_estimates(&mut self) {
         self.0.iter_mut().for_each(|sample| sample.estimated = None);
     }

@@ -29,8 +29,18 @@ def numbers(text):
 
 def table(report):
     """The key, the state and the numbers of each name."""
-    pattern = r"^ +\d+  (\S+) +([ADIN ]) ([A-Z]{2,3}) +(.*)$"
+    pattern = r"^ +\d+  (\S+) +([ADIN -]) ([A-Z]{2,3}) +(.*)$"
     return {row[0]: (row[1], row[2], row[3].split()) for row in re.findall(pattern, report, re.M)}
+
+
+def column(text, title, width):
+    """The cells under a title, for each line of a minor log."""
+    end = next(line for line in text.splitlines() if title in line).index(title) + len(title)
+    return [line[end - width : end].strip() for line in re.findall(r"^ +\d+  [12] .*", text, re.M)]
+
+
+def vectors(text, name):
+    return [np.array(line.split(), float) for line in re.findall(f"^ +{name}: (.*)", text, re.M)]
 
 
 def test_each_level_adds_to_the_log(log):
@@ -92,14 +102,80 @@ def test_the_dense_log(log):
 def test_the_minor_log_follows_the_basis(log, method):
     data = LP | {"crash_option": 0, "presolve": False, "method": method}
     text = log(data=data, print_level=5, print_frequency=1)
-    heading = next(line for line in text.splitlines() if "-BS" in line)
     basic = set(range(70, 110))
-    for line in re.findall(r"^ +\d+  [12] .*", text, re.MULTILINE):
-        joined, left = (line[: heading.index(title) + 4][-6:].strip() for title in ("-SBS", " -BS"))
+    for joined, left in zip(column(text, "-SBS", 6), column(text, " -BS", 6), strict=True):
         if left:
             basic = basic - {int(left)} | {int(joined)}
     result = sb.solve_lp(**data)
     assert basic == set(np.flatnonzero(np.append(result.states, result.row_states) == 3))
+
+
+def test_the_partial_price_indicator(log):
+    data = {"c": -np.ones(12), "lower": 0, "upper": 2, "engine": "sparse", "method": "primal"}
+    data |= {"print_level": 5, "partial_price": 3, "presolve": False}
+    text = log(sb.solve_qp, data, H=np.eye(12))
+    freed = [int(j) for j in column(text, "+SBS", 6)]
+    assert sorted(freed) == list(range(12))
+    assert column(text, " pp", 3) == [str(j // 4 + 1) for j in freed]
+    assert set(column(log(data=data), " pp", 3)) == {"1", "2", "3"}
+    assert set(column(log(data=data | {"partial_price": 1}), " pp", 3)) == {"1"}
+
+
+def test_the_statistics_of_a_factorisation(log):
+    A = [[1, 8, 0, 0], [0, 2, 0, 0], [0, 1, 4, -4], [0, 0, 2, 7]]
+    data = {"c": np.zeros(4), "A": A, "row_lower": 0, "start": sb.Start([0] * 4, [3] * 4, [0] * 4)}
+    text = log(data=data, engine="sparse", scale_option=0, lu_factor_tolerance=5, print_level=10)
+    lines = text.split("Factor 1:")[1].splitlines()[:3]
+    found = {
+        name: float(value) for name, value in re.findall(r"(\S+) ([\d.e+-]+)", " ".join(lines))
+    }
+    expected = {"m": 4, "Elems": 8, "Amax": 8, "Density": 50, "lenL": 2, "lenU": 6, "Incres": 0}
+    expected |= {"Merit": 0.25, "Utri": 1, "Ltri": 1, "bump": 2, "dense2": 2, "Ltol": 5}
+    expected |= {"Lmax": 0.5, "Umax": 9, "Ugrwth": 9 / 8, "DUmax": 9, "DUmin": 1, "condU": 9}
+    assert {name: found[name] for name in expected} == approx(expected, abs=0.051)
+
+
+@pytest.mark.parametrize("method", ["primal", "dual"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_dense_iterates(log, method, sign):
+    data = BLEND | {"H": sign * (BLEND_H + np.eye(7)), "c": sign * BLEND["c"], "method": method}
+    data |= {"maximize": sign < 0, "engine": "dense"}
+    text, result = log(sb.solve_qp, data, print_level=30), sb.solve_qp(**data)
+    multipliers = np.append(result.bound_multipliers, result.row_multipliers)
+    assert vectors(text, "rows")[-1] == approx(result.row_values)
+    assert vectors(text, "multipliers")[-1] == approx(multipliers, rel=1e-8, abs=1e-6)
+    for name, title in (("T", "Cond T"), ("Rz", "Cond Rz")):
+        sizes = abs(vectors(text, f"diagonal of {name}")[-1])
+        assert float(column(text, title, 8)[-1]) == approx(sizes.max() / sizes.min(), rel=0.05)
+
+
+def flags(**keywords):
+    """The flags of each major iteration, with one curved variable and two linear ones."""
+    seen = []
+    result = sb.solve_nlp(
+        lambda x: [(x[0] - 3) ** 4, 0],
+        [0, 0, 0],
+        pattern=([0], [0]),
+        callback=lambda state: seen.append(state.flags),
+        **{"lower": 0, "row_lower": 1} | keywords,
+    )
+    return result, seen
+
+
+@pytest.mark.parametrize(("cost", "weak"), [(1, True), (2, False)])
+def test_a_weak_subproblem_is_flagged(cost, weak):
+    result, seen = flags(A=[[0, 1, cost], [0, 1, 1]])
+    assert result.success and result.weak == weak and {"w" in each for each in seen} == {weak}
+
+
+def test_the_superbasics_limit_is_flagged():
+    result, seen = flags(A=[[0, 1, 2], [0, 1, 1]], superbasics_limit=0)
+    assert result.status == "superbasics_limit" and "z" in seen[-1]
+
+
+def test_the_superbasics_limit_holds_without_constraints():
+    result = sb.solve_nlp(lambda x: [(x[0] - 3) ** 2], [0], superbasics_limit=0)
+    assert (result.status, result.superbasics) == ("superbasics_limit", 0)
 
 
 def test_the_major_log(log):
@@ -128,6 +204,24 @@ def test_files(log, tmp_path):
     values = [float(table(solution.read_text())[f"C{j}"][2][0]) for j in range(70)]
     assert values == list(sb.solve_lp(**LP).x)
     assert numbers(log(**files, verbose=True))
+
+
+@pytest.mark.parametrize("upper", [np.inf, 0.1])
+def test_a_program_can_read_the_solution_file(tmp_path, upper):
+    names = ["wheat flour", "x" * 50]
+    problem = sb.QuadraticProgram(
+        None, [1 / 3, 1e-300], [[3, 7]], lower=0, upper=upper, row_lower=np.pi, names=names
+    )
+    result = sb.solve(problem, solution_file=tmp_path / "solution")
+    lines = (tmp_path / "solution").read_text().splitlines()
+    assert [line.split() for line in lines[6:8]] == [["Rows", "1"], ["Columns", "2"]]
+    row, *columns = (line.split(None, 1)[1].rsplit(None, 7) for line in [lines[11], *lines[15:]])
+    assert [fields[0] for fields in columns] == names
+    assert float(row[3]) == result.row_values[0] and float(row[5]) == np.pi
+    values = np.array([fields[3:] for fields in columns], float).T.tolist()
+    assert values[:4] == [list(result.x), [1 / 3, 1e-300], [0, 0], [upper, upper]]
+    sb.solve(problem, solution_file=tmp_path / "both", print_file=tmp_path / "both")
+    assert (tmp_path / "both").read_text().splitlines()[-len(lines) :] == lines
 
 
 def test_the_solves_of_a_solver_share_a_print_file(tmp_path):

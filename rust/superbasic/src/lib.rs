@@ -32,8 +32,8 @@ pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_multipliers, 
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 pub use lu::{Settings as LuSettings, SparseLu};
 pub use model::{
-    Bounds, Change, Derivatives, Elastic, Engine, Error, Functions, Hessian, HessianMemory,
-    HessianOperator, Iteration, Member, Method, Monitor, Names, NonlinearProgram, Note, OptionInfo,
+    Bounds, Derivatives, Elastic, Engine, Error, Functions, Hessian, HessianMemory,
+    HessianOperator, Iteration, Member, Method, Monitor, Names, NonlinearProgram, OptionInfo,
     OptionValue, Options, Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver,
     QuadraticProgram, Record, Signal, Solution, Start, State, Status, WorkingSet,
 };

@@ -12,7 +12,7 @@ use super::program::{Point, Program};
 use super::run::{NOISE, Run};
 use crate::linalg::kernels::{axpy, larger, max_norm, vectorised, zeros};
 use crate::linalg::{ThinQr, Triangular};
-use crate::model::{State, Status, WorkingSet};
+use crate::model::{State, Status, WorkingFactors, WorkingSet};
 
 /// A normal depends on the working set if the squared sine of its angle to that span is below
 /// this. A step along so short a remainder would have no correct digits left for its multipliers.
@@ -216,12 +216,23 @@ impl Dual {
             if watched {
                 (set.condition, set.hessian_condition) = (self.normals.t.spread(), self.r.spread());
                 let share = if independent && full > 0.0 { step / full } else { 0.0 };
-                run.report(point, (share, 0.0), set, &mut self.rates)?;
+                let detail = run.watch.wants_notes().then(|| self.detail(k, multiplier));
+                run.report(point, (share, 0.0), (set, detail), &mut self.rates)?;
             }
             if leaving.is_none() {
                 return Ok(());
             }
         }
+    }
+
+    /// What a detailed log shows, while constraint k comes in with this multiplier.
+    #[cold]
+    fn detail(&self, k: usize, multiplier: f64) -> WorkingFactors {
+        let mut multipliers = vec![0.0; self.distances.len()];
+        multipliers[k] = multiplier;
+        self.members.iter().zip(&self.multipliers).for_each(|(&k, &y)| multipliers[k] = y);
+        let (t, r) = (self.normals.t.diagonal(), self.r.diagonal());
+        WorkingFactors { multipliers, artificial: Vec::new(), t, r }
     }
 
     /// The dual ratio test: the member whose multiplier first reaches zero before `limit`, and

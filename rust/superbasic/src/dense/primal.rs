@@ -14,7 +14,7 @@ use super::run::Run;
 use super::second_order::{Bending, Escapes, SecondOrder, Verdict};
 use super::start;
 use crate::linalg::kernels::{axpy, max_norm, norm};
-use crate::model::{Member, State, Status, WorkingSet};
+use crate::model::{Member, State, Status, WorkingFactors, WorkingSet};
 
 /// How often an apparent end is tested again from a point exactly on the working set.
 const FINAL_RESETS: usize = 4;
@@ -285,7 +285,18 @@ impl Primal {
         if gradient.feasible && run.program.h.is_some() {
             (set.artificial, set.curvature) = (factors.artificial(), search.curvature);
         }
-        run.report(point, (length, search.gradient_norm), set, &mut direction.product)
+        let detail = run.watch.wants_notes().then(|| {
+            let (mut multipliers, mut artificial) = (Vec::new(), Vec::new());
+            if gradient.feasible {
+                multipliers.resize(run.program.constraints(), 0.0);
+                factors.multipliers(&run.program, &gradient.values, &mut multipliers);
+                let reduced = direction.reduce(factors, gradient, factors.z.rows());
+                artificial.extend(&reduced[reduced.len() - set.artificial..]);
+            }
+            let (t, r) = (factors.range.t.diagonal(), factors.r.diagonal());
+            WorkingFactors { multipliers, artificial, t, r }
+        });
+        run.report(point, (length, search.gradient_norm), (set, detail), &mut direction.product)
     }
 
     fn add(&mut self, block: Block, point: &mut Point, run: &Run) {

@@ -3,7 +3,7 @@
 use super::program::{Point, Program};
 use crate::linalg::kernels::dot;
 use crate::model::check::FLAT;
-use crate::model::{Iteration, Options, Phase, State, Status, Watch, WorkingSet};
+use crate::model::{Iteration, Options, Phase, State, Status, Watch, WorkingFactors, WorkingSet};
 
 /// The engine works to this share of the feasibility tolerance, so that putting the working set
 /// exactly on its bounds leaves the other constraints within it.
@@ -97,7 +97,7 @@ impl<'a, 'w> Run<'a, 'w> {
         &mut self,
         point: &Point,
         (step, optimality): (f64, f64),
-        mut set: WorkingSet,
+        (mut set, mut factors): (WorkingSet, Option<WorkingFactors>),
         work: &mut [f64],
     ) -> Result<(), Status> {
         let Program { problem, n, sense, .. } = self.program;
@@ -106,6 +106,8 @@ impl<'a, 'w> Run<'a, 'w> {
         let held = |states: &[State]| states.iter().filter(|&&state| state != State::Basic).count();
         (set.bounds, set.rows) = (held(&point.states[..n]), held(&point.states[n..]));
         set.multiplier *= sense;
+        let multipliers = factors.iter_mut().flat_map(|factors| &mut factors.multipliers);
+        multipliers.for_each(|y| *y = sense * *y + 0.0);
         let violations =
             point.values.iter().enumerate().map(|(k, &v)| self.program.violation(k, v));
         let violations = violations.filter(|&v| v > self.options.feasibility_tolerance);
@@ -125,6 +127,7 @@ impl<'a, 'w> Run<'a, 'w> {
             optimality,
             superbasics: n - set.bounds - set.rows - set.artificial,
             working_set: Some(set),
+            working_factors: factors.as_ref(),
             states: &point.states,
             ..Iteration::default()
         })

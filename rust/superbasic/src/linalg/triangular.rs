@@ -51,6 +51,10 @@ impl Triangular {
         (sizes.clone().fold(0.0, f64::max) / sizes.fold(f64::INFINITY, f64::min)).max(1.0)
     }
 
+    pub fn diagonal(&self) -> Vec<f64> {
+        (0..self.order).map(|i| self.get(i, i)).collect()
+    }
+
     /// Row i, from its diagonal on.
     pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
         &mut self.values[i * self.stride..][i..self.order]

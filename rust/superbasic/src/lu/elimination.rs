@@ -8,7 +8,7 @@ use super::singletons::Singletons;
 use super::{GoOn, Settings};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
-use crate::model::Pivoting;
+use crate::model::{Pivoting, Stages};
 
 /// A column is long when it passes the mean length by this factor, and `LONG_COLUMN` too.
 /// Each step would search all of it, so it waits until the others have their pivots, unless the
@@ -58,6 +58,11 @@ impl Elimination {
             }
         }
         pivots.pad();
+        pivots.stages = Stages {
+            column_singletons: pivots.count(),
+            tolerance: settings.factor_tolerance,
+            ..Stages::default()
+        };
         if !self.remaining.is_empty() {
             self.singletons.eliminate(a, columns, &mut self.remaining, settings, pivots);
         }
@@ -102,7 +107,9 @@ impl Elimination {
 
     fn eliminate_active(&mut self, settings: &Settings, pivots: &mut Pivots, go_on: GoOn) -> usize {
         if self.markowitz.eliminate(&mut self.active, settings, pivots, go_on) {
+            let before = pivots.count();
             self.dense.eliminate(&mut self.active, settings.pivoting, pivots, go_on);
+            pivots.stages.dense += pivots.count() - before;
         }
         self.active.work
     }

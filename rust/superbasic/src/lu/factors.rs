@@ -1,5 +1,6 @@
 //! The factors of a basis: factorise, solve, update, and know when to start again.
 
+use super::active::largest;
 use super::elimination::Elimination;
 use super::lower::Lower;
 use super::pivots::Pivots;
@@ -9,6 +10,7 @@ use super::{Density, GoOn, Settings, Statistics, is_tiny};
 use crate::linalg::kernels::for_each_large;
 use crate::linalg::lines::Entry;
 use crate::linalg::{SparseMatrix, SparseVector};
+use crate::model::FactorProfile;
 
 /// On scaled data, a value this small in a sparse solve is rounding error.
 const DROP_TOLERANCE: f64 = 1e-14;
@@ -301,6 +303,22 @@ impl Factors {
             largest_multiplier: self.lower.all_multipliers().map(f64::abs).fold(0.0, f64::max),
             largest_diagonal: diagonal.clone().reduce(f64::max).unwrap_or(1.0),
             smallest_diagonal: diagonal.reduce(f64::min).unwrap_or(1.0),
+        }
+    }
+
+    /// Describes the factors of a basis before their first update, at the cost of a few passes.
+    pub fn profile(&self) -> FactorProfile {
+        let (statistics, slots) = (self.statistics(), 0..self.slot_of_position.len());
+        // A pivot's column of L and row of U are the lines that it had when it was chosen.
+        let merits = slots.clone().map(|k| self.lower.columns.len(k) * self.upper.row(k).len());
+        let sizes = slots.clone().map(|k| largest(self.upper.row(k)));
+        let diagonal = (statistics.smallest_diagonal, statistics.largest_diagonal);
+        FactorProfile {
+            nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),
+            largest: (statistics.largest_multiplier, sizes.fold(diagonal.1, f64::max)),
+            diagonal,
+            merit: merits.sum::<usize>() as f64 / slots.len().max(1) as f64,
+            stages: self.pivots.stages,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! What elimination produces: the pivots in order, and L and U by columns.
 
 use crate::linalg::lines::{Entry, Lines};
+use crate::model::Stages;
 
 /// The slot of a row that has no pivot yet.
 pub(super) const ACTIVE: u32 = u32::MAX;
@@ -18,6 +19,7 @@ pub(super) struct Pivots {
     pub lower: Lines,
     /// U without its diagonal.
     pub upper: Lines,
+    pub stages: Stages,
 }
 
 impl Pivots {

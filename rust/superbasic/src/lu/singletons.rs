@@ -96,6 +96,7 @@ impl Singletons {
             }
         }
         pivots.pad();
+        pivots.stages.column_singletons = pivots.count();
 
         // No column taken so far has an entry in an active row, so the row counts still hold.
         let is_open = |count: u32| count <= a.rows() as u32;
@@ -132,6 +133,7 @@ impl Singletons {
                 column_counts[k] = TAKEN;
             }
         }
+        pivots.stages.row_singletons = pivots.count() - pivots.stages.column_singletons;
         let mut counts = column_counts.iter();
         remaining.retain(|_| counts.next().is_some_and(|&count| is_open(count)));
     }

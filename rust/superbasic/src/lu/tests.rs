@@ -2,6 +2,7 @@ use super::*;
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::linalg::random::Random;
+use crate::model::Stages;
 
 const RULES: [Pivoting; 3] = [Pivoting::Partial, Pivoting::Rook, Pivoting::Complete];
 
@@ -183,6 +184,23 @@ fn singular_and_inaccurate_updates_are_refused() {
         v.push(0, 2.0);
         factors.solve_entering(&mut v, &mut Density::default());
         assert_eq!(factors.replace_column(position, pivot), accepted);
+    }
+}
+
+#[test]
+fn the_profile_counts_the_stages() {
+    // A slack, a column singleton, a row singleton, and a full block of order three.
+    let mut entries = vec![(0, 0, 7.0), (1, 0, 1.0), (1, 1, 1.0), (2, 1, 2.0), (3, 1, 1.0)];
+    for (i, j) in (3..6).flat_map(|i| (2..5).map(move |j| (i, j))) {
+        entries.push((i, j, if i == j + 1 { 4.0 } else { 1.0 }));
+    }
+    let a = with_slacks(6, 5, entries);
+    for (density_tolerance, dense) in [(0.5, 3), (1.0, 0)] {
+        let settings = Settings { density_tolerance, factor_tolerance: 2.0, ..Settings::default() };
+        let profile = factorize(&a, &mut [0, 1, 2, 3, 4, 5], &settings).0.profile();
+        let stages = Stages { column_singletons: 2, row_singletons: 1, dense, tolerance: 2.0 };
+        assert_eq!((profile.stages, profile.nonzeros), (stages, (4, 11)));
+        assert_eq!((profile.largest, profile.merit), ((0.5, 7.0), (4.0 + 1.0) / 6.0));
     }
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod check;
 mod error;
 mod hessian;
 mod history;
+mod iteration;
 pub(crate) mod keywords;
 mod monitor;
 mod nonlinear;
@@ -22,14 +23,16 @@ pub(crate) use error::{check_entries, check_finite, check_linear_part, check_poi
 pub use hessian::{Hessian, HessianOperator};
 pub(crate) use history::History;
 pub use history::Record;
+pub(crate) use iteration::{Change, WorkingFactors};
+pub use iteration::{Iteration, Member, Phase, WorkingSet};
 pub(crate) use monitor::Watch;
-pub use monitor::{Change, Member, WorkingSet};
-pub use monitor::{Iteration, Monitor, Phase, Signal};
+pub use monitor::{Monitor, Signal};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
-pub use note::Note;
+pub(crate) use note::{FactorProfile, Note, Stages};
 pub use option_value::{OptionInfo, OptionValue};
-pub use options::{Engine, ProblemType};
-pub use options::{HessianMemory, Method, Options, Pivoting, Pricing, QpSolver};
+pub use options::{
+    Engine, HessianMemory, Method, Options, Pivoting, Pricing, ProblemType, QpSolver,
+};
 pub(crate) use outline::Outline;
 pub use quadratic::QuadraticProgram;
 pub use solution::{Solution, Start, State, Status};

@@ -1,11 +1,10 @@
 //! Facts about the set-up and the factors, which a solve tells a monitor that asks for them.
 
-/// Something that happened between iterations.
+/// Something that happened between iterations. It is `pub` only because `Monitor` names it, and
+/// the crate does not export it.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub enum Note {
     /// Presolve left a problem of this size. Later notes are about that problem.
-    #[non_exhaustive]
     Presolve {
         /// The variables that are left.
         variables: usize,
@@ -15,7 +14,6 @@ pub enum Note {
         nonzeros: usize,
     },
     /// The variables and rows were scaled.
-    #[non_exhaustive]
     Scaling {
         /// The user's value of one scaled unit of each variable.
         variables: Vec<f64>,
@@ -25,7 +23,6 @@ pub enum Note {
         entries: (f64, f64),
     },
     /// A first basis was chosen. Each of its columns counts under the first heading that fits.
-    #[non_exhaustive]
     Crash {
         /// Slacks of inequalities.
         slacks: usize,
@@ -39,7 +36,6 @@ pub enum Note {
         by_length: [usize; 3],
     },
     /// The basis was factorised.
-    #[non_exhaustive]
     Factorization {
         /// Its order.
         rows: usize,
@@ -49,11 +45,34 @@ pub enum Note {
         rejected: usize,
         /// How many updates the factors before these had.
         updates: usize,
-        /// Nonzeros in B, in L and in U.
-        nonzeros: [usize; 3],
-        /// The largest magnitudes in B and in L.
-        largest: [f64; 2],
-        /// The least and the greatest magnitude on the diagonal of U.
-        diagonal: (f64, f64),
+        /// The number of its nonzeros, and their largest magnitude.
+        entries: (usize, f64),
+        factors: FactorProfile,
     },
+}
+
+/// The size and the quality of new LU factors, and the way that they were found.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FactorProfile {
+    /// Nonzeros in L, without its unit diagonal, and in U.
+    pub nonzeros: (usize, usize),
+    /// The largest magnitudes in L and in U.
+    pub largest: (f64, f64),
+    /// The least and the greatest magnitude on the diagonal of U.
+    pub diagonal: (f64, f64),
+    /// The mean, over the pivots, of the product of the other nonzeros in the row and the column.
+    pub merit: f64,
+    pub stages: Stages,
+}
+
+/// How many pivots the stages of an elimination took. Markowitz's method took the rest.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Stages {
+    /// Slacks and other columns with one entry left, which are a triangle at the top of U.
+    pub column_singletons: usize,
+    /// Rows with one entry left, which are a triangle at the left of L.
+    pub row_singletons: usize,
+    pub dense: usize,
+    /// The largest multiplier that they were allowed.
+    pub tolerance: f64,
 }

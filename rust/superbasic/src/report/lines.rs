@@ -2,7 +2,9 @@
 
 use std::fmt::Write;
 
-use crate::model::{Iteration, Note, Options, Outline, Phase, Solution, State};
+use crate::model::{
+    FactorProfile, Iteration, Note, Options, Outline, Phase, Solution, Stages, State,
+};
 
 /// A heading, and a line that lies under it.
 #[derive(Default)]
@@ -52,6 +54,7 @@ pub(super) fn minor(it: &Iteration, long: bool) -> Row {
         row.maybe("Jdel", 6, set.deleted).maybe("Jadd", 6, set.added);
     } else if long {
         let change = &it.change;
+        row.maybe("pp", 3, change.segment);
         row.rough("dj", change.reduced_cost).maybe("+SBS", 6, change.freed);
         row.maybe("-SBS", 6, change.dropped).maybe("-BS", 6, change.left);
         row.rough("Pivot", change.pivot);
@@ -100,19 +103,33 @@ pub(super) fn major(it: &Iteration, minors: usize, options: &Options, long: bool
     row
 }
 
-/// The variables, the states and any multipliers of an iterate, a line for each.
-pub(super) fn iterate(it: &Iteration) -> String {
+/// The vectors that are known of an iterate, a line for each.
+pub(super) fn iterate(it: &Iteration, outline: &Outline) -> String {
+    let mut rows = Vec::new();
+    if !outline.is_nonlinear() && it.x.len() == outline.variables() {
+        rows.resize(outline.rows(), 0.0);
+        outline.matrix.multiply(it.x, &mut rows);
+    }
     let numbers = |values: &[f64]| Vec::from_iter(values.iter().map(|&v| exponent(v, 8))).join(" ");
     let states = it.states.iter().map(|&state| match state {
         State::Basic if it.working_set.is_some() => "FR",
         State::Between if it.working_set.is_some() => "TF",
         state => state.label(),
     });
-    let parts = [
+    let mut parts = vec![
         ("x", numbers(it.x)),
+        ("rows", numbers(&rows)),
         ("states", Vec::from_iter(states).join(" ")),
         ("row multipliers", numbers(it.row_multipliers)),
     ];
+    if let Some(factors) = it.working_factors {
+        parts.extend([
+            ("multipliers", numbers(&factors.multipliers)),
+            ("artificial multipliers", numbers(&factors.artificial)),
+            ("diagonal of T", numbers(&factors.t)),
+            ("diagonal of Rz", numbers(&factors.r)),
+        ]);
+    }
     let given = parts.iter().filter(|part| !part.1.is_empty());
     given.map(|(name, text)| format!("          {name}: {text}\n")).collect()
 }
@@ -177,22 +194,39 @@ pub(super) fn note(note: &Note, count: usize, factors: bool) -> String {
              Double {double}  Triangle {triangle}  Pad {pad}\n"
             )
         }
-        Note::Factorization { rows, slacks, rejected, updates, nonzeros, largest, diagonal } => {
-            let [elements, l, u] = *nonzeros;
+        Note::Factorization { rows, slacks, rejected, updates, entries, factors } => {
+            let (elements, largest) = (entries.0, exponent(entries.1, 1));
             let density = 100.0 * elements as f64 / (*rows as f64).max(1.0).powi(2);
-            let increase = 100.0 * ((l + u) as f64 / elements.max(1) as f64 - 1.0);
-            let [a, multiplier, least, most, condition] =
-                [largest[0], largest[1], diagonal.0, diagonal.1, diagonal.1 / diagonal.0]
-                    .map(|value| exponent(value, 1));
             format!(
                 "Factor {count}: Updates {updates}  m {rows}  Slacks {slacks}  Rejected {rejected}  \
-                 Elems {elements}  Amax {a}  Density {density:.2}%\n  lenL {l}  lenU {u}  L+U {}  \
-                 Incres {increase:.1}%  Lmax {multiplier}  DUmax {most}  DUmin {least}  \
-                 condU {condition}\n",
-                l + u
+                 Elems {elements}  Amax {largest}  Density {density:.2}%\n{}",
+                profile(factors, *rows, *entries)
             )
         }
     }
+}
+
+/// Two lines on the factors of a matrix, given its number of pivots, and the number and the largest
+/// of its entries.
+fn profile(factors: &FactorProfile, pivots: usize, entries: (usize, f64)) -> String {
+    let FactorProfile { nonzeros: (l, u), largest, diagonal, merit, stages } = *factors;
+    let Stages { column_singletons, row_singletons, dense, tolerance } = stages;
+    let (both, bump) = (l + u, pivots - column_singletons - row_singletons);
+    let increase = if entries.0 > 0 { 100.0 * (both as f64 / entries.0 as f64 - 1.0) } else { 0.0 };
+    let sizes = [
+        ("Ltol", tolerance),
+        ("Lmax", largest.0),
+        ("Umax", largest.1),
+        ("Ugrwth", if entries.0 > 0 { largest.1 / entries.1 } else { 1.0 }),
+        ("DUmax", diagonal.1),
+        ("DUmin", diagonal.0),
+        ("condU", diagonal.1 / diagonal.0),
+    ];
+    format!(
+        "  lenL {l}  lenU {u}  L+U {both}  Incres {increase:.1}%  Merit {merit:.1}  \
+         Utri {column_singletons}  Ltri {row_singletons}  bump {bump}  dense2 {dense}\n{}\n",
+        sizes.map(|(title, size)| format!("  {title} {}", exponent(size, 1))).concat()
+    )
 }
 
 /// How a solve ended.

@@ -163,7 +163,7 @@ impl<'a> Log<'a> {
         }
         self.text.extend([row.line.trim_end(), "\n"]);
         if self.level >= ITERATES && !iteration.x.is_empty() {
-            self.text += &lines::iterate(iteration);
+            self.text += &lines::iterate(iteration, &self.outline);
         }
         (self.lines, self.last_line, self.overdue) = (self.lines + 1, Instant::now(), false);
     }
@@ -185,7 +185,8 @@ impl<'a> Log<'a> {
         let shared = in_file && self.options.solution_file == self.options.print_file;
         let asked = self.options.solution.unwrap_or(in_file || self.level >= STATISTICS);
         if self.full && (asked || shared) {
-            self.text += &format!("\n{}", Report::of(solution, &self.outline, self.options));
+            let report = Report::of(solution, &self.outline, self.options);
+            self.text += &if shared { format!("\n{report:#}") } else { format!("\n{report}") };
         }
     }
 }

@@ -8,8 +8,11 @@ use crate::model::{Bounds, Names, Options, Outline, Solution, State};
 
 /// A solution as a table, with a line for each row and each variable.
 ///
-/// `{}` shows eight digits, and `{:#}` all of them. A key before a state marks a possible
-/// **A**lternative optimum, or something **D**egenerate, **I**nfeasible or **N**ot optimal.
+/// A key before a state marks a possible **A**lternative optimum, or something **D**egenerate,
+/// **I**nfeasible or **N**ot optimal.
+///
+/// `{}` shows eight digits. `{:#}` is for programs to read: it has every digit, a heading of eight
+/// lines, and no blank field.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Report<'a> {
@@ -82,7 +85,7 @@ impl<'a> Report<'a> {
     }
 
     /// `negligible` is the size of a multiplier that counts as zero.
-    fn key(&self, item: &Item, negligible: f64) -> char {
+    fn key(&self, item: &Item, negligible: f64) -> Option<char> {
         let (&Item { state, value, limits: (lower, upper), .. }, options) = (item, self.options);
         let violation = (lower - value).max(value - upper);
         let multiplier = if self.maximize { -item.multiplier } else { item.multiplier };
@@ -95,19 +98,19 @@ impl<'a> Report<'a> {
         // The status allows a violation that is small beside the whole point.
         let infeasible = self.solution.infeasibilities > 0;
         match state {
-            _ if violation > options.feasibility_tolerance && infeasible => 'I',
-            _ if gain > negligible && lower < upper && state != State::Basic => 'N',
-            _ if moving && violation >= -options.feasibility_tolerance => 'D',
-            _ if !moving && lower < upper && multiplier.abs() <= negligible => 'A',
-            _ => ' ',
+            _ if violation > options.feasibility_tolerance && infeasible => Some('I'),
+            _ if gain > negligible && lower < upper && state != State::Basic => Some('N'),
+            _ if moving && violation >= -options.feasibility_tolerance => Some('D'),
+            _ if !moving && lower < upper && multiplier.abs() <= negligible => Some('A'),
+            _ => None,
         }
     }
 
     fn heading(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Solution { status, objective, iterations, superbasics, weak, .. } = self.solution;
         let sense = if self.maximize { "maximised" } else { "minimised" };
-        if !self.names.problem.is_empty() {
-            writeln!(f, "Name             {}", self.names.problem)?;
+        if !self.names.problem.is_empty() || f.alternate() {
+            writeln!(f, "{}", format!("Name             {}", self.names.problem).trim_end())?;
         }
         writeln!(f, "Status           {status}{}", if *weak { " (weak)" } else { "" })?;
         let (name, digits) = (&self.names.objective, if f.alternate() { 16 } else { 10 });
@@ -115,10 +118,15 @@ impl<'a> Report<'a> {
         writeln!(f, "Objective        {} ({})", exponent(*objective, digits), about.trim_start())?;
         writeln!(f, "Iterations       {iterations}\nSuperbasics      {superbasics}")?;
         let Solution { infeasibilities: count, infeasibility_sum: sum, .. } = self.solution;
-        match count {
-            0 => Ok(()),
-            _ => writeln!(f, "Infeasibilities  {count}, sum {}", exponent(*sum, 6)),
+        if *count > 0 || f.alternate() {
+            let digits = if f.alternate() { 16 } else { 6 };
+            writeln!(f, "Infeasibilities  {count}, sum {}", exponent(*sum, digits))?;
         }
+        if f.alternate() {
+            let (n, m) = (self.solution.x.len(), self.solution.row_values.len());
+            writeln!(f, "Rows             {m}\nColumns          {n}")?;
+        }
+        Ok(())
     }
 }
 
@@ -148,7 +156,7 @@ impl fmt::Display for Report<'_> {
         };
         let names =
             items.iter().map(|item| item.name.chars().count()).max().unwrap_or(0).clamp(8, 40);
-        let width = if exact { 24 } else { 14 };
+        let (width, no_key) = if exact { (24, '-') } else { (14, ' ') };
         let sections = [
             ("ROWS", "Row", "Slack Activity", "Dual Activity", n..items.len()),
             ("COLUMNS", "Column", "Obj Gradient", "Reduced Gradnt", 0..n),
@@ -161,7 +169,7 @@ impl fmt::Display for Report<'_> {
             writeln!(f)?;
             for (k, item) in range.clone().zip(&items[range]) {
                 let Item { name, state, value, limits: (lower, upper), multiplier } = item;
-                let key = self.key(item, tolerance * (1.0 + size));
+                let key = self.key(item, tolerance * (1.0 + size)).unwrap_or(no_key);
                 let held = matches!(state, State::Lower | State::Upper);
                 let label = if held && lower == upper { "EQ" } else { state.label() };
                 let room = (value - lower).min(upper - value);

@@ -1,7 +1,9 @@
 //! The statistics that the engine gives a monitor which asks for them.
 
-use super::{Basis, Program};
+use super::{Basis, Engine, Program, Run};
+use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
+use crate::lu::Factors;
 use crate::model::{Note, State};
 
 /// The least and the greatest nonzero magnitude in the leading columns.
@@ -37,15 +39,41 @@ pub(super) fn crash(program: &Program, basis: &Basis, hints: Option<&[State]>) -
 }
 
 pub(super) fn factorization(program: &Program, basis: &Basis, updates: usize) -> Note {
-    let statistics = basis.factors.statistics();
     let columns = || basis.basic.iter().map(|&j| program.matrix.column_slices(j).1);
     Note::Factorization {
         rows: program.rows(),
         slacks: basis.basic.iter().filter(|&&j| j >= program.variables()).count(),
         rejected: basis.rejected().len(),
         updates,
-        nonzeros: [columns().map(<[f64]>::len).sum(), statistics.l_nonzeros, statistics.u_nonzeros],
-        largest: [columns().map(max_norm).fold(0.0, f64::max), statistics.largest_multiplier],
-        diagonal: (statistics.smallest_diagonal, statistics.largest_diagonal),
+        entries: (columns().map(<[f64]>::len).sum(), columns().map(max_norm).fold(0.0, f64::max)),
+        factors: basis.factors.profile(),
+    }
+}
+
+impl Engine {
+    /// Whether the optimum just found may not be the only one, when H is positive definite on the
+    /// leading `curved` variables. Unlike `is_weak`, this leaves no trace on later steps.
+    ///
+    /// Another optimum can differ only in linear variables and slacks whose multipliers are zero,
+    /// so their columns must be dependent.
+    pub fn has_level_move(&self, curved: usize, run: &Run) -> bool {
+        let Self { program, basis, .. } = self;
+        let tolerance = run.dual_tolerance(max_norm(&basis.y));
+        let is_level = |&j: &usize| match basis.states[j] {
+            _ if program.is_fixed(j) => false,
+            State::Basic | State::Superbasic => true,
+            _ => (program.cost[j] - program.matrix.column_dot(j, &basis.y)).abs() <= tolerance,
+        };
+        let level = Vec::from_iter((curved..program.columns()).filter(is_level));
+        let slacks_alone = level.first().is_none_or(|&j| j >= program.variables());
+        if slacks_alone || level.iter().all(|&j| basis.states[j] == State::Basic) {
+            return false;
+        }
+        let mut columns = SparseMatrix::with_capacity(program.rows(), level.len(), 0);
+        for &j in &level {
+            columns.push_column(program.matrix.column(j).filter(|entry| entry.1 != 0.0));
+        }
+        let go_on = |_| run.watch.check().is_ok();
+        Factors::default().factorize(&columns, &run.lu, &go_on) < level.len()
     }
 }

@@ -19,6 +19,8 @@ pub(super) enum Flag {
     Unbounded = b'u',
     MinorLimit = b't',
     NewSuperbasicsLimit = b'T',
+    Weak = b'w',
+    SuperbasicsLimit = b'z',
     SelfScaled = b's',
     Modified = b'm',
     NoUpdate = b'n',
@@ -37,6 +39,8 @@ pub(super) struct Journal {
 /// The state of the method after a subproblem.
 pub(super) struct Entry<'a> {
     pub point: &'a Point,
+    /// Whether the subproblem was solved to optimality.
+    pub solved: bool,
     /// The point, as it was measured.
     pub solution: &'a Solution,
     /// The move that led to it.
@@ -57,7 +61,7 @@ impl Journal {
     /// Reports a major iteration once, however many subproblems are solved at its point.
     pub fn report(
         &mut self,
-        Entry { point, solution, last, evaluations, penalty }: Entry,
+        Entry { point, solved, solution, last, evaluations, penalty }: Entry,
         structure: &Structure,
         subproblem: &mut Subproblem,
         run: &mut Run,
@@ -67,6 +71,7 @@ impl Journal {
             return Ok(());
         }
         if run.watch.wants(Phase::Major, iteration) {
+            self.flag((solved && subproblem.has_level_move(structure, run)).then_some(Flag::Weak));
             let mut basis = Solution::new(solution.status);
             subproblem.export_states(structure, &mut basis);
             let sign = if structure.sense < 0.0 { -1.0 } else { 1.0 };

@@ -94,7 +94,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let limit = self.run.options.major_iterations_limit.unwrap_or(10_000 + 20 * size);
         let mut last = Move::default();
         loop {
-            self.solve_subproblem()?;
+            self.solve_subproblem(solution, last)?;
             let errors = self.measure(solution);
             self.report(solution, last)?;
             match self.judge(errors, solution)? {
@@ -126,9 +126,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         Merit::new(&self.memory.structure, penalty, multipliers, self.scale().unit)
     }
 
-    fn solve_subproblem(&mut self) -> Result<(), Status> {
+    fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Status> {
         let scale = self.scale();
-        self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal)
+        let outcome =
+            self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal);
+        if outcome == Err(Status::SuperbasicsLimit) {
+            self.journal.flag(Flag::SuperbasicsLimit);
+            self.measure(solution);
+            self.report(solution, last)?;
+        }
+        outcome
     }
 
     /// Measures the current point with the subproblem's multipliers, or with none if there is no
@@ -145,7 +152,8 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Status> {
         let penalty = self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm);
         let evaluations = self.evaluator.count();
-        let entry = Entry { point: &self.point, solution, last, evaluations, penalty };
+        let (point, solved) = (&self.point, self.direction.step.complete);
+        let entry = Entry { point, solved, solution, last, evaluations, penalty };
         self.journal.report(entry, &self.memory.structure, &mut self.memory.subproblem, self.run)
     }
 

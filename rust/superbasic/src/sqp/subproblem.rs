@@ -161,10 +161,8 @@ impl Subproblem {
         let Engine { program, basis, .. } = &mut self.engine;
         let first_slack = program.variables();
         basis.states.fill(State::Lower);
-        let mut room = run
-            .options
-            .superbasics_limit
-            .map_or(usize::MAX, |limit| limit + program.rows().min(1) - 1);
+        let limit = run.options.superbasics_limit.unwrap_or(usize::MAX);
+        let mut room = limit.saturating_sub(usize::from(program.rows() == 0));
         for (k, &j) in structure.order.iter().enumerate() {
             basis.states[k] = match states.map_or(State::Between, |states| states[j]) {
                 State::Between if row_states.is_none() => match program.held_at(k, 0.0) {
@@ -295,6 +293,11 @@ impl Subproblem {
 
     pub fn superbasics(&self) -> usize {
         self.engine.basis.count(State::Superbasic)
+    }
+
+    /// Whether some linear variables could move at no cost from the last solution.
+    pub fn has_level_move(&self, structure: &Structure, run: &Run) -> bool {
+        self.engine.has_level_move(structure.nonlinear, run)
     }
 
     /// Whether the last solution may not be the only one.

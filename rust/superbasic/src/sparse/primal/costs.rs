@@ -28,6 +28,8 @@ pub(super) struct Costs {
     merits: Vec<f64>,
     list: Vec<u32>,
     cursor: usize,
+    /// The length of a segment of the list, at the last choice.
+    width: usize,
 }
 
 /// The slope of a variable's violation.
@@ -115,6 +117,7 @@ impl Costs {
     ) -> Option<usize> {
         let length = self.list.len();
         let mut wanted = segments.map_or(SEGMENT.max(rows), |count| length.div_ceil(count));
+        self.width = wanted;
         let (mut best, mut best_merit) = (None, 0.0);
         let mut k = if wanted < length { self.cursor } else { 0 };
         for _ in 0..length {
@@ -139,5 +142,10 @@ impl Costs {
         }
         self.cursor = k;
         best
+    }
+
+    /// The segment of the list, from one up, that holds the variable last chosen.
+    pub fn segment_of(&self, chosen: usize) -> Option<usize> {
+        self.list.iter().position(|&j| j as usize == chosen).map(|place| place / self.width + 1)
     }
 }

@@ -176,7 +176,10 @@ impl Primal {
                     self.costs.pass_over(q);
                 }
             }
-            run.note_choice(phase, q, reduced);
+            if run.will_report(phase) {
+                run.note_choice(phase, q, reduced);
+                run.change.segment = self.costs.segment_of(q);
+            }
             let gradient = &program.cost;
             run.record(
                 program,

@@ -219,6 +219,7 @@ impl ActiveSet {
             run.change = Change {
                 freed: entering.map(|candidate| candidate.variable),
                 reduced_cost: entering.map_or(0.0, |candidate| candidate.reduced),
+                segment: entering.map(|candidate| self.pricer.segment_of(candidate)),
                 dropped,
                 hessian_condition: self.condition(),
                 ..Change::default()

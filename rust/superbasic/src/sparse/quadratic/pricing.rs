@@ -21,6 +21,8 @@ pub(super) struct Pricer {
     /// Variables that led nowhere, and are left out until the objective next falls.
     pub barred: Vec<usize>,
     cursor: usize,
+    /// The length of a segment, in the last search.
+    width: usize,
 }
 
 impl Pricer {
@@ -36,12 +38,12 @@ impl Pricer {
     ) -> Option<Candidate> {
         let Model { program, basis, .. } = model;
         let columns = program.columns();
-        let length =
+        self.width =
             segments.map_or(SEGMENT.max(4 * program.rows()), |count| columns.div_ceil(count));
         self.candidates.clear();
         let mut searched = 0;
         while self.candidates.is_empty() && searched < columns {
-            let segment = self.cursor..columns.min(self.cursor + length);
+            let segment = self.cursor..columns.min(self.cursor + self.width);
             (searched, self.cursor) = (searched + segment.len(), segment.end % columns);
             for j in segment {
                 let state = basis.states[j];
@@ -59,5 +61,10 @@ impl Pricer {
             }
         }
         self.candidates.first().copied()
+    }
+
+    /// The segment, from one up, that holds a candidate.
+    pub fn segment_of(&self, candidate: Candidate) -> usize {
+        candidate.variable / self.width + 1
     }
 }

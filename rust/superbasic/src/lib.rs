@@ -5,6 +5,8 @@
 //! ```
 //!
 //! Bad input is an [`Error`]. Every other outcome is a [`Solution`] with a [`Status`].
+//!
+//! What this reference does not show may change in any release, even if it is `pub`.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
@@ -28,18 +30,25 @@ mod solver;
 mod analysis;
 
 pub use analysis::{Conflict, Limit, Ranging, find_conflict, ranging};
-pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_multipliers, read_with, write};
+pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_with, write};
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};
 pub use lu::{Settings as LuSettings, SparseLu};
 pub use model::{
     Bounds, Derivatives, Elastic, Engine, Error, Functions, Hessian, HessianMemory,
-    HessianOperator, Iteration, Member, Method, Monitor, Names, NonlinearProgram, OptionInfo,
-    OptionValue, Options, Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver,
-    QuadraticProgram, Record, Signal, Solution, Start, State, Status, WorkingSet,
+    HessianOperator, Iteration, Method, Monitor, Names, NonlinearProgram, OptionValue, Options,
+    Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver, QuadraticProgram, Record, Signal,
+    Solution, Start, State, Status,
 };
 pub use report::Report;
 pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
 pub use sqp::{JacobianEntry, find_pattern};
+
+// For the Python bindings alone, like all that is hidden from the reference.
+#[doc(hidden)]
+pub use {
+    formats::read_multipliers,
+    model::{Member, OptionInfo, WorkingSet},
+};
 
 /// Runs the code on the manual's page about the crate.
 #[cfg(doctest)]

@@ -11,6 +11,7 @@ use super::{DenseMatrix, SparseMatrix};
 pub enum MatrixError {
     /// An entry lies outside the matrix.
     #[error("entry ({row}, {column}) lies outside a {rows} by {columns} matrix")]
+    #[non_exhaustive]
     Index {
         /// The entry's row.
         row: usize,
@@ -23,6 +24,7 @@ pub enum MatrixError {
     },
     /// There are too many or too few values.
     #[error("{found} values were given where {expected} are needed")]
+    #[non_exhaustive]
     Length {
         /// How many are needed.
         expected: usize,

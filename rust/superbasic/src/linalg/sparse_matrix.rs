@@ -168,24 +168,13 @@ impl SparseMatrix {
     }
 
     /// The transpose, which is also this matrix stored by rows.
-    pub fn transpose(&self) -> Self {
-        let mut result = Self::zeros(0, 0);
-        self.transpose_into(&mut result);
-        result
-    }
-
-    /// Writes the transpose into `result`, reusing its storage.
-    pub(crate) fn transpose_into(&self, result: &mut Self) {
-        let Self { rows, starts, indices, values } = result;
-        *rows = self.columns();
-        starts.clear();
-        starts.resize(self.rows + 2, 0);
-        indices.resize(self.nonzeros(), 0);
-        values.resize(self.nonzeros(), 0.0);
+    pub(crate) fn transpose(&self) -> Self {
+        let mut starts = vec![0; self.rows + 2];
+        let (mut indices, mut values) = (vec![0; self.nonzeros()], vec![0.0; self.nonzeros()]);
         for &i in &self.indices {
             starts[i as usize + 2] += 1;
         }
-        accumulate(starts);
+        accumulate(&mut starts);
         for j in 0..self.columns() {
             for (i, value) in self.column(j) {
                 let slot = &mut starts[i + 1];
@@ -194,6 +183,7 @@ impl SparseMatrix {
             }
         }
         starts.pop();
+        Self { rows: self.columns(), starts, indices, values }
     }
 }
 

@@ -131,6 +131,7 @@ pub struct Names {
 impl Names {
     /// The name of variable k, or of a row if k is past the `variables`. Without names it is
     /// `C` or `R` and the index.
+    #[doc(hidden)]
     pub fn label(&self, k: usize, variables: usize) -> String {
         let (given, letter, index) = match k.checked_sub(variables) {
             Some(i) => (&self.rows, 'R', i),

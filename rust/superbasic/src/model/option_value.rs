@@ -241,6 +241,7 @@ macro_rules! options {
             pub(super) const NAMES: &[&str] = &[$(stringify!($name)),+];
 
             /// Describes every option.
+            #[doc(hidden)]
             pub fn describe() -> Vec<OptionInfo> {
                 let defaults = Self::default();
                 let mut topic = "";

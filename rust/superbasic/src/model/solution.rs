@@ -19,6 +19,7 @@ macro_rules! statuses {
 
         impl Status {
             /// Every status.
+            #[doc(hidden)]
             pub const ALL: &[Self] = &[$(Self::$variant),+];
 
             /// The status in snake case, such as `iteration_limit`.
@@ -100,6 +101,7 @@ pub enum State {
 
 impl State {
     /// Every state, in the order of their numbers.
+    #[doc(hidden)]
     pub const ALL: &[Self] =
         &[Self::Lower, Self::Upper, Self::Superbasic, Self::Basic, Self::Between];
 
@@ -157,6 +159,7 @@ pub struct Solution {
     pub gradient: Option<Vec<f64>>,
     /// The basic and superbasic variables whose reduced gradient is more than rounding error, each
     /// with that. Their `bound_multipliers` are zero.
+    #[doc(hidden)]
     pub reduced_gradients: Vec<(usize, f64)>,
     /// For infeasible linear rows, multipliers y: with z = -A'y, the entries of (z, y) times
     /// the bounds that their signs point at (positive: lower) have a positive sum. For an
@@ -170,6 +173,7 @@ pub struct Solution {
 
 impl Solution {
     /// A solution with this status and no data yet.
+    #[doc(hidden)]
     pub fn new(status: Status) -> Self {
         Self {
             status,

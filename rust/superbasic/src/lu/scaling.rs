@@ -1,6 +1,7 @@
 //! Row and column scales for a matrix in any units. They are powers of two, and lose no digits.
 
 use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::larger;
 
 /// Balancing carries a scale across one more entry with each half of a pass.
 const BALANCING_PASSES: usize = 30;
@@ -39,14 +40,14 @@ impl Scales {
     fn equilibrate_from(a: &SparseMatrix, mut columns: Vec<f64>) -> (Self, SparseMatrix) {
         let mut rows = vec![0.0; a.rows()];
         for (j, scale) in columns.iter().enumerate() {
-            a.column(j).for_each(|(i, value)| rows[i] = larger(rows[i], value.abs() * scale));
+            a.column(j).for_each(|(i, value)| rows[i] = larger(value.abs() * scale, rows[i]));
         }
         rows.iter_mut().for_each(|size| *size = scale_for(*size));
         let mut scaled = a.clone();
         for (j, scale) in columns.iter_mut().enumerate() {
             let values = &mut scaled.values[a.starts[j]..a.starts[j + 1]];
             values.iter_mut().zip(a.column(j)).for_each(|(value, (i, _))| *value *= rows[i]);
-            *scale = scale_for(values.iter().fold(0.0, |size, value| larger(size, value.abs())));
+            *scale = scale_for(values.iter().fold(0.0, |size, value| larger(value.abs(), size)));
             values.iter_mut().for_each(|value| *value *= *scale);
         }
         (Self { rows, columns }, scaled)
@@ -56,11 +57,6 @@ impl Scales {
 /// The power of two that brings a size to between 1 and 2.
 pub(super) fn scale_for(size: f64) -> f64 {
     if size == 0.0 { 1.0 } else { power_of_two(-binade(size)) }
-}
-
-/// Faster than `max`, which must allow for NaN.
-fn larger(a: f64, b: f64) -> f64 {
-    if b > a { b } else { a }
 }
 
 fn binade(value: f64) -> i32 {

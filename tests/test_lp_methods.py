@@ -7,7 +7,7 @@ from scipy import sparse
 import superbasic as sb
 from benchmarks.check import proves_infeasible
 from benchmarks.problems import Settings, load, shared_arguments
-from benchmarks.shapes import SHAPES, planning
+from benchmarks.shapes import SHAPES, covering, planning
 from known import DATA, INF, assert_optimal, needs_data
 
 METHODS = ["auto", "primal", "dual", "interior"]
@@ -127,6 +127,28 @@ def test_the_dual_method_resumes_when_the_interior_method_gets_nowhere():
     assert "interior" in seen
     assert result.status == "infeasible"
     assert proves_infeasible(problem, result.certificate)
+
+
+@pytest.mark.parametrize("upper", [1, INF])
+def test_a_wide_lp_needs_columns_that_were_left_off_the_shortlist(upper):
+    random = np.random.default_rng(0)
+    problem = covering(12_000, random)
+    data = shared_arguments(problem) | {"upper": upper, "c": random.uniform(1, 2, 12_000)}
+    # Only a very dear column can cover the new row, which is too slightly violated to go early.
+    data["c"][-1], data["row_upper"] = 1e4, INF
+    data["A"] = sparse.vstack([data["A"], sparse.eye_array(1, 12_000, k=11_999)])
+    data["row_lower"] = np.append(data["row_lower"], 1e-4)
+    problem = sb.QuadraticProgram(None, **data)
+    result = sb.solve(problem, method="dual", presolve=False)
+    assert_optimal(problem, result)
+    assert result.x[-1] == pytest.approx(1e-4)
+
+    data["row_upper"] = np.append(np.full(len(data["row_lower"]) - 1, INF), 1)
+    data["A"] = sparse.vstack([data["A"], data["c"][None, :]])
+    data["row_lower"] = np.append(data["row_lower"], -INF)
+    data["row_upper"] = np.append(data["row_upper"], 0.99 * result.objective)
+    problem = sb.QuadraticProgram(None, **data)
+    assert proves_infeasible(problem, sb.solve(problem, method="dual", presolve=False).certificate)
 
 
 def test_presolve_can_solve_a_problem_outright():

@@ -22,6 +22,8 @@ pub(super) struct Edges {
     reference: Vec<bool>,
     /// B⁻ᵀ times the entering edge, within the reference set.
     overlap: SparseVector,
+    /// Its products with the columns of the pivot row.
+    crosses: Vec<f64>,
     density: Density,
 }
 
@@ -31,6 +33,7 @@ impl Edges {
             weights: vec![1.0; program.columns()],
             reference: vec![false; program.columns()],
             overlap: SparseVector::zeros(program.rows()),
+            crosses: vec![0.0; program.columns()],
             density: Density::default(),
         }
     }
@@ -46,21 +49,21 @@ impl Edges {
         rule: Pricing,
         program: &Program,
         basis: &mut Basis,
-        tableau: &Tableau,
+        tableau: &mut Tableau,
         (entering, position): (usize, usize),
     ) {
         let own = f64::from(u8::from(self.reference[entering]));
-        let counted = tableau.column.iter().filter(|&(i, _)| self.reference[basis.basic[i]]);
-        let mut weight = own;
-        if rule == Pricing::SteepestEdge {
-            self.overlap.clear();
-            for (i, value) in counted {
-                weight += value * value;
-                self.overlap.push(i, value);
-            }
-        } else {
-            weight += counted.map(|(_, value)| value * value).sum::<f64>();
+        self.overlap.clear();
+        self.overlap.indices.resize(tableau.column.indices.len() + 1, 0);
+        let (mut weight, mut count) = (own, 0);
+        // Membership of the reference set is as good as random, so this pass must not branch.
+        for (i, value) in tableau.column.iter() {
+            let counted = self.reference[basis.basic[i]];
+            let value = value * f64::from(u8::from(counted));
+            (self.overlap.values[i], self.overlap.indices[count]) = (value, i as u32);
+            (weight, count) = (weight + value * value, count + usize::from(counted));
         }
+        self.overlap.indices.truncate(count);
         let leaving = basis.basic[position];
         if self.weights[entering] > DRIFT_LIMIT * weight.max(1.0) {
             self.reset(basis);
@@ -70,9 +73,9 @@ impl Edges {
         let inverse = 1.0 / tableau.column.values[position];
         if rule == Pricing::SteepestEdge {
             basis.factors.solve_transpose(&mut self.overlap, &mut self.density);
+            tableau.multiply_in_row(program, &self.overlap.values, &mut self.crosses);
             for (j, value) in tableau.row.iter() {
-                let ratio = value * inverse;
-                let cross = program.matrix.column_dot(j, &self.overlap.values);
+                let (ratio, cross) = (value * inverse, self.crosses[j]);
                 let least = f64::from(u8::from(self.reference[j])) + own * ratio * ratio;
                 let updated = self.weights[j] + ratio * (ratio * weight - 2.0 * cross);
                 self.weights[j] = updated.max(least).max(LEAST_WEIGHT);

@@ -12,6 +12,7 @@ mod edges;
 mod effort;
 mod engine;
 mod equilibration;
+mod flat;
 mod interior;
 mod kkt;
 mod nonbasic;

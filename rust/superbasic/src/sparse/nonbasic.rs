@@ -3,13 +3,17 @@
 //! Each row keeps the entries of such columns ahead of the others, so a product with a sparse
 //! combination of rows touches only entries that count.
 
+use super::flat::FlatColumns;
 use super::{Basis, Program};
-use crate::linalg::SparseVector;
+use crate::linalg::{SparseMatrix, SparseVector};
 use crate::model::State;
 
 /// When a product touches more entries than this share of the columns, finding its nonzeros
 /// afterwards is faster than listing them as they arise.
 const SCAN_SHARE: f64 = 0.1;
+
+/// What starting on a row or column costs a product, in entries.
+const LINE_WORK: usize = 8;
 
 /// Far below any entry that is kept.
 const CANCELLED: f64 = 1e-100;
@@ -24,6 +28,11 @@ pub(super) struct NonbasicRows {
     places: Vec<u32>,
     origins: Vec<u32>,
     included: Vec<bool>,
+    /// The entries of the included columns.
+    entries: usize,
+    flat: FlatColumns,
+    /// The leading columns that are left out although they can enter.
+    resting: Vec<bool>,
     /// The revision of the basis that `included` describes.
     revision: Option<u64>,
 }
@@ -32,10 +41,12 @@ impl NonbasicRows {
     /// Notes that the matrix has new values.
     pub fn invalidate(&mut self) {
         self.included.clear();
+        self.flat.clear();
     }
 
-    /// Notes that variables may have been fixed or freed.
-    pub fn review(&mut self) {
+    /// Notes that variables may have been fixed or freed, and which to leave out from now on.
+    pub fn review(&mut self, resting: &[bool]) {
+        resting.clone_into(&mut self.resting);
         self.revision = None;
     }
 
@@ -67,7 +78,7 @@ impl NonbasicRows {
         for list in [&mut self.indices, &mut self.places, &mut self.origins] {
             list.resize(a.nonzeros(), 0);
         }
-        self.included.extend((0..a.columns()).map(|j| can_enter(program, basis, j)));
+        self.included.extend((0..a.columns()).map(|j| can_enter(program, basis, &self.resting, j)));
         for (j, &included) in self.included.iter().enumerate() {
             for k in a.starts[j]..a.starts[j + 1] {
                 let i = a.indices[k] as usize;
@@ -80,15 +91,19 @@ impl NonbasicRows {
                 self.values[place] = a.values[k];
             }
         }
+        self.entries = self.spans.iter().map(|span| (span.1 - span.0) as usize).sum();
     }
 
     /// Moves a column's entries to the side of each row where they belong.
     #[inline]
     fn sort(&mut self, program: &Program, basis: &Basis, j: usize) {
-        let (a, wanted) = (&program.matrix, can_enter(program, basis, j));
+        let (a, wanted) = (&program.matrix, can_enter(program, basis, &self.resting, j));
         if std::mem::replace(&mut self.included[j], wanted) == wanted {
             return;
         }
+        let length = a.column(j).len();
+        self.entries = if wanted { self.entries + length } else { self.entries - length };
+        self.flat.follow(a, j, wanted);
         for k in a.starts[j]..a.starts[j + 1] {
             let end = &mut self.spans[a.indices[k] as usize].1;
             let border = *end - u32::from(!wanted);
@@ -104,7 +119,13 @@ impl NonbasicRows {
 
     /// Sets `product`, which is empty, to y' times these columns, without its tiny entries.
     /// Returns how many entries that took.
-    pub fn multiply(&self, y: &SparseVector, tiny: f64, product: &mut SparseVector) -> usize {
+    pub fn multiply(
+        &mut self,
+        a: &SparseMatrix,
+        y: &SparseVector,
+        tiny: f64,
+        product: &mut SparseVector,
+    ) -> usize {
         let row = |i: usize| {
             let range = self.spans[i].0 as usize..self.spans[i].1 as usize;
             self.indices[range.clone()].iter().zip(&self.values[range])
@@ -113,8 +134,12 @@ impl NonbasicRows {
         let values = &mut values[..];
         let work: usize = y.indices.iter().map(|&i| row(i as usize).len()).sum();
         if work as f64 > SCAN_SHARE * values.len() as f64 {
-            for (i, weight) in y.iter() {
-                row(i).for_each(|(&j, value)| values[j as usize] += weight * value);
+            if 2 * self.entries < work + LINE_WORK * y.indices.len() {
+                self.flat.multiply(a, &self.included, &y.values, values);
+            } else {
+                for (i, weight) in y.iter() {
+                    row(i).for_each(|(&j, value)| values[j as usize] += weight * value);
+                }
             }
             product.reindex_above(tiny);
             return work;
@@ -140,9 +165,25 @@ impl NonbasicRows {
         indices.truncate(kept);
         work
     }
+
+    /// Sets y' times each of the `wanted` columns in `product`, and spoils its other entries.
+    pub fn multiply_some(
+        &mut self,
+        a: &SparseMatrix,
+        y: &[f64],
+        wanted: &[u32],
+        product: &mut [f64],
+    ) {
+        if self.entries < LINE_WORK * wanted.len() {
+            product.fill(0.0);
+            self.flat.multiply(a, &self.included, y, product);
+        } else {
+            wanted.iter().for_each(|&j| product[j as usize] = a.column_dot(j as usize, y));
+        }
+    }
 }
 
 #[inline]
-fn can_enter(program: &Program, basis: &Basis, j: usize) -> bool {
-    basis.states[j] != State::Basic && !program.is_fixed(j)
+fn can_enter(program: &Program, basis: &Basis, resting: &[bool], j: usize) -> bool {
+    basis.states[j] != State::Basic && !program.is_fixed(j) && resting.get(j) != Some(&true)
 }

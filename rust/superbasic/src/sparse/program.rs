@@ -52,7 +52,8 @@ impl Program {
     /// How far variable j can go from a value, in the direction of `rate`.
     #[inline]
     pub fn room(&self, j: usize, value: f64, rate: f64) -> f64 {
-        if rate > 0.0 { self.upper[j] - value } else { value - self.lower[j] }
+        // The sign is as good as random, and an index costs less than a mispredicted branch.
+        [value - self.lower[j], self.upper[j] - value][usize::from(rate > 0.0)]
     }
 
     /// The state of a variable that stops at its upper bound, or else at its lower one.

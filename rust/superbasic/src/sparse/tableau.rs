@@ -45,7 +45,12 @@ impl Tableau {
 
     /// Notes that the bounds may have changed, and with them the set of fixed variables.
     pub fn review(&mut self) {
-        self.nonbasic.review();
+        self.nonbasic.review(&[]);
+    }
+
+    /// Leaves these of the leading columns out of the rows, until the next review.
+    pub fn rest(&mut self, resting: &[bool]) {
+        self.nonbasic.review(resting);
     }
 
     /// Computes the column of a variable that is about to enter the basis.
@@ -79,7 +84,13 @@ impl Tableau {
     pub fn combine(&mut self, program: &Program, basis: &Basis) {
         self.nonbasic.follow(program, basis);
         self.row.clear();
-        self.work += self.nonbasic.multiply(&self.combination, NEGLIGIBLE, &mut self.row);
+        self.work +=
+            self.nonbasic.multiply(&program.matrix, &self.combination, NEGLIGIBLE, &mut self.row);
         self.work += ENTRY_WORK * (self.row.indices.len() + self.column.indices.len());
+    }
+
+    /// Sets y' times its column in `product`, for each variable that has an entry in the row.
+    pub fn multiply_in_row(&mut self, program: &Program, y: &[f64], product: &mut [f64]) {
+        self.nonbasic.multiply_some(&program.matrix, y, &self.row.indices, product);
     }
 }

@@ -9,11 +9,13 @@ mod columns;
 mod forecast;
 mod ratio;
 mod rows;
+mod shortlist;
 
 use self::columns::Columns;
 pub(super) use self::forecast::Forecast;
 use self::ratio::{LongStep, Trial};
 use self::rows::{Row, Rows};
+use self::shortlist::Shortlist;
 use super::primal::Goal;
 use super::run::Step;
 use super::tableau::Tableau;
@@ -59,6 +61,7 @@ pub(super) struct Dual {
     rows: Rows,
     columns: Columns,
     ratio: LongStep,
+    shortlist: Shortlist,
     /// Whether the bounds are those of phase 1.
     boxed: bool,
     /// The weights by variable, since a factorisation reorders the basis, and the revision of the
@@ -97,7 +100,6 @@ impl Dual {
         if basis.needs_factors(run) {
             basis.factorize(program, run);
         }
-        tableau.review();
         self.columns.perturb(program, basis, run.optimality);
         self.columns.price(program, basis);
         let mut outcome = Ok(Pause::Feasible);
@@ -108,6 +110,7 @@ impl Dual {
         if outcome.is_ok_and(|pause| pause != Pause::Outpaced) {
             outcome = self.run_phase(false, program, basis, tableau, forecast, run);
         }
+        tableau.review();
         self.publish(program, basis);
         self.revision = basis.revision;
         match outcome? {
@@ -129,7 +132,12 @@ impl Dual {
         self.boxed = boxed;
         self.columns.bound(program, basis, boxed);
         let (last, mut idle) = (run.iterations + PATIENCE * program.columns(), 0);
+        self.shortlist.reset(program, tableau.work);
+        tableau.review();
         loop {
+            if self.shortlist.renew(program, &self.columns, tableau.work, run.optimality) {
+                tableau.rest(&self.shortlist.resting);
+            }
             self.columns.make_feasible(run.optimality);
             if !self.compute_values(program, basis, run) {
                 return Ok(Pause::Refresh);
@@ -141,7 +149,11 @@ impl Dual {
                 return Ok(Pause::Outpaced);
             }
             let before = run.iterations;
-            let pause = self.iterate(program, basis, tableau, run);
+            let mut pause = self.iterate(program, basis, tableau, run);
+            if matches!(pause, Ok(Pause::Feasible | Pause::Ray)) && self.shortlist.wake() {
+                tableau.review();
+                pause = Ok(Pause::Refresh);
+            }
             basis
                 .basic
                 .iter()

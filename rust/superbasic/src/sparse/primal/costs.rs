@@ -103,9 +103,24 @@ impl Costs {
         multiple: f64,
         row: &SparseVector,
     ) {
+        let mut length = self.list.len();
+        self.list.resize(length + row.indices.len() + 1, 0);
+        let (list, count) = (&mut self.list[..], program.columns());
+        let (costs, merits) = (&mut self.reduced[..count], &mut self.merits[..count]);
+        // Whether a variable gains is as good as random, so this is `set` without its branches.
+        // The row has no fixed variable.
         for (j, value) in row.iter() {
-            self.set(program, basis, j, self.reduced[j] - multiple * value);
+            let (reduced, state) = (costs[j] - multiple * value, basis.states[j]);
+            let rises = !matches!(state, State::Basic | State::Upper) & (-reduced > self.tolerance);
+            let falls = !matches!(state, State::Basic | State::Lower) & (reduced > self.tolerance);
+            let (gains, listed) = (rises | falls, merits[j] != 0.0);
+            list[length] = j as u32;
+            length += usize::from(gains & !listed);
+            costs[j] = reduced;
+            merits[j] =
+                [0.0, LAPSED, reduced * reduced][usize::from(listed).max(2 * usize::from(gains))];
         }
+        self.list.truncate(length);
     }
 
     /// The steepest candidate in the next segment of the list that has one.
@@ -118,8 +133,10 @@ impl Costs {
         let length = self.list.len();
         let mut wanted = segments.map_or(SEGMENT.max(rows), |count| length.div_ceil(count));
         self.width = wanted;
-        let (mut best, mut best_merit) = (None, 0.0);
-        let mut k = if wanted < length { self.cursor } else { 0 };
+        if wanted >= length {
+            return self.choose_among_all(weights);
+        }
+        let (mut best, mut best_merit, mut k) = (None, 0.0, self.cursor);
         for _ in 0..length {
             if k >= self.list.len() {
                 k = 0;
@@ -147,5 +164,22 @@ impl Costs {
     /// The segment of the list, from one up, that holds the variable last chosen.
     pub fn segment_of(&self, chosen: usize) -> Option<usize> {
         self.list.iter().position(|&j| j as usize == chosen).map(|place| place / self.width + 1)
+    }
+
+    /// The steepest candidate of all. Those that have lapsed leave the list, without a branch.
+    fn choose_among_all(&mut self, weights: &[f64]) -> Option<usize> {
+        let (list, merits) = (&mut self.list[..], &mut self.merits[..weights.len()]);
+        let (mut best, mut best_merit, mut kept) = (None, 0.0, 0);
+        for k in 0..list.len() {
+            let (j, merit) = (list[k] as usize, merits[list[k] as usize]);
+            (list[kept], merits[j]) = (j as u32, if merit > 0.0 { merit } else { 0.0 });
+            kept += usize::from(merit > 0.0);
+            if merit > best_merit * weights[j] {
+                (best, best_merit) = (Some(j), merit / weights[j]);
+            }
+        }
+        self.list.truncate(kept);
+        // Weights that have overflowed must not hide every candidate.
+        best.or(self.list.first().map(|&j| j as usize))
     }
 }

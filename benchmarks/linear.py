@@ -93,8 +93,10 @@ def _changes(
     return {"lower": lower[:n], "upper": upper[:n], "row_lower": lower[n:], "row_upper": upper[n:]}
 
 
-def _highs_again(highs: Any, old: dict[str, Any], new: dict[str, Any]) -> float:
+def _highs_again(highs: Any, old: dict[str, Any], new: dict[str, Any], limit: float) -> float:
     """Passes HiGHS just the entries that differ, and times that and its solve."""
+    # Its clock runs on from one solve to the next.
+    highs.setOptionValue("time_limit", highs.getRunTime() + limit)
     calls = []
     for change, names in (
         (highs.changeColsCost, ["c"]),
@@ -122,17 +124,20 @@ def warm(source: Any, settings: Settings) -> dict[str, list[float]]:
         solver = sb.Solver(case.problem, time_limit=settings.limit, **settings.options)
         first = solver.solve()
         highs, totals[kind] = SOLVERS["highs"](case, settings)[0](), [0.0, 0.0]
-        highs.setOptionValue("time_limit", ROUNDS * settings.limit)
         for _ in range(ROUNDS):
             changes = _changes(kind, original, np.concatenate([first.x, first.row_values]), random)
             started = time.process_time()
             solver.update(**changes)
             result = solver.solve()
             totals[kind][0] += time.process_time() - started
-            totals[kind][1] += _highs_again(highs, data, original | changes)
+            if not np.isnan(totals[kind][1]):
+                totals[kind][1] += _highs_again(highs, data, original | changes, settings.limit)
             data = original | changes
             found = residuals(sb.QuadraticProgram(None, **data), result.x, result.row_multipliers)
             theirs = highs.modelStatusToString(highs.getModelStatus()).lower()
+            if theirs == "time limit reached":
+                totals[kind][1] = np.nan
+                theirs = "unknown"
             if result.success:
                 right = max(found.primal, found.dual) <= TOLERANCE
             else:
@@ -167,10 +172,11 @@ def main() -> None:
     add("--data", type=Path, metavar="DIR", help="holds the folder lp, for warm and memory")
     add("--columns", type=int, nargs="+", default=[10_000, 100_000], help="of generated problems")
     add("--only", default="*", metavar="A,B*", help="run just these names or patterns")
+    add("--limit", type=float, default=Settings.limit, help="seconds for a solve (%(default)s)")
     add("--seed", type=int, default=0)
     add("-o", "--option", type=option, action="append", default=[], metavar="name=value")
     arguments = parser.parse_args()
-    settings = Settings(limit=60.0, seed=arguments.seed, options=dict(arguments.option))
+    settings = Settings(limit=arguments.limit, seed=arguments.seed, options=dict(arguments.option))
     ratios: dict[str, dict[str, float]] = {}
     failed = []
     print(f"{'problem':<18}{'':<10}{PAIR[0]:>12}{PAIR[1]:>12}{'ratio':>8}")
@@ -180,12 +186,12 @@ def main() -> None:
                 f"{name:<18}{label:<10}{ours:12.5f}{theirs:12.5f}{ours / theirs:8.2f}", flush=True
             )
             if np.isnan(ours / theirs):
-                failed.append(f"{name} ({label})")
+                failed.append(f"{name} ({label}, {PAIR[0] if np.isnan(ours) else PAIR[1]})")
             else:
                 ratios.setdefault(label, {})[name] = ours / theirs
     for label, values in ratios.items():
         print(*ratio_lines(f"{label}, over HiGHS's", values))
-    print(f"failed the check: {', '.join(failed) or 'none'}")
+    print(f"failed the check, or ran out of time: {', '.join(failed) or 'none'}")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,6 @@ def _draw(axes: Any, name: str, problems: dict[str, dict[str, Any]]) -> None:
         axes.semilogx(grid, shares, color=colour, linewidth=width, label=LABELS[solver])
     axes.set(title=f"{name} ({len(problems)})", xlim=(1, LARGEST_FACTOR), ylim=(0, 102))
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower right", fontsize="small")
 
 
 def main() -> None:
@@ -52,11 +51,19 @@ def main() -> None:
     sets: dict[str, Any] = {}
     for path in arguments.records:
         sets |= json.loads(path.read_text())["sets"]
-    figure = Figure(figsize=(3.1 * len(sets), 3.3), layout="constrained")
+    figure = Figure(figsize=(max(3.1 * len(sets), 8), 3.5), layout="constrained")
     panels = figure.subplots(1, len(sets), sharey=True, squeeze=False)[0]
     for axes, (name, problems) in zip(panels, sets.items(), strict=True):
         _draw(axes, name, problems)
     panels[0].set_ylabel("Solved and checked, %")
+    curves = {curve.get_label(): curve for axes in panels for curve in axes.get_lines()}
+    figure.legend(
+        handles=list(curves.values()),
+        loc="outside upper center",
+        ncols=len(curves),
+        fontsize="small",
+        frameon=False,
+    )
     figure.supxlabel("Time allowed, as a multiple of the fastest solver's", fontsize="medium")
     figure.savefig(arguments.picture, dpi=100)
 

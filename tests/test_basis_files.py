@@ -195,6 +195,36 @@ def test_a_killed_run_resumes(tmp_path, path):
     assert result.objective == approx(best.objective) and result.iterations < best.iterations
 
 
+@pytest.mark.parametrize("mode", [1, 2])
+@pytest.mark.parametrize("hessian", [None, np.eye(70)], ids=["lp", "qp"])
+def test_elastic_mode_saves_and_resumes(path, mode, hessian):
+    # The rows ask for far more than the bounds allow, and both may give way.
+    rows = {"row_lower": 50.0, "row_upper": 60.0, "upper": 1.0}
+    problem = sb.QuadraticProgram(hessian, **LP | rows, elastic=3)
+    settings = {"engine": "sparse", "method": "primal", "elastic_mode": mode, "elastic_weight": 9}
+    seen, saves = [], []
+
+    def look(state):
+        if state.phase == "elastic":
+            seen.append(state.iteration)
+            saves.append(path.read_text())
+
+    best = sb.solve(problem, new_basis_file=path, save_frequency=1, callback=look, **settings)
+    assert best.status == "infeasible" and len(set(saves)) == len(saves) > 20
+    path.write_text(saves[-3])
+    seen.clear()
+    result = sb.solve(problem, old_basis_file=path, callback=look, **settings)
+    assert result.x == approx(best.x, abs=1e-6) and len(seen) < 8
+
+    seen.clear()
+    sb.solve(problem, start=best, callback=look, **settings)
+    assert len(seen) < 2
+    solver = sb.Solver(problem, **settings)
+    solver.solve()
+    solver.solve(callback=look)
+    assert len(seen) < 3
+
+
 def clp(*arguments):
     run = subprocess.run(["clp", *map(str, arguments)], capture_output=True, text=True, timeout=60)
     return int(re.search(r"Optimal objective \S+ - (\d+) iterations", run.stdout)[1])

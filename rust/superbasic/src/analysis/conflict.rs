@@ -214,7 +214,7 @@ impl System {
         }
         let problem =
             QuadraticProgram::from_parts(vec![0.0; columns], matrix.into(), Bounds::default());
-        Self { solver: SparseSolver::new(&problem, &Options::default()), problem, numbers }
+        Self { solver: SparseSolver::default(), problem, numbers }
     }
 
     /// Whether just these limits can hold.

@@ -14,6 +14,7 @@ mod option_value;
 mod options;
 mod outline;
 mod quadratic;
+mod relay;
 mod solution;
 
 pub(crate) use bounds::check_limits;
@@ -35,6 +36,7 @@ pub use options::{
 };
 pub(crate) use outline::Outline;
 pub use quadratic::QuadraticProgram;
+pub(crate) use relay::{Relay, StandIn};
 pub use solution::{Solution, Start, State, Status};
 
 /// A problem of either class, as a file gives it.

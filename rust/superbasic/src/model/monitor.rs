@@ -82,8 +82,6 @@ pub(crate) struct Watch<'a> {
     next_poll: Cell<Duration>,
     /// Whether a poll has asked to stop. A factorisation that hears so cannot pass it on.
     stopped: Cell<bool>,
-    /// In elastic mode, how many of the variables are the user's.
-    elastic: Option<usize>,
 }
 
 impl<'a> Watch<'a> {
@@ -94,7 +92,6 @@ impl<'a> Watch<'a> {
             time_limit,
             next_poll: Cell::new(POLL_INTERVAL),
             stopped: Cell::new(false),
-            elastic: None,
         }
     }
 
@@ -126,7 +123,7 @@ impl<'a> Watch<'a> {
     }
 
     pub fn wants(&self, phase: Phase, iteration: usize) -> bool {
-        self.monitor.borrow().wants(self.phase(phase), iteration)
+        self.monitor.borrow().wants(phase, iteration)
     }
 
     pub fn wants_notes(&self) -> bool {
@@ -142,25 +139,6 @@ impl<'a> Watch<'a> {
     }
 
     pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
-        let mut iteration = iteration.clone();
-        if let Some(variables) = self.elastic {
-            iteration.x = &iteration.x[..variables.min(iteration.x.len())];
-            (iteration.states, iteration.working_factors) = (&[], None);
-        }
-        iteration.phase = self.phase(iteration.phase);
-        self.monitor.get_mut().iteration(&iteration).map_err(|_| Status::Stopped)
-    }
-
-    fn phase(&self, phase: Phase) -> Phase {
-        if self.elastic.is_some() && phase == Phase::Optimality { Phase::Elastic } else { phase }
-    }
-
-    /// Reports what follows as elastic mode, showing only the leading `variables`.
-    pub fn enter_elastic_mode(&mut self, variables: usize) {
-        self.elastic = Some(variables);
-    }
-
-    pub fn leave_elastic_mode(&mut self) {
-        self.elastic = None;
+        self.monitor.get_mut().iteration(iteration).map_err(|_| Status::Stopped)
     }
 }

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use super::Record;
 use super::error::{Error, check_finite, check_length, check_point};
+use super::{Options, Record};
 
 /// A dual residual this small is rounding error.
 const SETTLED: f64 = 1e-10;
@@ -224,6 +224,21 @@ impl Solution {
                 }
                 *z = 0.0;
             }
+        }
+    }
+
+    /// Makes a second attempt with the iterations that are left. If it says that it has replaced
+    /// this solution, the counts of both are added up.
+    pub(crate) fn try_again(
+        &mut self,
+        options: &Options,
+        attempt: impl FnOnce(&Options, &mut Self) -> bool,
+    ) {
+        let (iterations, products) = (self.iterations, self.hessian_products);
+        let limit = options.iterations_limit.map(|limit| limit.saturating_sub(iterations));
+        if attempt(&Options { iterations_limit: limit, ..options.clone() }, self) {
+            self.iterations += iterations;
+            self.hessian_products += products;
         }
     }
 

@@ -5,15 +5,17 @@
 
 use crate::linalg::SparseMatrix;
 use crate::model::check::{QuadraticCheck, is_optimal};
-use crate::model::{Bounds, Elastic, Options, QuadraticProgram, Solution, State, Status};
+use crate::model::{
+    Bounds, Elastic, Options, Phase, QuadraticProgram, Solution, StandIn, Start, State, Status,
+};
 
 /// The relaxed problem, and the way back from its solution.
 pub(super) struct Relaxation {
     pub problem: QuadraticProgram,
     /// The variable that each new row copies.
     copied: Vec<usize>,
-    /// The row of each new variable.
-    eased: Vec<usize>,
+    /// The row of each new variable, and its entry there: 1 for a lower bound, -1 for an upper one.
+    eased: Vec<(usize, f64)>,
 }
 
 impl Relaxation {
@@ -88,30 +90,71 @@ impl Relaxation {
         (relaxed.maximize, relaxed.constant) =
             (problem.maximize, if keep { problem.constant } else { 0.0 });
         relaxed.x0 = problem.x0.clone().map(|x| [x, vec![0.0; sides.len()]].concat());
-        Some(Self {
-            problem: relaxed,
-            copied,
-            eased: sides.into_iter().map(|side| side.0).collect(),
-        })
+        Some(Self { problem: relaxed, copied, eased: sides })
+    }
+
+    /// How many variables and rows the original has.
+    fn sizes(&self) -> (usize, usize) {
+        (self.problem.variables() - self.eased.len(), self.problem.rows() - self.copied.len())
+    }
+
+    /// States a start of the original in terms of the relaxed problem. Each bound that its point
+    /// violates is eased by just enough.
+    pub fn start(&self, start: &Start) -> Start {
+        let QuadraticProgram { matrix, bounds, .. } = &self.problem;
+        let (n, mut relaxed) = (self.sizes().0, Start::default());
+        let mut violations = vec![0.0; self.eased.len()];
+        if let Some(x) = &start.x {
+            let mut rows = vec![0.0; self.problem.rows()];
+            matrix.to_sparse().multiply(x, &mut rows);
+            for (violation, &(i, sign)) in violations.iter_mut().zip(&self.eased) {
+                let bound = if sign > 0.0 { bounds.row_lower[i] } else { bounds.row_upper[i] };
+                *violation = (sign * (bound - rows[i])).max(0.0);
+            }
+            relaxed.x = Some([&x[..], &violations].concat());
+        }
+        let Some(mut states) = start.states.clone() else { return relaxed };
+        states.resize(n + self.eased.len(), State::Lower);
+        relaxed.row_states = start.row_states.clone().map(|mut rows| {
+            rows.extend(
+                self.copied.iter().map(|&j| std::mem::replace(&mut states[j], State::Basic)),
+            );
+            for (k, &(i, sign)) in self.eased.iter().enumerate() {
+                if violations[k] > 0.0 && matches!(rows[i], State::Basic | State::Superbasic) {
+                    let bound = if sign > 0.0 { State::Lower } else { State::Upper };
+                    states[n + k] = std::mem::replace(&mut rows[i], bound);
+                }
+            }
+            rows
+        });
+        relaxed.states = Some(states);
+        relaxed
+    }
+
+    /// Turns states of the relaxed problem into those of the original, in which a violated bound
+    /// holds nothing.
+    fn restore_states(&self, states: &mut Vec<State>, row_states: &mut Vec<State>) {
+        let (n, m) = self.sizes();
+        for (&(row, _), &state) in self.eased.iter().zip(&states[n..]) {
+            if matches!(state, State::Basic | State::Superbasic) {
+                row_states[row] = state;
+            }
+        }
+        for (&j, &state) in self.copied.iter().zip(&row_states[m..]) {
+            if state != State::Basic {
+                states[j] = state;
+            }
+        }
+        states.truncate(n);
+        row_states.truncate(m);
     }
 
     /// States a solution of the relaxed problem in terms of the original. The status stays
     /// optimal only if the point is optimal for the original too.
     pub fn restore(&self, problem: &QuadraticProgram, options: &Options, solution: &mut Solution) {
-        let (n, m) = (problem.variables(), problem.rows());
-        for (&row, &state) in self.eased.iter().zip(&solution.states[n..]) {
-            if matches!(state, State::Basic | State::Superbasic) {
-                solution.row_states[row] = state;
-            }
-        }
-        for (&j, &state) in self.copied.iter().zip(&solution.row_states[m..]) {
-            if state != State::Basic {
-                solution.states[j] = state;
-            }
-        }
+        let (n, m) = self.sizes();
+        self.restore_states(&mut solution.states, &mut solution.row_states);
         solution.x.truncate(n);
-        solution.states.truncate(n);
-        solution.row_states.truncate(m);
         solution.row_multipliers.truncate(m);
         if let Some(certificate) = &mut solution.certificate {
             certificate.truncate(if solution.status == Status::Unbounded { n } else { m });
@@ -126,5 +169,31 @@ impl Relaxation {
             }
             Ok(_) => {}
         }
+    }
+}
+
+impl StandIn for Relaxation {
+    fn x(&self, x: &[f64]) -> Vec<f64> {
+        x.iter().take(self.sizes().0).copied().collect()
+    }
+
+    /// A new variable or row goes by the number of the one whose bound it eases.
+    fn number(&self, k: usize) -> Option<usize> {
+        let (n, m) = self.sizes();
+        let Some(new) = k.checked_sub(n) else { return Some(k) };
+        let row = self.eased.get(new).map_or_else(|| new - self.eased.len(), |side| side.0);
+        if row < m { Some(n + row) } else { self.copied.get(row - m).copied() }
+    }
+
+    fn states(&self, states: &[State]) -> Vec<State> {
+        let (n, m) = (self.problem.variables(), self.problem.rows());
+        let Some(rows) = states.get(n..n + m) else { return Vec::new() };
+        let (mut states, mut rows) = (states[..n].to_vec(), rows.to_vec());
+        self.restore_states(&mut states, &mut rows);
+        [states, rows].concat()
+    }
+
+    fn phase(&self, phase: Phase) -> Phase {
+        if phase == Phase::Optimality { Phase::Elastic } else { phase }
     }
 }

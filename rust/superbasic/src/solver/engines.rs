@@ -50,25 +50,27 @@ impl Engines {
     ) {
         let mut last = None;
         if let Self::Unchosen = self {
-            *self = Self::new(choice::prefers_dense(problem, options), problem, options);
+            *self = Self::new(choice::prefers_dense(problem, options), problem);
             let warm = start.is_none() && !solution.x.is_empty();
             last = Some(if warm { Start::from(&*solution) } else { Start::default() });
         }
         let start = start.or(last.as_ref());
         self.run(problem, options, start, watch, solution);
         if !solution.success() && choice::required(options) == Engine::Auto {
-            self.try_another(problem, options, start, watch, solution);
+            solution.try_again(options, |rest, solution| {
+                self.try_another(problem, rest, start, watch, solution)
+            });
         }
     }
 
-    fn new(dense: bool, problem: &QuadraticProgram, options: &Options) -> Self {
+    fn new(dense: bool, problem: &QuadraticProgram) -> Self {
         match dense {
             true => Self::Dense(Box::new(DenseSolver::new(problem))),
-            false => Self::Sparse(Box::new(SparseSolver::new(problem, options))),
+            false => Self::Sparse(Box::default()),
         }
     }
 
-    /// Passes the problem on, if another engine may do better.
+    /// Passes the problem on, if another engine may do better. Returns whether one took it.
     fn try_another(
         &mut self,
         problem: &QuadraticProgram,
@@ -76,43 +78,34 @@ impl Engines {
         start: Option<&Start>,
         watch: &mut Watch,
         solution: &mut Solution,
-    ) {
-        let (iterations, products) = (solution.iterations, solution.hessian_products);
-        let rest = &Options {
-            iterations_limit: options
-                .iterations_limit
-                .map(|limit| limit.saturating_sub(iterations)),
-            ..options.clone()
-        };
+    ) -> bool {
         match (&self, solution.status) {
-            (_, Status::Nonconvex) if options.method == Method::Interior => return,
+            (_, Status::Nonconvex) if options.method == Method::Interior => return false,
             (Self::Sparse(_), Status::Nonconvex) if choice::fits_dense(problem) => {
                 // A local minimiser depends on the start, so the user's own is used if there is one.
                 let reached = Start { x: Some(solution.x.clone()), ..Start::default() };
-                *self = Self::new(true, problem, options);
-                self.run(problem, rest, start.or(Some(&reached)), watch, solution);
+                *self = Self::new(true, problem);
+                self.run(problem, options, start.or(Some(&reached)), watch, solution);
             }
             (Self::Sparse(_), Status::Nonconvex) => {
                 if let Some(x) = start.and_then(|start| start.x.as_ref().or(problem.x0.as_ref())) {
                     solution.x.clone_from(x);
                 }
                 *self = Self::Unchosen;
-                nonconvex::solve(problem, rest, watch, solution);
+                nonconvex::solve(problem, options, watch, solution);
             }
             (Self::Dense(_), Status::Inaccurate | Status::NumericalError) => {
                 // The sparse engine scales the problem, which the dense one does not.
-                let (mut sparse, mut other) =
-                    (Self::new(false, problem, options), solution.clone());
-                sparse.run(problem, rest, Some(&Start::default()), watch, &mut other);
+                let (mut sparse, mut other) = (Self::new(false, problem), solution.clone());
+                sparse.run(problem, options, Some(&Start::default()), watch, &mut other);
                 if other.status == Status::Nonconvex {
-                    return;
+                    return false;
                 }
                 (*self, *solution) = (sparse, other);
             }
-            _ => return,
+            _ => return false,
         }
-        solution.iterations += iterations;
-        solution.hessian_products += products;
+        true
     }
 
     fn run(

@@ -76,7 +76,7 @@ pub(super) fn solve(
     // multipliers mark, which the sparse engine tests before it polishes the point.
     let face = binding_face(problem, options, solution);
     let start = Start::from(&*solution);
-    let mut polished = SparseSolver::new(&face, options).solve(&face, options, Some(&start), watch);
+    let mut polished = SparseSolver::default().solve(&face, options, Some(&start), watch);
     let convex = polished.success() && check.complete(problem, options, &mut polished).is_ok();
     solution.iterations += polished.iterations;
     solution.hessian_products += polished.hessian_products;

@@ -3,7 +3,9 @@
 use super::elastic::Relaxation;
 use super::engines::Engines;
 use super::{choice, objective};
-use crate::model::{Elastic, Error, Options, QuadraticProgram, Solution, Start, Status, Watch};
+use crate::model::{
+    Elastic, Error, Options, QuadraticProgram, Relay, Solution, Start, Status, Watch,
+};
 
 /// Checks the problem, the options, and that they suit each other.
 pub(super) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<(), Error> {
@@ -23,6 +25,9 @@ pub(super) fn solve(
     solution: &mut Solution,
 ) {
     let problem = &*objective::select(problem, options);
+    let may_ease = options.elastic_mode == 2 || problem.elastic.is_some();
+    let last = (may_ease && start.is_none() && !solution.x.is_empty()).then(|| (&*solution).into());
+    let from = start.or(last.as_ref());
     let mut strictly = |watch: &mut Watch, solution: &mut Solution| {
         engines.solve(problem, options, start, watch, solution);
     };
@@ -31,7 +36,9 @@ pub(super) fn solve(
     }
     if options.elastic_mode == 2 || solution.status == Status::Infeasible {
         match Relaxation::new(problem, options) {
-            Some(relaxation) => give_way(&relaxation, problem, options, strictly, watch, solution),
+            Some(relaxation) => {
+                give_way(&relaxation, problem, options, from, strictly, watch, solution)
+            }
             None if options.elastic_mode == 2 => strictly(watch, solution),
             None => {}
         }
@@ -41,7 +48,7 @@ pub(super) fn solve(
         loose.elastic = Some(vec![Elastic::Both; problem.variables() + problem.rows()]);
         let options = &Options { elastic_mode: 1, elastic_objective: 2, ..options.clone() };
         if let Some(relaxation) = Relaxation::new(&loose, options) {
-            give_way(&relaxation, problem, options, |_, _| {}, watch, solution);
+            give_way(&relaxation, problem, options, from, |_, _| {}, watch, solution);
         }
     }
     solution.seconds = watch.seconds();
@@ -53,14 +60,16 @@ fn give_way(
     relaxation: &Relaxation,
     problem: &QuadraticProgram,
     options: &Options,
+    start: Option<&Start>,
     strictly: impl FnOnce(&mut Watch, &mut Solution),
     watch: &mut Watch,
     solution: &mut Solution,
 ) {
     let mut eased = Solution::new(Status::NumericalError);
-    watch.enter_elastic_mode(problem.variables());
-    Engines::default().solve(&relaxation.problem, options, None, watch, &mut eased);
-    watch.leave_elastic_mode();
+    let start = start.map(|start| relaxation.start(start));
+    Relay::run(relaxation, watch, |watch| {
+        Engines::default().solve(&relaxation.problem, options, start.as_ref(), watch, &mut eased);
+    });
     let minimised = eased.success();
     relaxation.restore(problem, options, &mut eased);
     // Only the strict problem can say whether the violations are needed.

@@ -157,7 +157,9 @@ impl Scribe<'_> {
         let usual = match phase {
             _ if !self.saving => return false,
             Phase::Major => 1,
-            Phase::Feasibility | Phase::Optimality if !self.outline.is_nonlinear() => {
+            Phase::Feasibility | Phase::Optimality | Phase::Elastic
+                if !self.outline.is_nonlinear() =>
+            {
                 SAVE_FREQUENCY
             }
             _ => return false,

@@ -6,14 +6,33 @@ use crate::linalg::dense_degree;
 use crate::model::Watch;
 
 /// A typical count for the interior method, its ordering and crossover included.
-pub(super) const INTERIOR_ITERATIONS: f64 = 20.0;
+const INTERIOR_ITERATIONS: f64 = 20.0;
 
 /// The interior method seldom costs fewer passes, so less work than this is not worth an ordering.
 pub(super) const ORDERING_PASSES: f64 = 400.0;
 
+/// Past this many active-set iterations, fill and superbasics make each dearer, by up to this
+/// factor.
+const CHEAP_ITERATIONS: f64 = 1000.0;
+const MOST_DEARNESS: f64 = 8.0;
+
 /// One pass over the variables and the matrix.
 pub(super) fn pass_work(program: &Program) -> f64 {
     (10 * program.columns() + 2 * program.matrix.nonzeros()) as f64
+}
+
+/// One iteration of the active-set method for a QP, while its factors are small.
+pub(super) fn active_set_iteration_work(program: &Program) -> f64 {
+    2.0 * pass_work(program)
+}
+
+/// A cold start of that method, which takes about an iteration for every two variables and rows,
+/// and at most one a variable. `None` if that is too few to be worth an ordering.
+pub(super) fn cold_active_set_work(program: &Program) -> Option<f64> {
+    let iterations = (program.columns() / 2).min(program.variables()) as f64;
+    let dearness = (iterations / CHEAP_ITERATIONS).clamp(1.0, MOST_DEARNESS);
+    (iterations > 5.0 * INTERIOR_ITERATIONS)
+        .then(|| dearness * iterations * active_set_iteration_work(program))
 }
 
 /// What long rows add to an ordering, which reads each row again for each of its entries.

@@ -2,9 +2,7 @@
 
 use super::dual::{Dual, Forecast};
 use super::edges::Edges;
-use super::effort::{
-    INTERIOR_ITERATIONS, ORDERING_PASSES, interior_work, ordering_work, pass_work,
-};
+use super::effort::{self, ORDERING_PASSES, interior_work, ordering_work, pass_work};
 use super::interior::{self, block};
 use super::kkt::LazyKkt;
 use super::primal::{Goal, Primal};
@@ -21,10 +19,6 @@ const RESETS: usize = 3;
 
 /// Fewer nonbasic variables with two bounds are not worth a look at their reduced costs.
 const LEAST_BOXED: usize = 200;
-
-/// Past this many iterations, fill and superbasics make each dearer, by up to this factor.
-const CHEAP_ITERATIONS: f64 = 1000.0;
-const MOST_DEARNESS: f64 = 8.0;
 
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
@@ -45,7 +39,7 @@ pub(crate) struct Engine {
     dual: Dual,
     active_set: ActiveSet,
     kkt: LazyKkt,
-    pub(super) restart: Restart,
+    restart: Restart,
 }
 
 impl Engine {
@@ -189,20 +183,17 @@ impl Engine {
 
     /// What the interior method would cost, in active-set iterations. `None` if H is an operator,
     /// or the factors do not fit in memory.
-    pub fn interior_cost(&mut self, hessian: &mut dyn Curvature, run: &Run) -> Option<f64> {
-        Some(
-            interior_work(&self.program, &mut self.kkt, hessian, run.watch)?
-                / (2.0 * pass_work(&self.program)),
-        )
+    pub(super) fn interior_cost(&mut self, hessian: &mut dyn Curvature, run: &Run) -> Option<f64> {
+        let work = interior_work(&self.program, &mut self.kkt, hessian, run.watch)?;
+        Some(work / effort::active_set_iteration_work(&self.program))
     }
 
-    /// Whether the interior method is likely to beat a cold start of the active-set method, which
-    /// takes about an iteration for every two variables and rows, and at most one a variable.
-    pub fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
-        let iterations = (self.program.columns() / 2).min(self.program.variables()) as f64;
-        let dearness = (iterations / CHEAP_ITERATIONS).clamp(1.0, MOST_DEARNESS);
-        iterations > 5.0 * INTERIOR_ITERATIONS
-            && self.interior_cost(hessian, run).is_some_and(|cost| cost < dearness * iterations)
+    /// Whether the interior method is likely to beat a cold start of the active-set method.
+    pub(super) fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
+        let Self { program, kkt, .. } = self;
+        effort::cold_active_set_work(program).is_some_and(|cold| {
+            interior_work(program, kkt, hessian, run.watch).is_some_and(|work| work < cold)
+        })
     }
 
     /// Moves to the basis that the interior method predicts. False, with the basis as it was, if
@@ -212,7 +203,7 @@ impl Engine {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        self.interior_cost(hessian, run);
+        self.kkt.get(&self.program, hessian, run.watch);
         let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
         else {
             return Ok(false);

@@ -3,6 +3,7 @@
 //! [`Engine`] works on a scaled [`Program`] and is what the SQP method calls. [`SparseSolver`]
 //! wraps it for a user's problem.
 
+mod attempt;
 mod basis;
 mod convexity;
 mod crash;

@@ -25,8 +25,6 @@ const LONGEST_REST: usize = 16;
 /// What the earlier solves have taught.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Restart {
-    /// Whether the next solve starts from the interior method's prediction.
-    pub follows_interior: bool,
     /// How many bounds the last prediction changed. The next solve is likely to need as many.
     changes: usize,
     /// The turns that block pivoting has still to sit out, and that its last failure cost it.
@@ -41,9 +39,6 @@ impl Restart {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<bool, Status> {
-        if std::mem::take(&mut self.follows_interior) {
-            return polish(engine, hessian, run);
-        }
         let first = (run.iterations, std::mem::take(&mut self.changes));
         if engine.program.columns() < SMALL_BUDGET.1 {
             let budget = (SMALL_BUDGET.0, INTERIOR_BUDGET.1);
@@ -117,7 +112,11 @@ fn finish_from_interior(
 
 /// Finishes from the interior method's prediction. That misses the bounds that are active with
 /// next to no multiplier, and there can be thousands of them.
-fn polish(engine: &mut Engine, hessian: &mut dyn Curvature, run: &mut Run) -> Result<bool, Status> {
+pub(super) fn polish(
+    engine: &mut Engine,
+    hessian: &mut dyn Curvature,
+    run: &mut Run,
+) -> Result<bool, Status> {
     spend(engine, hessian, run, (run.iterations, 0), POLISH_BUDGET).unwrap_or_else(|| {
         engine.start_from_guess(&Guess::at(&engine.basis), hessian, run)?;
         engine.solve_quadratic(hessian, run)

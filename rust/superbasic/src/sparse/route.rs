@@ -1,9 +1,10 @@
 //! The way through the sparse engine: presolve on a cold start, and the last basis on a re-solve.
 
-use super::presolve::{self, Postsolve, Relay};
-use super::solver::{LoadedSolver, Origin};
+use super::attempt::Origin;
+use super::presolve::{self, Postsolve};
+use super::solver::LoadedSolver;
 use crate::model::check::{QuadraticCheck, is_optimal};
-use crate::model::{Note, Options, QuadraticProgram, Solution, Start, Status, Watch};
+use crate::model::{Note, Options, QuadraticProgram, Relay, Solution, Start, Status, Watch};
 
 /// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
 const SMALLEST: usize = 50;
@@ -12,6 +13,7 @@ const SMALLEST: usize = 50;
 const LEAST_SHARE: f64 = 0.01;
 
 /// Solves problems that share one matrix and one H. Each solve can start where the last ended.
+#[derive(Default)]
 pub(crate) struct SparseSolver {
     /// The engine with the whole problem, which a presolved solve seldom needs.
     whole: Option<LoadedSolver>,
@@ -20,10 +22,6 @@ pub(crate) struct SparseSolver {
 }
 
 impl SparseSolver {
-    pub fn new(_: &QuadraticProgram, _: &Options) -> Self {
-        Self { whole: None, restored: None }
-    }
-
     /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
     pub fn solve(
         &mut self,
@@ -58,18 +56,16 @@ impl SparseSolver {
             }
         }
         let origin = start.map_or(Origin::Last, Origin::Given);
-        let first = self.whole(problem, options).solve(problem, options, origin, watch);
-        if cold || !matches!(first.status, Status::NumericalError | Status::Inaccurate) {
-            return first;
+        let mut solution = self.whole(problem, options).solve(problem, options, origin, watch);
+        if !cold && matches!(solution.status, Status::NumericalError | Status::Inaccurate) {
+            // A start can lead astray, as when it lies far out along the ray of an earlier problem.
+            solution.try_again(options, |rest, solution| {
+                self.whole = None;
+                *solution = self.solve(problem, rest, Some(&nowhere), watch);
+                true
+            });
         }
-        // A start can lead astray, as when it lies far out along the ray of an earlier problem.
-        let limit = options.iterations_limit.map(|limit| limit.saturating_sub(first.iterations));
-        let rest = Options { iterations_limit: limit, ..options.clone() };
-        self.whole = None;
-        let mut second = self.solve(problem, &rest, Some(&nowhere), watch);
-        second.iterations += first.iterations;
-        second.hessian_products += first.hessian_products;
-        second
+        solution
     }
 
     fn whole(&mut self, problem: &QuadraticProgram, options: &Options) -> &mut LoadedSolver {
@@ -91,14 +87,10 @@ impl SparseSolver {
             rows: reduced.rows(),
             nonzeros: reduced.matrix.to_sparse().nonzeros(),
         });
-        let seconds = watch.seconds_left();
-        let mut relay = Relay { postsolve, watch };
-        let mut solution = LoadedSolver::new(reduced, options).solve(
-            reduced,
-            options,
-            Origin::Given(&Start::default()),
-            &mut Watch::new(&mut relay, seconds),
-        );
+        let mut solution = Relay::run(postsolve, watch, |watch| {
+            let origin = Origin::Given(&Start::default());
+            LoadedSolver::new(reduced, options).solve(reduced, options, origin, watch)
+        });
         postsolve.restore(reduced, problem, &mut solution);
         let violation = QuadraticCheck::default().complete(problem, options, &mut solution);
         let start = Start::from(&solution);

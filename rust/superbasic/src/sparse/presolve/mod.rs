@@ -11,7 +11,6 @@ mod merge;
 mod model;
 mod parallel;
 mod postsolve;
-mod relay;
 mod rows;
 mod substitution;
 #[cfg(test)]
@@ -19,10 +18,12 @@ mod tests;
 
 use self::model::Model;
 use self::postsolve::{History, Point};
-pub(super) use self::relay::Relay;
 use super::scaled::explicit;
 use crate::linalg::SparseMatrix;
-use crate::model::{Bounds, Hessian, Options, QuadraticProgram, Solution, State, Status, Watch};
+use crate::linalg::kernels::max_norm;
+use crate::model::{
+    Bounds, Hessian, Options, QuadraticProgram, Solution, StandIn, State, Status, Watch,
+};
 
 /// Another round follows one that removed at least this share of what was left.
 const PROGRESS: f64 = 0.02;
@@ -158,13 +159,6 @@ impl Postsolve {
         point
     }
 
-    /// The original's variables.
-    fn values(&self, x: &[f64]) -> Vec<f64> {
-        let mut point = self.spread(x);
-        self.history.undo(&mut point);
-        point.x
-    }
-
     /// Whether something that was removed is held at a bound with no multiplier, so that the
     /// optimum may not be unique. It is, if H leaves no variable linear and the engine said so.
     pub fn hides_tie(
@@ -175,8 +169,7 @@ impl Postsolve {
     ) -> bool {
         let duals = solution.bound_multipliers.iter().chain(&solution.row_multipliers);
         let states = solution.states.iter().chain(&solution.row_states);
-        let level =
-            TIE * options.optimality_tolerance * crate::linalg::kernels::max_norm(&original.cost);
+        let level = TIE * options.optimality_tolerance * max_norm(&original.cost);
         let mut all = duals.zip(states).zip(original.bounds.stacked(f64::INFINITY)).enumerate();
         self.has_linear
             && all.any(|(k, ((dual, state), (lower, upper)))| {
@@ -225,5 +218,17 @@ impl Postsolve {
         solution.row_multipliers = point.duals[n..].iter().map(|dual| self.sense * dual).collect();
         solution.row_states = point.states.split_off(n);
         solution.states = point.states;
+    }
+}
+
+impl StandIn for Postsolve {
+    fn x(&self, x: &[f64]) -> Vec<f64> {
+        let mut point = self.spread(x);
+        self.history.undo(&mut point);
+        point.x
+    }
+
+    fn number(&self, k: usize) -> Option<usize> {
+        self.kept.get(k).copied()
     }
 }

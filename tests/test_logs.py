@@ -125,7 +125,7 @@ def test_the_statistics_of_a_factorisation(log):
     A = [[1, 8, 0, 0], [0, 2, 0, 0], [0, 1, 4, -4], [0, 0, 2, 7]]
     data = {"c": np.zeros(4), "A": A, "row_lower": 0, "start": sb.Start([0] * 4, [3] * 4, [0] * 4)}
     text = log(data=data, engine="sparse", scale_option=0, lu_factor_tolerance=5, print_level=10)
-    lines = text.split("Factor 1:")[1].splitlines()[:3]
+    lines = text.split("Factor 1:")[1].splitlines()[:4]
     found = {
         name: float(value) for name, value in re.findall(r"(\S+) ([\d.e+-]+)", " ".join(lines))
     }
@@ -133,6 +133,24 @@ def test_the_statistics_of_a_factorisation(log):
     expected |= {"Merit": 0.25, "Utri": 1, "Ltri": 1, "bump": 2, "dense2": 2, "Ltol": 5}
     expected |= {"Lmax": 0.5, "Umax": 9, "Ugrwth": 9 / 8, "DUmax": 9, "DUmin": 1, "condU": 9}
     assert {name: found[name] for name in expected} == approx(expected, abs=0.051)
+
+
+def test_each_factorisation_has_its_reason(log):
+    options = {"presolve": False, "method": "primal", "system_information": True}
+    text = log(factorization_frequency=5, **options)
+    first, *later = re.findall(r"B  Itn (\d+)  Demand (\w+)  Updates (\d+)", text)
+    assert first == ("0", "new", "0") and {each[1:] for each in later} == {("frequency", "5")}
+    assert min(np.diff([int(each[0]) for each in later])) >= 5
+    assert "Demand cost" in log(data=random_lp(100, 150), **options)
+
+
+def test_the_factorisations_of_a_nonlinear_program(log):
+    text = log(hs74, {}, system_information=True)
+    assert re.search(r"Factor 1: BS  Itn 0  Rank 2\n  m 2  n 5  Elems 6 ", text)
+    assert re.findall(r"Nonlin .*Slacks \d+", text)[-1] == "Nonlin 3  Linear 0  Slacks 2"
+    text = log(sb.solve_qp, LP, H=np.eye(10), hessian_columns=10, presolve=False, print_level=10)
+    counts = np.array(re.findall(r"Nonlin (\d+)  Linear (\d+)  Slacks (\d+)", text), int)
+    assert set(counts.sum(axis=1)) == {40} and 0 < counts[:, 0].max() <= 10
 
 
 @pytest.mark.parametrize("method", ["primal", "dual"])

@@ -1,9 +1,8 @@
 //! The factors of a basis: factorise, solve, update, and know when to start again.
 
-use super::active::largest;
 use super::elimination::Elimination;
 use super::lower::Lower;
-use super::pivots::Pivots;
+use super::pivots::{Pivots, profile};
 use super::upper::Upper;
 use super::work::{View, Work};
 use super::{Density, GoOn, Settings, Statistics, is_tiny};
@@ -300,26 +299,25 @@ impl Factors {
         Statistics {
             l_nonzeros: self.lower.all_multipliers().count(),
             u_nonzeros: self.upper.nonzeros + diagonal.len(),
-            largest_multiplier: self.lower.all_multipliers().map(f64::abs).fold(0.0, f64::max),
             largest_diagonal: diagonal.clone().reduce(f64::max).unwrap_or(1.0),
             smallest_diagonal: diagonal.reduce(f64::min).unwrap_or(1.0),
         }
     }
 
-    /// Describes the factors of a basis before their first update, at the cost of a few passes.
+    #[cfg(test)]
+    pub fn largest_multiplier(&self) -> f64 {
+        self.lower.all_multipliers().map(f64::abs).fold(0.0, f64::max)
+    }
+
+    /// Describes the factors of a basis before their first update.
     pub fn profile(&self) -> FactorProfile {
-        let (statistics, slots) = (self.statistics(), 0..self.slot_of_position.len());
-        // A pivot's column of L and row of U are the lines that it had when it was chosen.
-        let merits = slots.clone().map(|k| self.lower.columns.len(k) * self.upper.row(k).len());
-        let sizes = slots.clone().map(|k| largest(self.upper.row(k)));
-        let diagonal = (statistics.smallest_diagonal, statistics.largest_diagonal);
-        FactorProfile {
-            nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),
-            largest: (statistics.largest_multiplier, sizes.fold(diagonal.1, f64::max)),
-            diagonal,
-            merit: merits.sum::<usize>() as f64 / slots.len().max(1) as f64,
-            stages: self.pivots.stages,
-        }
+        profile(&self.lower.columns, &self.upper.columns, &self.upper.diagonal, self.pivots.stages)
+    }
+
+    /// The same after `factorize`.
+    pub fn profile_of_pivots(&self) -> FactorProfile {
+        let Pivots { lower, upper, diagonal, stages, .. } = &self.pivots;
+        profile(lower, upper, diagonal, *stages)
     }
 }
 

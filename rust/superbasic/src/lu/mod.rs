@@ -109,7 +109,6 @@ pub(crate) struct Statistics {
     pub l_nonzeros: usize,
     /// With the diagonal.
     pub u_nonzeros: usize,
-    pub largest_multiplier: f64,
     /// Magnitudes on the diagonal of U. Both are 1 when there are no rows.
     pub largest_diagonal: f64,
     pub smallest_diagonal: f64,

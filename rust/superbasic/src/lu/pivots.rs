@@ -1,7 +1,8 @@
 //! What elimination produces: the pivots in order, and L and U by columns.
 
+use super::active::largest;
 use crate::linalg::lines::{Entry, Lines};
-use crate::model::Stages;
+use crate::model::{FactorProfile, Stages};
 
 /// The slot of a row that has no pivot yet.
 pub(super) const ACTIVE: u32 = u32::MAX;
@@ -68,4 +69,27 @@ pub(super) fn append_nonzeros(lines: &mut Lines, room: usize, all: impl Iterator
         length += usize::from(entry.value != 0.0);
     });
     lines.append(length, length);
+}
+
+/// Describes new factors, given by columns, at the cost of a few passes over them.
+pub(super) fn profile(
+    lower: &Lines,
+    upper: &Lines,
+    diagonal: &[f64],
+    stages: Stages,
+) -> FactorProfile {
+    let slots = || 0..diagonal.len();
+    let count = |lines: &Lines| slots().map(|k| lines.len(k)).sum::<usize>();
+    let size = |lines: &Lines| slots().map(|k| largest(lines.line(k))).fold(0.0, f64::max);
+    let extreme = |pick| diagonal.iter().map(|pivot| pivot.abs()).reduce(pick).unwrap_or(1.0);
+    let [least, most] = [f64::min as fn(f64, f64) -> f64, f64::max].map(extreme);
+    // A pivot's column of L and row of U are the lines that it had when it was chosen.
+    let merits = slots().flat_map(|k| upper.line(k)).map(|entry| lower.len(entry.at()));
+    FactorProfile {
+        nonzeros: (count(lower), count(upper) + diagonal.len()),
+        largest: (size(lower), size(upper).max(most)),
+        diagonal: (least, most),
+        merit: merits.sum::<usize>() as f64 / diagonal.len().max(1) as f64,
+        stages,
+    }
 }

@@ -87,7 +87,7 @@ fn factors_reconstruct_the_basis_with_bounded_multipliers() {
         factors.factorize_basis(&a, &mut basis, &settings, &mut rejected, &|_| true);
         assert!(given.iter().all(|j| basis.contains(j) != rejected.contains(j)));
         assert!(basis.iter().enumerate().all(|(i, &j)| j < m || j == m + i));
-        assert!(factors.statistics().largest_multiplier <= settings.factor_tolerance * 1.000001);
+        assert!(factors.largest_multiplier() <= settings.factor_tolerance * 1.000001);
         (0..5).for_each(|_| check_solves(&mut factors, &a, &basis, random));
     }
 }
@@ -169,7 +169,7 @@ fn long_update_sequences_stay_accurate_with_bounded_multipliers() {
                 basis[position] = entering;
             }
         }
-        assert!(factors.statistics().largest_multiplier <= tolerance * 1.000001);
+        assert!(factors.largest_multiplier() <= tolerance * 1.000001);
         assert!(factors.is_stale());
     }
 }

@@ -34,11 +34,6 @@ impl Upper {
         self.nonzeros = self.columns.packed().len();
     }
 
-    /// A row, without its diagonal.
-    pub fn row(&self, slot: usize) -> &[Entry] {
-        self.rows.line(slot)
-    }
-
     /// Solves with U, and empties `work`, which is marked, into `emit`.
     #[inline(always)]
     pub fn drain(&self, work: &mut View, tiny: f64, mut emit: impl FnMut(usize, f64)) {

@@ -67,9 +67,6 @@ pub struct Iteration<'a> {
     pub(crate) change: Change,
     /// Nonzeros in the basis factors L and U.
     pub(crate) factor_nonzeros: (usize, usize),
-    /// The largest multiplier in L.
-    #[doc(hidden)]
-    pub largest_multiplier: f64,
     /// How many updates the basis factors have had since they were computed.
     pub(crate) factor_updates: usize,
 }

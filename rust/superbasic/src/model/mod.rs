@@ -29,7 +29,7 @@ pub use iteration::{Iteration, Member, Phase, WorkingSet};
 pub(crate) use monitor::Watch;
 pub use monitor::{Monitor, Signal};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
-pub(crate) use note::{FactorProfile, Note, Stages};
+pub(crate) use note::{Demand, FactorProfile, Note, Stages};
 pub use option_value::{OptionInfo, OptionValue};
 pub use options::{
     Engine, HessianMemory, Method, Options, Pivoting, Pricing, ProblemType, QpSolver,

@@ -37,6 +37,11 @@ pub enum Note {
     },
     /// The basis was factorised.
     Factorization {
+        /// The count of iterations so far.
+        iteration: usize,
+        demand: Demand,
+        /// How many of its columns are nonlinear variables.
+        nonlinear: usize,
         /// Its order.
         rows: usize,
         /// How many of its columns are slacks.
@@ -49,6 +54,33 @@ pub enum Note {
         entries: (usize, f64),
         factors: FactorProfile,
     },
+    /// (B S)' was factorised, to choose a basis.
+    Selection {
+        iteration: usize,
+        /// Its rows and columns.
+        shape: (usize, usize),
+        rank: usize,
+        entries: (usize, f64),
+        factors: FactorProfile,
+    },
+}
+
+/// Why a basis is factorised.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Demand {
+    /// It is the first, was chosen anew, or has new values.
+    #[default]
+    NewBasis,
+    /// The updates reached the factorisation frequency.
+    Frequency,
+    /// They have cost as much as a factorisation.
+    Cost,
+    /// An update was inaccurate.
+    Update,
+    /// The rows did not hold.
+    Residual,
+    /// A result of the updated factors was suspect.
+    Doubt,
 }
 
 /// The size and the quality of new LU factors, and the way that they were found.

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::model::{
-    FactorProfile, Iteration, Note, Options, Outline, Phase, Solution, Stages, State,
+    Demand, FactorProfile, Iteration, Note, Options, Outline, Phase, Solution, Stages, State,
 };
 
 /// A heading, and a line that lies under it.
@@ -194,16 +194,48 @@ pub(super) fn note(note: &Note, count: usize, factors: bool) -> String {
              Double {double}  Triangle {triangle}  Pad {pad}\n"
             )
         }
-        Note::Factorization { rows, slacks, rejected, updates, entries, factors } => {
-            let (elements, largest) = (entries.0, exponent(entries.1, 1));
-            let density = 100.0 * elements as f64 / (*rows as f64).max(1.0).powi(2);
+        Note::Factorization {
+            iteration,
+            demand,
+            nonlinear,
+            rows,
+            slacks,
+            rejected,
+            updates,
+            entries,
+            factors,
+        } => {
+            let demand = match demand {
+                Demand::NewBasis => "new",
+                Demand::Frequency => "frequency",
+                Demand::Cost => "cost",
+                Demand::Update => "update",
+                Demand::Residual => "residual",
+                Demand::Doubt => "doubt",
+            };
             format!(
-                "Factor {count}: Updates {updates}  m {rows}  Slacks {slacks}  Rejected {rejected}  \
-                 Elems {elements}  Amax {largest}  Density {density:.2}%\n{}",
+                "Factor {count}: B  Itn {iteration}  Demand {demand}  Updates {updates}  \
+                 Nonlin {nonlinear}  Linear {}  Slacks {slacks}  Rejected {rejected}\n{}{}",
+                rows - nonlinear - slacks,
+                size((*rows, *rows), *entries),
                 profile(factors, *rows, *entries)
             )
         }
+        Note::Selection { iteration, shape, rank, entries, factors } => format!(
+            "Factor {count}: BS  Itn {iteration}  Rank {rank}\n{}{}",
+            size(*shape, *entries),
+            profile(factors, *rank, *entries)
+        ),
     }
+}
+
+/// A line on a matrix, given its shape, and the number and the largest of its entries.
+fn size((m, n): (usize, usize), (elements, largest): (usize, f64)) -> String {
+    let density = 100.0 * elements as f64 / (m as f64 * n as f64).max(1.0);
+    format!(
+        "  m {m}  n {n}  Elems {elements}  Amax {}  Density {density:.2}%\n",
+        exponent(largest, 1)
+    )
 }
 
 /// Two lines on the factors of a matrix, given its number of pivots, and the number and the largest

@@ -169,7 +169,8 @@ impl<'a> Log<'a> {
     }
 
     pub fn note(&mut self, note: &Note) {
-        self.factorizations += usize::from(matches!(note, Note::Factorization { .. }));
+        self.factorizations +=
+            usize::from(matches!(note, Note::Factorization { .. } | Note::Selection { .. }));
         if self.has_statistics() || (self.lists_scales() && matches!(note, Note::Scaling { .. })) {
             if !std::mem::take(&mut self.heading).is_empty() {
                 self.text.push('\n');

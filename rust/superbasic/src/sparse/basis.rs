@@ -7,7 +7,7 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::linalg::random::Random;
 use crate::lu::{self, Factors};
-use crate::model::{Pivoting, State};
+use crate::model::{Demand, Pivoting, State};
 
 /// Rows hold to rounding error when their residual is this share of the largest variable.
 const ROW_ACCURACY: f64 = 1e-13;
@@ -33,6 +33,8 @@ pub(crate) struct Basis {
     pub y: Vec<f64>,
     pub(super) factors: Factors,
     factored: bool,
+    /// For the log: why there are no factors, while there are none.
+    demand: Demand,
     /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
     pub(super) revision: u64,
     /// The last exchange: the revision that it started from, and its two variables.
@@ -69,7 +71,7 @@ impl Basis {
 
     /// Notes that the matrix has new values.
     pub fn invalidate(&mut self) {
-        self.factored = false;
+        (self.factored, self.demand) = (false, Demand::NewBasis);
         self.revision += 1;
     }
 
@@ -129,7 +131,9 @@ impl Basis {
             );
         }
         let settings = lu::Settings { factor_tolerance, pivoting: Pivoting::Partial, ..run.lu };
-        self.factors.factorize(&columns.transpose(), &settings, &|_| run.watch.check().is_ok());
+        let tall = columns.transpose();
+        self.factors.factorize(&tall, &settings, &|_| run.watch.check().is_ok());
+        run.watch.note(|| notes::selection(&tall, &self.factors, run));
         for j in 0..program.columns() {
             if program.is_fixed(j) {
                 self.states[j] = State::Lower;
@@ -184,6 +188,12 @@ impl Basis {
     /// Factorises B, with slacks in place of dependent columns. The order of `basic` changes.
     pub(super) fn factorize(&mut self, program: &Program, run: &Run) {
         let updates = self.factors.updates();
+        let demand = match self.factored {
+            false => self.demand,
+            true if !self.needs_factors(run) => Demand::Residual,
+            true if run.options.factorization_frequency.is_some() => Demand::Frequency,
+            true => Demand::Cost,
+        };
         self.rejected.clear();
         // An interrupted factorisation keeps the point, and the caller's next check ends the solve.
         let go_on = |_| run.watch.check().is_ok();
@@ -203,7 +213,7 @@ impl Basis {
             }
             self.basic.iter().for_each(|&j| self.states[j] = State::Basic);
         }
-        run.watch.note(|| notes::factorization(program, self, updates));
+        run.watch.note(|| notes::factorization(program, self, run, (demand, updates)));
     }
 
     /// The variables that the last factorisation threw out of the basis.
@@ -284,6 +294,7 @@ impl Basis {
         let leaving = std::mem::replace(&mut self.basic[position], entering);
         (self.states[leaving], self.states[entering]) = (leaves_as, State::Basic);
         self.factored = self.factors.replace_column(position, pivot);
+        self.demand = Demand::Update;
         self.exchanged = Some((self.revision, [entering, leaving]));
         (self.exchanges, self.pivot) = (self.exchanges + 1, pivot);
         self.revision += 1;
@@ -307,7 +318,9 @@ impl Basis {
     /// Asks for new factors, if these have been updated. Returns whether they have.
     pub(super) fn distrust_updates(&mut self) -> bool {
         let updated = self.factors.updates() > 0;
-        self.factored &= !updated;
+        if updated && self.factored {
+            (self.factored, self.demand) = (false, Demand::Doubt);
+        }
         updated
     }
 }

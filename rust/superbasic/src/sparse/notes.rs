@@ -4,7 +4,7 @@ use super::{Basis, Engine, Program, Run};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::lu::Factors;
-use crate::model::{Note, State};
+use crate::model::{Demand, Note, State};
 
 /// The least and the greatest nonzero magnitude in the leading columns.
 pub(crate) fn entry_range(program: &Program, columns: usize) -> (f64, f64) {
@@ -38,15 +38,34 @@ pub(super) fn crash(program: &Program, basis: &Basis, hints: Option<&[State]>) -
     Note::Crash { slacks, pad, preferred, free, by_length }
 }
 
-pub(super) fn factorization(program: &Program, basis: &Basis, updates: usize) -> Note {
+pub(super) fn factorization(
+    program: &Program,
+    basis: &Basis,
+    run: &Run,
+    (demand, updates): (Demand, usize),
+) -> Note {
     let columns = || basis.basic.iter().map(|&j| program.matrix.column_slices(j).1);
     Note::Factorization {
+        iteration: run.iterations,
+        demand,
+        nonlinear: basis.basic.iter().filter(|&&j| j < run.nonlinear).count(),
         rows: program.rows(),
         slacks: basis.basic.iter().filter(|&&j| j >= program.variables()).count(),
         rejected: basis.rejected().len(),
         updates,
         entries: (columns().map(<[f64]>::len).sum(), columns().map(max_norm).fold(0.0, f64::max)),
         factors: basis.factors.profile(),
+    }
+}
+
+/// `factors` has just found the pivots of `tall`, which is (B S)'.
+pub(super) fn selection(tall: &SparseMatrix, factors: &Factors, run: &Run) -> Note {
+    Note::Selection {
+        iteration: run.iterations,
+        shape: (tall.rows(), tall.columns()),
+        rank: factors.pivots().count(),
+        entries: (tall.nonzeros(), max_norm(&tall.values)),
+        factors: factors.profile_of_pivots(),
     }
 }
 

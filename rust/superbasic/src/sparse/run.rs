@@ -58,6 +58,8 @@ pub(crate) struct Run<'a, 'w> {
     pub units: Option<Units<'a>>,
     /// The user's number of each column, if that is not its own.
     pub numbers: Vec<usize>,
+    /// How many leading variables are nonlinear, for the log.
+    pub nonlinear: usize,
     /// What a method knows of its step besides the exchange. Each report clears it.
     pub(super) change: Change,
     /// The basis's count of exchanges before this iteration.
@@ -88,6 +90,7 @@ impl<'a, 'w> Run<'a, 'w> {
             ray: Vec::new(),
             units: None,
             numbers: Vec::new(),
+            nonlinear: 0,
             change: Change::default(),
             exchanges: None,
             reported: Vec::new(),
@@ -191,7 +194,6 @@ impl<'a, 'w> Run<'a, 'w> {
         let statistics = basis.factors.statistics();
         let mut iteration = Iteration {
             factor_nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),
-            largest_multiplier: statistics.largest_multiplier,
             factor_updates: basis.factors.updates(),
             phase: step.phase,
             iteration: self.iterations,

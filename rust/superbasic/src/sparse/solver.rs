@@ -48,6 +48,7 @@ impl LoadedSolver {
         watch.note(|| notes::scaling(&engine.program, &scale.columns));
         let mut run = Run::new(&engine.program, options, watch);
         run.units = Some(scale.units(problem));
+        run.nonlinear = problem.hessian.as_ref().map_or(0, Hessian::columns);
 
         let hessian =
             problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });

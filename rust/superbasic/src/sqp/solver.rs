@@ -60,6 +60,7 @@ impl NonlinearSolver {
         let mut run = Run::new(self.memory.subproblem.program(), options, watch);
         run.limit = options.iterations_limit.unwrap_or(usize::MAX);
         run.numbers = self.memory.subproblem.numbers(&self.memory.structure);
+        run.nonlinear = self.memory.structure.nonlinear;
         let evaluator = Evaluator::new(problem, &self.memory.structure, options);
         let convergence = Convergence::new(problem, options, evaluator.estimates());
         let mut attempts =

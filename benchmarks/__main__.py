@@ -7,7 +7,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from superbasic._cli import option
+from superbasic._options import setting
 
 from . import report
 from .problems import Settings, files
@@ -59,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "-o",
         "--option",
-        type=option,
+        type=setting,
         action="append",
         default=[],
         metavar="name=value",

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import superbasic as sb
-from superbasic._cli import option
+from superbasic._options import setting
 
 from .check import Vector, residuals
 from .memory import with_peak
@@ -174,7 +174,7 @@ def main() -> None:
     add("--only", default="*", metavar="A,B*", help="run just these names or patterns")
     add("--limit", type=float, default=Settings.limit, help="seconds for a solve (%(default)s)")
     add("--seed", type=int, default=0)
-    add("-o", "--option", type=option, action="append", default=[], metavar="name=value")
+    add("-o", "--option", type=setting, action="append", default=[], metavar="name=value")
     arguments = parser.parse_args()
     settings = Settings(limit=arguments.limit, seed=arguments.seed, options=dict(arguments.option))
     ratios: dict[str, dict[str, float]] = {}

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 
 import superbasic as sb
 from benchmarks.check import proves_infeasible
@@ -149,6 +149,15 @@ def test_a_wide_lp_needs_columns_that_were_left_off_the_shortlist(upper):
     data["row_upper"] = np.append(data["row_upper"], 0.99 * result.objective)
     problem = sb.QuadraticProgram(None, **data)
     assert proves_infeasible(problem, sb.solve(problem, method="dual", presolve=False).certificate)
+
+
+@pytest.mark.parametrize("engine", ["sparse", "dense"])
+@pytest.mark.parametrize("order", [10, 11])
+def test_a_nearly_singular_system_is_not_called_infeasible(engine, order):
+    # Its solution is only ten or a hundred times larger than the point where phase 1 stalls.
+    A = linalg.hilbert(order)
+    result = sb.solve_lp(np.ones(order), A, row_lower=1, row_upper=1, engine=engine)
+    assert result.status in ("optimal", "inaccurate", "numerical_error")
 
 
 def test_presolve_can_solve_a_problem_outright():

@@ -5,7 +5,7 @@ use super::primal::Primal;
 use super::program::{Derived, Point, Program};
 use super::run::{NOISE, Run};
 use super::start;
-use crate::model::check::{QuadraticCheck, is_optimal, proves_infeasible};
+use crate::model::check::{QuadraticCheck, is_optimal, prove_infeasible};
 use crate::model::{
     Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status, Watch,
 };
@@ -239,7 +239,7 @@ impl Methods {
         };
         let mut y: Vec<f64> =
             self.point.multipliers.iter().enumerate().skip(n).map(usable).collect();
-        let proved = proves_infeasible(problem, run.options, &mut y);
+        let proved = prove_infeasible(problem, run.options, &solution.x, &mut y).is_some();
         solution.certificate = proved.then_some(y);
         proved
     }

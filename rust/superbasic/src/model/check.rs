@@ -20,6 +20,20 @@ const CERTIFICATE_NOISE: f64 = 1e-9;
 /// Below this, such an entry is as near to zero as arithmetic gets.
 const CERTIFICATE_ROUNDING: f64 = 1e-13;
 
+/// A certificate that leaves room for feasible points of this size is weak.
+const CONVINCING_RADIUS: f64 = 1e7;
+
+/// It is none at all unless they are also this many times larger than the solver's own point.
+const LEAST_REACH: f64 = 1e3;
+
+/// The worth of a certificate of infeasibility.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Proof {
+    /// To be kept only for want of a better one.
+    Weak,
+    Convincing,
+}
+
 /// What the residuals need besides the solution.
 pub(crate) struct Evidence<'a> {
     pub bounds: &'a Bounds,
@@ -215,23 +229,25 @@ pub(crate) fn is_optimal(solution: &Solution, options: &Options) -> bool {
         && solution.dual_residual <= options.optimality_tolerance
 }
 
-/// Whether y is a Farkas certificate: with z = -A'y, the entries of (z, y) times the bounds that
-/// their signs point at have a positive sum. Scales y to size one.
-pub(crate) fn proves_infeasible(
+/// How well y serves as a Farkas certificate: with z = -A'y, the entries of (z, y) times the
+/// bounds that their signs point at must have a positive sum. `None` if it proves nothing. x is
+/// where the search for a feasible point ended. Scales y to size one.
+pub(crate) fn prove_infeasible(
     problem: &QuadraticProgram,
     options: &Options,
+    x: &[f64],
     y: &mut [f64],
-) -> bool {
-    infeasible_radius(problem, options, y) > 0.0
+) -> Option<Proof> {
+    match infeasible_radius(problem, options, y) {
+        radius if radius > CONVINCING_RADIUS => Some(Proof::Convincing),
+        radius if radius > LEAST_REACH * max_norm(x) => Some(Proof::Weak),
+        _ => None,
+    }
 }
 
 /// How large x and Ax would have to be to escape the certificate y, through its tiny entries that
-/// point at no bound. Zero if y proves nothing. Scales y to size one.
-pub(crate) fn infeasible_radius(
-    problem: &QuadraticProgram,
-    options: &Options,
-    y: &mut [f64],
-) -> f64 {
+/// point at no bound. Zero if y proves nothing.
+fn infeasible_radius(problem: &QuadraticProgram, options: &Options, y: &mut [f64]) -> f64 {
     if !normalise(y) {
         return 0.0;
     }

@@ -3,7 +3,7 @@
 use super::crash::crash;
 use super::scaled::{Scale, ScaledHessian};
 use super::{Curvature, Diagonal, Engine, Run, notes, restart};
-use crate::model::check::{QuadraticCheck, infeasible_radius, is_optimal};
+use crate::model::check::{Proof, QuadraticCheck, is_optimal, prove_infeasible};
 use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State, Status};
 
 /// How often the engine is sent back to work when its answer fails the check.
@@ -14,10 +14,6 @@ const TIGHTENING: f64 = 0.03;
 
 /// No working tolerance on scaled data can be met below this.
 const TIGHTEST: f64 = 1e-14;
-
-/// A certificate that leaves room for feasible points of this size is kept only for want of a
-/// better one.
-const CONVINCING_RADIUS: f64 = 1e7;
 
 /// Where a solve begins.
 #[derive(Clone, Copy)]
@@ -138,21 +134,15 @@ impl Attempt<'_, '_> {
                 }
                 Err(Status::Infeasible) => {
                     let mut y = self.unscaled_multipliers();
-                    let radius =
-                        if feasible { 0.0 } else { infeasible_radius(problem, options, &mut y) };
+                    let proof = prove_infeasible(problem, options, &solution.x, &mut y);
                     let rounding = TIGHTEST.sqrt() * options.feasibility_tolerance;
-                    if radius > 0.0 {
+                    if proof.is_some() && !feasible {
                         solution.certificate = Some(y);
-                        if radius > CONVINCING_RADIUS || fallback.is_some() {
+                        if proof == Some(Proof::Convincing) || fallback.is_some() {
                             return Status::Infeasible;
                         }
                         fallback = Some((Status::Infeasible, solution.clone()));
                         solution.certificate = None;
-                        tighten(&mut self.run.optimality);
-                        // The other simplex method arrives at another proof.
-                        if !matches!(opened, Opening::Dual { .. }) {
-                            opening = Opening::Dual { cold: false, may_restart: false };
-                        }
                     } else if fallback.is_some() {
                         break;
                     } else if feasible || solution.primal_residual <= rounding {
@@ -160,8 +150,12 @@ impl Attempt<'_, '_> {
                         self.run.feasibility =
                             1.5 * self.engine.basis.violation(&self.engine.program);
                         relaxed = true;
-                    } else {
-                        tighten(&mut self.run.optimality);
+                        continue;
+                    }
+                    tighten(&mut self.run.optimality);
+                    // The other simplex method arrives at another proof.
+                    if !matches!(opened, Opening::Dual { .. }) {
+                        opening = Opening::Dual { cold: false, may_restart: false };
                     }
                 }
                 Err(Status::Unbounded) => {

@@ -56,11 +56,7 @@ pub(super) fn inertia(
             (dominant && 2.0 * own >= total, strictly && 2.0 * own > total, full && total > 0.0);
     }
     if dominant {
-        return Ok(if strictly {
-            if full { Inertia::Definite } else { Inertia::Semidefinite }
-        } else {
-            Inertia::Semidefinite
-        });
+        return Ok(if strictly && full { Inertia::Definite } else { Inertia::Semidefinite });
     }
     let mut upper = SparseMatrix::with_capacity(h.rows(), h.columns(), h.nonzeros() / 2 + h.rows());
     for j in 0..h.columns() {

@@ -1,7 +1,7 @@
 //! Variables whose value is known: fixed ones, and dominated ones, whose reduced cost has one
 //! sign for all the multipliers that could be optimal.
 
-use super::model::{Activity, Model};
+use super::model::{Activity, Model, difference};
 use super::postsolve::{History, Point, Reduction, Saved, at_bound, dot};
 use crate::linalg::lines::Entry;
 use crate::model::State;
@@ -135,7 +135,7 @@ pub(super) fn dominated(model: &mut Model) {
                 }
             }
         }
-        if tighter.iter().any(|&(lower, upper)| super::model::difference(lower, upper) > 0.0) {
+        if tighter.iter().any(|&(lower, upper)| difference(lower, upper) > 0.0) {
             // No multipliers exist, so there is no optimum to keep.
             return;
         }

@@ -3,6 +3,7 @@
 use super::bounds::activate;
 use super::model::{Model, difference, scaled};
 use super::postsolve::{History, Point, Reduction, Saved, at_bound, dot};
+use crate::linalg::lines::Entry;
 use crate::model::State;
 
 /// A singleton this small beside the rest of its row would magnify errors, in its own value and
@@ -93,9 +94,7 @@ pub(super) fn singleton(model: &mut Model, j: usize) -> bool {
         return false;
     }
     model.tidy(row);
-    let small = |other: &crate::linalg::lines::Entry| {
-        entry.value.abs() < SMALLEST_SHARE * other.value.abs()
-    };
+    let small = |other: &Entry| entry.value.abs() < SMALLEST_SHARE * other.value.abs();
     if multiplier != 0.0 && model.lines.line(row).iter().any(small) {
         return false;
     }

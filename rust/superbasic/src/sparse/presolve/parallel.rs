@@ -3,7 +3,7 @@
 use super::bounds::transfer;
 use super::columns::fix_by_sign;
 use super::merge::merge;
-use super::model::{Model, difference};
+use super::model::{Model, difference, scaled};
 
 /// The golden ratio as a fraction of 2⁶⁴, which spreads consecutive numbers evenly.
 const SPREAD: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -32,7 +32,7 @@ pub(super) fn columns(model: &mut Model) {
 /// Column k is `factor` times column j, so its reduced cost is `factor` times j's plus a gap.
 fn dominate(model: &mut Model, j: usize, k: usize, factor: f64) -> bool {
     let gap = model.cost[k] - factor * model.cost[j];
-    let (lower, upper) = super::model::scaled(model.bounds[j], factor);
+    let (lower, upper) = scaled(model.bounds[j], factor);
     fix_by_sign(model, k, gap > 0.0 && upper.is_infinite(), gap < 0.0 && lower.is_infinite())
 }
 

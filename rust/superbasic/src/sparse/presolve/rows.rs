@@ -2,7 +2,7 @@
 
 use super::bounds::transfer;
 use super::columns::fix;
-use super::model::Model;
+use super::model::{Model, Sum};
 use super::postsolve::{History, Point, Reduction, Saved, at_bound};
 use crate::model::State;
 
@@ -38,7 +38,7 @@ pub(super) struct Forcing {
 pub(super) fn forcing(model: &mut Model, row: usize) -> bool {
     let (activity, bounds) = (model.measure(row), model.bounds[row]);
     // No absolute tolerance: behind a tiny entry, it would fix a variable that has room to move.
-    let meets = |sum: super::model::Sum, bound: f64| {
+    let meets = |sum: Sum, bound: f64| {
         sum.total().is_some_and(|total| (total - bound).abs() <= sum.error())
     };
     let upper = meets(activity.least, bounds.1);

@@ -54,12 +54,7 @@ fn with_presolve(presolve: bool) -> Options {
 }
 
 fn solve_from(problem: &QuadraticProgram, options: &Options, start: &Start) -> Solution {
-    SparseSolver::new(problem, options).solve(
-        problem,
-        options,
-        Some(start),
-        &mut Watch::new(&mut (), INF),
-    )
+    SparseSolver::default().solve(problem, options, Some(start), &mut Watch::new(&mut (), INF))
 }
 
 fn holds_for(reduce: impl Fn(&mut Model)) {

@@ -129,3 +129,37 @@ def test_problem_built_around_its_solution(seed):
     result = sb.solve(problem)
     assert_optimal(problem, result)
     assert result.objective == approx(c @ x + x @ H @ x / 2, rel=1e-5, abs=1e-5)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize(
+    ("seed", "engine"), [(241, "dense"), (325, "dense"), (362, "sparse"), (623, "sparse")]
+)
+def test_a_ray_is_found_after_the_iterates_have_run_away(seed, engine, maximize):
+    # In these, rounding gives a flat direction some curvature, and the step along it is 1e16.
+    random, sense = np.random.default_rng(seed), -1 if maximize else 1
+    n = random.choice([5, 20, 60, 200, 400])
+    m = random.integers(0, n)
+    A = random.normal(size=(m, n)) * (random.random((m, n)) < 3 / n + 0.01)
+    rank = random.integers(1, n)
+    R = random.normal(size=(rank, n)) * (random.random((rank, n)) < 2 / n + 0.01)
+    x = random.normal(size=n)
+    below, above = random.choice([0, 1, INF], (2, n + m), p=[0.15, 0.25, 0.6])
+    lower, upper = np.append(x, A @ x) - below, np.append(x, A @ x) + above
+    c = random.normal(size=n)
+    result = sb.solve_qp(
+        sparse.csc_array(sense * R.T @ R),
+        sense * c,
+        sparse.csc_array(A),
+        lower=lower[:n],
+        upper=upper[:n],
+        row_lower=lower[n:],
+        row_upper=upper[n:],
+        engine=engine,
+        maximize=maximize,
+    )
+    assert result.status == "unbounded" and result.infeasibilities == 0
+    ray = result.certificate
+    rates = np.append(ray, A @ ray)
+    assert c @ ray < 0 and R @ ray == approx(0, abs=1e-6)
+    assert np.all(rates[below < INF] > -1e-8) and np.all(rates[above < INF] < 1e-8)

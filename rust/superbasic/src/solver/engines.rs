@@ -1,6 +1,6 @@
 //! The engines of one LP or QP, and the passage from one to another.
 
-use super::{choice, nonconvex};
+use super::{choice, nonconvex, recession};
 use crate::dense::DenseSolver;
 use crate::model::{Engine, Method, Options, QuadraticProgram, Solution, Start, Status, Watch};
 use crate::sparse::SparseSolver;
@@ -59,6 +59,13 @@ impl Engines {
         if !solution.success() && choice::required(options) == Engine::Auto {
             solution.try_again(options, |rest, solution| {
                 self.try_another(problem, rest, start, watch, solution)
+            });
+        }
+        if recession::has_run_away(solution, options) {
+            solution.try_again(options, |rest, solution| {
+                let Some(found) = recession::find_ray(problem, rest, watch) else { return false };
+                (*self, *solution) = (Self::Unchosen, found);
+                true
             });
         }
     }

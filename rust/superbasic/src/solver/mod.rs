@@ -7,6 +7,7 @@ mod nonconvex;
 mod nonlinear;
 mod objective;
 mod quadratic;
+mod recession;
 mod reuse;
 mod session;
 

@@ -17,6 +17,9 @@ const DROP_TOLERANCE: f64 = 1e-14;
 /// Above this share of nonzeros, sweeping all slots is faster than marking those reached.
 const SWEEP_DENSITY: f64 = 0.15;
 
+/// Above this share, a result is gathered in the order of its places, which its readers then follow.
+const GATHER_DENSITY: f64 = 0.35;
+
 /// An update fails when its diagonal is this far, relatively, from what the solve predicts.
 const UPDATE_ACCURACY: f64 = 1e-7;
 
@@ -167,14 +170,19 @@ impl Factors {
 
     fn solve_column(&mut self, v: &mut SparseVector, density: &mut Density, entering: bool) {
         if is_hypersparse(v, *density) {
-            self.forward::<true>(v, entering);
+            self.forward::<true>(v, entering, *density);
         } else {
-            self.forward::<false>(v, entering);
+            self.forward::<false>(v, entering, *density);
         }
         self.count_solve(density.record(v), 1.0);
     }
 
-    fn forward<const MARK: bool>(&mut self, v: &mut SparseVector, entering: bool) {
+    fn forward<const MARK: bool>(
+        &mut self,
+        v: &mut SparseVector,
+        entering: bool,
+        density: Density,
+    ) {
         let (work, tiny) = (&mut self.work.view(), self.tiny);
         load::<MARK>(v, &self.pivots.slot_of_row, work);
         self.lower.solve::<MARK>(work, tiny);
@@ -201,7 +209,7 @@ impl Factors {
             self.upper.drain(work, tiny, |slot, value| v.push(positions[slot] as usize, value));
         } else {
             self.upper.sweep(work, tiny);
-            unload(work, positions, tiny, v);
+            unload(work, (positions, &self.slot_of_position), tiny, density, v);
         }
     }
 
@@ -218,7 +226,7 @@ impl Factors {
             self.upper.sweep_transpose(work);
             self.lower.undo_updates::<false>(work, tiny);
             self.lower.sweep_transpose(work);
-            unload(work, rows, tiny, v);
+            unload(work, (rows, &self.pivots.slot_of_row), tiny, *density, v);
         }
         let share = density.record(v);
         self.count_solve(share, share);
@@ -348,15 +356,30 @@ fn unload_dense(work: &mut View, slots: &[u32], v: &mut [f64]) {
     work.values.fill(0.0);
 }
 
-/// Empties `work` into `v`, without the tiny values.
-fn unload(work: &mut View, places: &[u32], tiny: f64, v: &mut SparseVector) {
+/// Empties `work` into `v`, without the tiny values. `maps` go from slots to places, and back.
+fn unload(
+    work: &mut View,
+    maps: (&[u32], &[u32]),
+    tiny: f64,
+    density: Density,
+    v: &mut SparseVector,
+) {
     v.indices.resize(v.values.len(), 0);
     let (indices, result, values) = (&mut v.indices[..], &mut v.values[..], &*work.values);
-    let mut count = 0;
-    for_each_large(values, tiny, |slot| {
-        (indices[count], result[places[slot] as usize]) = (places[slot], values[slot]);
-        count += 1;
-    });
+    let (places, slots, mut count) = (maps.0, maps.1, 0);
+    if density.value() > GATHER_DENSITY {
+        for (place, (result, &slot)) in result.iter_mut().zip(slots).enumerate() {
+            let (value, kept) = (values[slot as usize], !is_tiny(values[slot as usize], tiny));
+            *result = f64::from_bits(value.to_bits() & u64::from(kept).wrapping_neg());
+            indices[count] = place as u32;
+            count += usize::from(kept);
+        }
+    } else {
+        for_each_large(values, tiny, |slot| {
+            (indices[count], result[places[slot] as usize]) = (places[slot], values[slot]);
+            count += 1;
+        });
+    }
     v.indices.truncate(count);
     work.values.fill(0.0);
 }

@@ -160,6 +160,14 @@ def test_a_nearly_singular_system_is_not_called_infeasible(engine, order):
     assert result.status in ("optimal", "inaccurate", "numerical_error")
 
 
+def test_the_dual_method_starts_with_the_singletons_of_equalities():
+    # Each row has a cheap and a dear variable of its own, and the cheap ones are optimal.
+    A = sparse.hstack([sparse.eye_array(30), sparse.eye_array(30)])
+    data = {"c": np.repeat([2, 1], 30), "A": A, "lower": 0, "row_lower": 1, "row_upper": 1}
+    assert sb.solve_lp(**data, method="dual", presolve=False).iterations == 0
+    assert sb.solve_lp(**data, method="dual", presolve=False, crash_option=0).iterations == 30
+
+
 def test_presolve_can_solve_a_problem_outright():
     chain = sparse.eye_array(60) - sparse.eye_array(60, k=1)
     data = {"c": np.ones(60), "A": chain, "row_lower": 1, "row_upper": 1}

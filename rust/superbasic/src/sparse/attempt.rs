@@ -1,8 +1,8 @@
 //! One solve: the engine works, and the check on the user's data decides what that is worth.
 
-use super::crash::crash;
+use super::crash::{crash, crash_diagonal};
 use super::scaled::{Scale, ScaledHessian};
-use super::{Curvature, Diagonal, Engine, Run, notes, restart};
+use super::{Curvature, Diagonal, Engine, Run, restart};
 use crate::model::check::{Proof, QuadraticCheck, is_optimal, prove_infeasible};
 use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State, Status};
 
@@ -238,7 +238,7 @@ fn begin(
     scale: &Scale,
     problem: &QuadraticProgram,
     start: &Start,
-    slack: bool,
+    for_dual: bool,
     run: &Run,
 ) {
     let Engine { program, basis, .. } = engine;
@@ -262,10 +262,10 @@ fn begin(
         *state = if hint == State::Basic { State::Between } else { hint };
     }
     basis.snap(program);
-    if !slack {
-        crash(program, basis, start.states.as_deref(), run);
+    if for_dual {
+        crash_diagonal(program, basis, run);
     } else {
-        run.watch.note(|| notes::crash(program, basis, None));
+        crash(program, basis, start.states.as_deref(), run);
     }
     // Variables that H may hold in place start as superbasics, which saves an iteration each.
     let quadratic = problem.hessian.as_ref().map_or(0, Hessian::columns);

@@ -14,11 +14,31 @@ use crate::model::State;
 /// Basic values this many times larger than the start show that the triangle is unstable.
 const GROWTH_LIMIT: f64 = 1e8;
 
+/// A smaller entry, in a row whose largest is about one, would make a poor diagonal basis.
+const LEAST_DIAGONAL: f64 = 1e-3;
+
 /// Builds a basis on the slack basis. Variables hinted `Basic` go first, and only they and
 /// those hinted `Between` are taken.
 pub(super) fn crash(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {
     build(program, basis, hints, run);
     run.watch.note(|| notes::crash(program, basis, hints));
+}
+
+/// Builds a diagonal basis, for the dual method, whose first weights suit no other.
+/// A column singleton in an equality is that row's true slack. Of several, the cheapest is taken.
+pub(super) fn crash_diagonal(program: &Program, basis: &mut Basis, run: &Run) {
+    let n = program.variables();
+    let price = |j: usize| (program.cost[j] / program.matrix.column_slices(j).1[0]).abs();
+    for j in (0..n).filter(|&j| run.options.crash_option > 0 && !program.is_fixed(j)) {
+        let (&[i], &[value]) = program.matrix.column_slices(j) else { continue };
+        let (i, holder) = (i as usize, basis.basic[i as usize]);
+        let fits = program.is_fixed(n + i) && value.abs() >= LEAST_DIAGONAL;
+        if fits && (holder >= n || price(j) < price(holder)) {
+            basis.states[holder] = program.held_at(holder, basis.x[holder]);
+            (basis.states[j], basis.basic[i]) = (State::Basic, j);
+        }
+    }
+    run.watch.note(|| notes::crash(program, basis, None));
 }
 
 fn build(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {

@@ -50,6 +50,20 @@ def test_unknown_entries_are_estimated():
     assert result.success and result.x == approx(HS74_X, rel=1e-4)
 
 
+@pytest.mark.parametrize("unknown", [None, [False]])
+def test_given_derivatives_need_no_margin_for_differences(unknown):
+    """The kink keeps the gradient between the limit with differences and the limit without."""
+    kink = 6e-5
+    result = sb.solve_nlp(
+        lambda x: (x - 1) ** 2 + kink * abs(x - 1),
+        [0.3],
+        jacobian=lambda x: 2 * (x - 1) + np.copysign(kink, x - 1),
+        pattern=([0], [0]),
+        unknown=unknown,
+    )
+    assert result.success and kink <= result.dual_residual <= 1e-4
+
+
 @pytest.mark.parametrize("jacobian", [None, lambda x: [2 * (x - 3), -2 * x]])
 @pytest.mark.parametrize("row_lower", [-4, [None, -4]], ids=["probed", "stated"])
 def test_calls_are_counted_distinct_and_within_the_bounds(jacobian, row_lower):

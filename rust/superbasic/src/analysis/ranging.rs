@@ -3,8 +3,6 @@
 //! With (A -I) = (B N), row p of B⁻¹N gives both: the rates at which the reduced costs follow the
 //! cost of basic p, and those at which basic p follows each nonbasic.
 
-use std::borrow::Cow;
-
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::lu::SparseLu;
@@ -45,11 +43,7 @@ pub fn ranging(
     options: &Options,
     monitor: &mut dyn Monitor,
 ) -> Result<Ranging, Error> {
-    let mut problem = Cow::Borrowed(problem);
-    if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
-        problem.to_mut().maximize = maximize;
-    }
-    let problem = &*problem;
+    let problem = &*problem.oriented(options);
     let solution = &verified(problem, solution, options)?;
     let (n, m, sense) = (problem.variables(), problem.rows(), problem.sense());
     let limits = Outline::quadratic(problem, options).limits();

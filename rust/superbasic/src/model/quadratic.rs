@@ -1,7 +1,9 @@
 //! Linear and quadratic programs.
 
+use std::borrow::Cow;
+
 use super::error::{Error, check_finite, check_length, check_linear_part, check_point};
-use super::{Bounds, Elastic, Hessian, Names};
+use super::{Bounds, Elastic, Hessian, Names, Options};
 use crate::linalg::{Matrix, SparseMatrix};
 
 /// Minimise constant + c'x + x'Hx/2, with bounds on x and on the rows Ax.
@@ -95,6 +97,14 @@ impl QuadraticProgram {
             check_length("elastic", elastic.len(), n + m, "variables and rows")?;
         }
         self.names.validate(n, m)
+    }
+
+    /// The problem with the sense that the option `maximize` gives it.
+    pub(crate) fn oriented(&self, options: &Options) -> Cow<'_, Self> {
+        match options.maximize.filter(|&maximize| maximize != self.maximize) {
+            Some(maximize) => Cow::Owned(Self { maximize, ..self.clone() }),
+            None => Cow::Borrowed(self),
+        }
     }
 
     /// 1 when minimising and -1 when maximising.

@@ -29,10 +29,7 @@ pub(super) fn select<'a>(
     options: &Options,
 ) -> Cow<'a, QuadraticProgram> {
     use ProblemType::{FeasiblePoint, Linear, Qp1, Qp3};
-    let mut problem = Cow::Borrowed(problem);
-    if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
-        problem.to_mut().maximize = maximize;
-    }
+    let mut problem = problem.oriented(options);
     if let FeasiblePoint | Qp1 | Qp3 = options.problem_type {
         problem.to_mut().cost.fill(0.0);
     }

@@ -118,6 +118,7 @@ pub(super) fn estimate(
     let (mut step, mut trial) = (method.point.clone(), method.point.clone());
     let (mut best, mut best_error, mut records, mut idle) = (None, USABLE, [f64::INFINITY; 2], 0);
     let (mut regularisation, least, most) = REGULARISATION;
+    let mut most_balance = f64::INFINITY;
     for _ in 0..ITERATIONS {
         let errors = method.measure()?;
         let error = errors.worst();
@@ -146,13 +147,18 @@ pub(super) fn estimate(
         };
         let allowed =
             (allowed(errors.dual, errors.dual_size), allowed(errors.primal, errors.primal_size));
-        let balance = (errors.dual_size / errors.primal_size).sqrt();
+        let balance = (errors.dual_size / errors.primal_size).sqrt().min(most_balance);
         let mended = method.factorize((regularisation * balance, regularisation / balance), run)?;
         let (lengths, excess) = method.find_step(&mut step, &mut trial, correctors, allowed)?;
         if excess > 10.0 || excess.is_nan() {
             // Mended pivots show too little regularisation. Without them, there is too much.
             regularisation =
                 (regularisation * if mended > 0 { 10.0 } else { 0.1 }).clamp(least, most);
+            if mended > 0 {
+                // Rounding now inflates the multipliers of dependent rows. A balance that followed
+                // them would take away the regularisation that holds them down.
+                most_balance = balance;
+            }
             if mended > 0 && (excess > 1e3 || excess.is_nan()) {
                 continue;
             }

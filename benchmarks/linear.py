@@ -63,7 +63,7 @@ def cold(source: Any, settings: Settings) -> dict[str, list[float]]:
     return {"seconds": seconds}
 
 
-def _changes(
+def changes(
     kind: str, data: dict[str, Any], values: Vector, random: np.random.Generator
 ) -> dict[str, Vector]:
     """New costs, or new bounds for variables and rows. `values` are the last x and Ax."""
@@ -125,14 +125,14 @@ def warm(source: Any, settings: Settings) -> dict[str, list[float]]:
         first = solver.solve()
         highs, totals[kind] = SOLVERS["highs"](case, settings)[0](), [0.0, 0.0]
         for _ in range(ROUNDS):
-            changes = _changes(kind, original, np.concatenate([first.x, first.row_values]), random)
+            new = changes(kind, original, np.concatenate([first.x, first.row_values]), random)
             started = time.process_time()
-            solver.update(**changes)
+            solver.update(**new)
             result = solver.solve()
             totals[kind][0] += time.process_time() - started
             if not np.isnan(totals[kind][1]):
-                totals[kind][1] += _highs_again(highs, data, original | changes, settings.limit)
-            data = original | changes
+                totals[kind][1] += _highs_again(highs, data, original | new, settings.limit)
+            data = original | new
             found = residuals(sb.QuadraticProgram(None, **data), result.x, result.row_multipliers)
             theirs = highs.modelStatusToString(highs.getModelStatus()).lower()
             if theirs == "time limit reached":

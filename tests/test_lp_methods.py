@@ -6,6 +6,7 @@ from scipy import linalg, sparse
 
 import superbasic as sb
 from benchmarks.check import proves_infeasible
+from benchmarks.linear import changes
 from benchmarks.problems import Settings, load, shared_arguments
 from benchmarks.shapes import SHAPES, covering, planning
 from known import DATA, INF, assert_optimal, needs_data
@@ -189,3 +190,39 @@ def test_presolve_can_solve_a_problem_outright():
 def test_hard_infeasible_problems(name, settings, options):
     problem = load(DATA / "lp-infeasible" / f"{name}.mps.gz", settings).problem
     assert proves_infeasible(problem, sb.solve(problem, time_limit=20, **options).certificate)
+
+
+def test_the_dual_method_goes_on_after_a_doubt_about_feasibility():
+    problem = planning(8400, np.random.default_rng(0))
+    result = sb.solve(problem, method="dual", presolve=False)
+    assert_optimal(problem, result)
+    assert result.iterations > sum(problem.A.shape) + 500
+
+
+def branched(name, draws):
+    """A Netlib LP with 1% of its bounds moved to cut off its optimum, and that optimum."""
+    problem = sb.read(DATA / "lp" / f"{name}.mps.gz")
+    data, first = shared_arguments(problem) | {"c": problem.c}, sb.solve(problem)
+    values, random = np.concatenate([first.x, first.row_values]), np.random.default_rng(0)
+    bounds = [changes("bounds", data, values, random) for _ in range(draws)][-1]
+    return sb.QuadraticProgram(None, **data | bounds), first
+
+
+@needs_data
+def test_phase_1_ends_an_endless_dual_ascent():
+    problem, first = branched("pilot87", 1)
+    result = sb.solve(problem, start=first, iterations_limit=20_000)
+    assert proves_infeasible(problem, result.certificate)
+
+
+@needs_data
+def test_postsolve_keeps_the_proof_of_phase_1():
+    problem, _ = branched("pilot", 2)
+    assert proves_infeasible(problem, sb.solve(problem, iterations_limit=2500).certificate)
+
+
+@needs_data
+def test_dependent_rows_do_not_derail_the_interior_method():
+    problem = sb.read(DATA / "lp" / "dfl001.mps.gz")
+    result = sb.solve(problem, method="interior", presolve=False, iterations_limit=3000)
+    assert_optimal(problem, result)

@@ -21,8 +21,13 @@ pub(super) enum Origin<'a> {
     /// At the last basis.
     Last,
     Given(&'a Start),
-    /// At the basis restored from a reduced problem, which took this many iterations.
-    Restored(&'a Start, usize),
+    /// At the basis restored from a reduced problem.
+    Restored {
+        start: &'a Start,
+        iterations: usize,
+        /// Whether it ends phase 1 with a proof, which the dual method would walk away from.
+        least_violated: bool,
+    },
     /// Nowhere: the solve has already ended, and needs only a point to show.
     Halted(Status),
 }
@@ -62,11 +67,13 @@ impl Attempt<'_, '_> {
     ) -> Result<Opening, Status> {
         let Self { problem, engine, scale, run, .. } = self;
         let (method, linear) = (run.options.method, problem.hessian.is_none());
+        let mut dual = linear && method != Method::Primal;
         let (start, restored) = match origin {
             Origin::Last => (None, false),
             Origin::Given(start) => (Some(start), false),
-            Origin::Restored(start, iterations) => {
+            Origin::Restored { start, iterations, least_violated } => {
                 run.iterations = iterations;
+                dual &= !least_violated;
                 (Some(start), true)
             }
             Origin::Halted(status) => {
@@ -85,7 +92,7 @@ impl Attempt<'_, '_> {
         if interior && engine.start_from_interior(hessian, run)? {
             return Ok(if linear { Opening::Nothing } else { Opening::Polish });
         }
-        let (dual, may_restart) = (linear && method != Method::Primal, automatic && !interior);
+        let may_restart = automatic && !interior;
         if let Some(start) = start {
             begin(engine, scale, problem, start, dual && cold, run);
         }

@@ -1,6 +1,6 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
-use super::dual::{Dual, Forecast};
+use super::dual::{Dual, Forecast, Pause};
 use super::edges::Edges;
 use super::effort::{self, ORDERING_PASSES, interior_work, ordering_work, pass_work};
 use super::interior::{self, block};
@@ -10,7 +10,7 @@ use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
 use super::restart::Restart;
 use super::tableau::Tableau;
-use super::{Basis, Curvature, Program, Run};
+use super::{Basis, Curvature, Diagonal, Program, Run};
 use crate::linalg::kernels::max_norm;
 use crate::model::{Change, Iteration, Method, State, Status, Watch};
 
@@ -34,6 +34,8 @@ pub(super) struct Tools {
 pub(crate) struct Engine {
     pub program: Program,
     pub basis: Basis,
+    /// Whether the dual method's last run ended in a proof of infeasibility.
+    pub dual_has_proof: bool,
     tools: Tools,
     primal: Primal,
     dual: Dual,
@@ -53,6 +55,7 @@ impl Engine {
         Self {
             program,
             basis,
+            dual_has_proof: false,
             tools,
             primal: Primal::default(),
             dual: Dual::default(),
@@ -77,7 +80,7 @@ impl Engine {
     pub fn find_feasible(&mut self, run: &mut Run) -> Result<(), Status> {
         if run.options.method == Method::Dual && !self.is_feasible(run) {
             // Callers want the least violation, which only the primal method finds.
-            match self.solve_dual(Goal::Feasible, run) {
+            match self.solve_dual(Goal::Feasible, false, false, run) {
                 Ok(_) | Err(Status::Infeasible) => {}
                 Err(failure) => return Err(failure),
             }
@@ -109,11 +112,37 @@ impl Engine {
         wrong.map(|j| if boxed(j) { 1 } else { -1 }).sum::<isize>() > 0
     }
 
-    fn solve_dual(&mut self, goal: Goal, run: &mut Run) -> Result<bool, Status> {
-        let Self { program, basis, tools, dual, .. } = self;
-        let mut no_rival = |_, _: &Watch| false;
-        let forecast = &mut Forecast::new(false, &mut no_rival);
-        dual.solve(goal, program, basis, &mut tools.tableau, forecast, run)
+    /// Runs the dual method. False if it gives way to the interior one, as `may_restart` allows.
+    fn solve_dual(
+        &mut self,
+        goal: Goal,
+        cold: bool,
+        may_restart: bool,
+        run: &mut Run,
+    ) -> Result<bool, Status> {
+        let Self { program, basis, tools, primal, dual, kkt, .. } = self;
+        let (mut none, mut threshold) = (Diagonal::default(), None);
+        let mut rival = |work: f64, watch: &Watch| {
+            may_restart
+                && work > ORDERING_PASSES * pass_work(program)
+                && work > *threshold.get_or_insert_with(|| ordering_work(program))
+                && interior_work(program, kkt, &mut none, watch).is_some_and(|cost| cost < work)
+        };
+        let forecast = &mut Forecast::new(cold, &mut rival);
+        loop {
+            let pause = dual.solve(goal, program, basis, &mut tools.tableau, forecast, run);
+            self.dual_has_proof = pause == Err(Status::Infeasible);
+            if pause? != Pause::Doubt || goal == Goal::Feasible {
+                return Ok(pause != Ok(Pause::Outpaced));
+            }
+            // On an infeasible problem the dual method can climb for far longer than phase 1 takes
+            // to find a proof. On a feasible one, it goes on from where it was.
+            let states = basis.states.clone();
+            primal.solve(Goal::Feasible, program, basis, tools, run)?;
+            basis.states = states;
+            basis.adopt_states(program, run);
+            basis.snap(program);
+        }
     }
 
     /// As [`solve_linear`](Self::solve_linear), but the dual method goes first. With `may_restart`,
@@ -124,19 +153,10 @@ impl Engine {
         may_restart: bool,
         run: &mut Run,
     ) -> Result<(), Status> {
-        let Self { program, basis, tools, dual, kkt, .. } = self;
-        let (mut none, mut threshold) = (super::Diagonal::default(), None);
-        let mut rival = |work: f64, watch: &Watch| {
-            may_restart
-                && work > ORDERING_PASSES * pass_work(program)
-                && work > *threshold.get_or_insert_with(|| ordering_work(program))
-                && interior_work(program, kkt, &mut none, watch).is_some_and(|cost| cost < work)
-        };
-        let forecast = &mut Forecast::new(cold, &mut rival);
-        let finished =
-            dual.solve(Goal::Optimal, program, basis, &mut tools.tableau, forecast, run)?;
-        if !finished && !self.start_from_interior(&mut none, run)? {
-            self.solve_dual(Goal::Optimal, run)?;
+        if !self.solve_dual(Goal::Optimal, cold, may_restart, run)?
+            && !self.start_from_interior(&mut Diagonal::default(), run)?
+        {
+            self.solve_dual(Goal::Optimal, false, false, run)?;
         }
         self.solve_linear(run)
     }

@@ -87,9 +87,12 @@ impl SparseSolver {
             rows: reduced.rows(),
             nonzeros: reduced.matrix.to_sparse().nonzeros(),
         });
+        let mut least_violated = false;
         let mut solution = Relay::run(postsolve, watch, |watch| {
-            let origin = Origin::Given(&Start::default());
-            LoadedSolver::new(reduced, options).solve(reduced, options, origin, watch)
+            let mut solver = LoadedSolver::new(reduced, options);
+            let solution = solver.solve(reduced, options, Origin::Given(&Start::default()), watch);
+            least_violated = solution.status == Status::Infeasible && !solver.dual_has_proof();
+            solution
         });
         postsolve.restore(reduced, problem, &mut solution);
         let violation = QuadraticCheck::default().complete(problem, options, &mut solution);
@@ -111,7 +114,8 @@ impl SparseSolver {
             self.restored = Some(start);
             return solution;
         }
-        let origin = Origin::Restored(&start, solution.iterations);
+        let origin =
+            Origin::Restored { start: &start, iterations: solution.iterations, least_violated };
         let mut last = self.whole(problem, options).solve(problem, options, origin, watch);
         last.hessian_products += solution.hessian_products;
         last

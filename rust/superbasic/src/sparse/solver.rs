@@ -65,6 +65,11 @@ impl LoadedSolver {
         solution
     }
 
+    /// Whether it was the dual method that found the problem infeasible.
+    pub fn dual_has_proof(&self) -> bool {
+        self.engine.dual_has_proof
+    }
+
     /// Loads the costs and bounds. The first time, scales the objective and tests its convexity.
     fn examine(
         &mut self,

@@ -45,7 +45,7 @@ const IDLE_LIMIT: usize = 4;
 
 /// Why a stretch of iterations on updated quantities ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Pause {
+pub(super) enum Pause {
     /// They are due to be computed afresh.
     Refresh,
     /// No basic variable that can leave violates a bound.
@@ -54,6 +54,8 @@ enum Pause {
     Ray,
     /// Another method promises to be faster.
     Outpaced,
+    /// The dual objective may be rising without limit, though no ray has been met.
+    Doubt,
 }
 
 #[derive(Default)]
@@ -76,8 +78,8 @@ pub(super) struct Dual {
 }
 
 impl Dual {
-    /// Iterates towards an optimal basis. An infeasible exit leaves its certificate in `basis.y`.
-    /// False if the forecast ended it early.
+    /// Iterates towards an optimal basis, and returns the reason for its last pause. An infeasible
+    /// exit leaves its certificate in `basis.y`.
     pub fn solve(
         &mut self,
         goal: Goal,
@@ -86,7 +88,7 @@ impl Dual {
         tableau: &mut Tableau,
         forecast: &mut Forecast,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<Pause, Status> {
         if self.weights.is_empty() {
             self.overlaps = SparseVector::zeros(program.rows());
             self.flipped = SparseVector::zeros(program.rows());
@@ -115,7 +117,7 @@ impl Dual {
         self.revision = basis.revision;
         match outcome? {
             Pause::Ray => Err(Status::Infeasible),
-            pause => Ok(pause != Pause::Outpaced),
+            pause => Ok(pause),
         }
     }
 
@@ -147,6 +149,9 @@ impl Dual {
             let work = basis.factors.work() + tableau.work as f64;
             if forecast.gives_way(run, work, violations) {
                 return Ok(Pause::Outpaced);
+            }
+            if !boxed && forecast.doubts(run.iterations, violations, program.columns()) {
+                return Ok(Pause::Doubt);
             }
             let before = run.iterations;
             let mut pause = self.iterate(program, basis, tableau, run);

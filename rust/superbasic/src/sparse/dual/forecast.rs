@@ -53,7 +53,12 @@ impl<'a> Forecast<'a> {
         if let Some(target) = self.target.as_mut().filter(|target| violations < target.0 / 2) {
             *target = (violations, iterations + columns + GRACE);
         }
-        self.target.take_if(|target| iterations > target.1).is_some()
+        let overdue = self.target.take_if(|target| iterations > target.1).is_some();
+        if overdue {
+            // What follows is a warm start, and phase 1's work says nothing of its pace.
+            (self.cold, self.readings) = (false, None);
+        }
+        overdue
     }
 }
 
@@ -72,5 +77,14 @@ mod tests {
     fn only_a_lack_of_progress_raises_a_doubt_and_only_once() {
         assert_eq!(doubts(|k| 700 + k % 200), [1001 + GRACE]);
         assert_eq!(doubts(|k| 3usize.pow(10 - k as u32 / 1000)), []);
+    }
+
+    #[test]
+    fn a_doubt_starts_the_forecast_afresh() {
+        let mut rival = |_, _: &Watch| false;
+        let mut forecast = Forecast::new(true, &mut rival);
+        forecast.readings = Some((0.0, 100, 1e6));
+        assert!(!forecast.doubts(0, 9, 10) && forecast.doubts(10_000, 9, 10));
+        assert!(!forecast.cold && forecast.readings.is_none());
     }
 }

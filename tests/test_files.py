@@ -39,6 +39,16 @@ def test_faults_and_doubts_name_the_file_and_the_line(tmp_path):
         assert sb.read(path, bounds="OTHERS").lower[1] == 0
 
 
+@pytest.mark.parametrize(
+    "content", [b"", b" \r\n", "\n".encode("utf-16"), gzip.compress(b"", mtime=0)]
+)
+def test_an_empty_file_is_called_empty(tmp_path, content):
+    path = tmp_path / "model.nl"
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match=r"model\.nl: line 1: the file is empty"):
+        sb.read(path)
+
+
 @pytest.mark.parametrize("H", [BLEND_H / 3, lambda x: BLEND_H @ x / 3])
 def test_what_is_written_reads_back(tmp_path, H):
     data = BLEND | {"constant": 0.1, "lower": [-np.inf, -1, 0, 700, 0, -np.inf, 1e-300]}

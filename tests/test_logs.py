@@ -186,6 +186,12 @@ def test_a_weak_subproblem_is_flagged(cost, weak):
     assert result.success and result.weak == weak and {"w" in each for each in seen} == {weak}
 
 
+@pytest.mark.parametrize(("option", "flag"), [("hessian_frequency", "R"), ("hessian_flush", "r")])
+def test_each_kind_of_hessian_reset_has_its_flag(option, flag):
+    result, seen = flags(A=[[0, 1, 2], [0, 1, 1]], **{option: 2})
+    assert result.success and set("".join(seen)) & set("Rr") == {flag}
+
+
 def test_the_superbasics_limit_is_flagged():
     result, seen = flags(A=[[0, 1, 2], [0, 1, 1]], superbasics_limit=0)
     assert result.status == "superbasics_limit" and "z" in seen[-1]

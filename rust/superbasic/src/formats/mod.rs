@@ -47,7 +47,11 @@ pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec
     if nl::recognises(&bytes) {
         return Ok((nl::parse(&bytes, options)?, Vec::new()));
     }
-    let (problem, warnings) = mps::parse(&text::decode(&bytes), options)?;
+    let text = text::decode(&bytes);
+    if text.trim_start().is_empty() {
+        return Err(text::fault(1, "the file is empty"));
+    }
+    let (problem, warnings) = mps::parse(&text, options)?;
     Ok((Problem::Quadratic(problem), warnings))
 }
 

@@ -176,6 +176,47 @@ def test_presolve_can_solve_a_problem_outright():
     assert sb.solve_lp(**data, presolve=False).iterations > 0
 
 
+def overlong_chain(excess):
+    """Each variable is one more than the next, and the ends are `excess` too close for that."""
+    chain = (sparse.eye_array(60) - sparse.eye_array(60, k=1)).tocsr()[:59]
+    lower, upper = np.full(60, -INF), np.full(60, INF)
+    lower[-1], upper[0] = 2, 61 - excess
+    data = {"c": np.ones(60), "A": chain, "row_lower": 1, "row_upper": 1}
+    return sb.QuadraticProgram(None, **data, lower=lower, upper=upper)
+
+
+def test_presolve_can_refute_a_problem_outright():
+    problem = overlong_chain(1)
+    result = sb.solve(problem)
+    assert (result.status, result.iterations) == ("infeasible", 0)
+    assert proves_infeasible(problem, result.certificate)
+    assert list(result.x) == [0] * 59 + [2]
+    assert result.row_values == pytest.approx(problem.A @ result.x)
+    assert (result.infeasibilities, result.infeasibility_sum) == (59, 61)
+    assert sb.solve(problem, start=result).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "primal"}, {"minimum_sum_of_infeasibilities": True}], ids=str
+)
+def test_the_least_violation_is_still_found_on_request(options):
+    result = sb.solve(overlong_chain(1), **options)
+    assert result.status == "infeasible"
+    assert result.infeasibility_sum == pytest.approx(1)
+
+
+def test_presolve_does_not_refute_what_holds_within_the_tolerance():
+    assert sb.solve(overlong_chain(1e-4)).status == "infeasible"
+    assert sb.solve(overlong_chain(1e-4), feasibility_tolerance=1e-3).status == "optimal"
+
+
+def test_a_solver_goes_on_after_presolve_has_refuted_its_problem():
+    solver, eased = sb.Solver(overlong_chain(1)), overlong_chain(-1)
+    assert solver.solve().status == "infeasible"
+    solver.update(upper=eased.upper)
+    assert_optimal(eased, solver.solve())
+
+
 @needs_data
 @pytest.mark.filterwarnings("ignore:.*several sets")
 @pytest.mark.parametrize(
@@ -217,8 +258,10 @@ def test_phase_1_ends_an_endless_dual_ascent():
 
 @needs_data
 def test_postsolve_keeps_the_proof_of_phase_1():
-    problem, _ = branched("pilot", 2)
-    assert proves_infeasible(problem, sb.solve(problem, iterations_limit=2500).certificate)
+    problem, _ = branched("perold", 17)
+    result = sb.solve(problem, iterations_limit=1000)
+    assert result.iterations > 0, "presolve alone refutes it"
+    assert proves_infeasible(problem, result.certificate)
 
 
 @needs_data

@@ -238,16 +238,31 @@ pub(crate) fn prove_infeasible(
     x: &[f64],
     y: &mut [f64],
 ) -> Option<Proof> {
-    match infeasible_radius(problem, options, y) {
+    match infeasible_radius(problem, options, 0.0, y) {
         radius if radius > CONVINCING_RADIUS => Some(Proof::Convincing),
         radius if radius > LEAST_REACH * max_norm(x) => Some(Proof::Weak),
         _ => None,
     }
 }
 
+/// Whether y is a convincing certificate even with every bound eased by the feasibility tolerance,
+/// so that no search for a nearly feasible point is needed. Scales y to size one.
+pub(crate) fn rules_out_tolerance(
+    problem: &QuadraticProgram,
+    options: &Options,
+    y: &mut [f64],
+) -> bool {
+    infeasible_radius(problem, options, options.feasibility_tolerance, y) > CONVINCING_RADIUS
+}
+
 /// How large x and Ax would have to be to escape the certificate y, through its tiny entries that
-/// point at no bound. Zero if y proves nothing.
-fn infeasible_radius(problem: &QuadraticProgram, options: &Options, y: &mut [f64]) -> f64 {
+/// point at no bound. Zero if y proves nothing with the bounds eased by `slack`.
+fn infeasible_radius(
+    problem: &QuadraticProgram,
+    options: &Options,
+    slack: f64,
+    y: &mut [f64],
+) -> f64 {
     if !normalise(y) {
         return 0.0;
     }
@@ -260,7 +275,7 @@ fn infeasible_radius(problem: &QuadraticProgram, options: &Options, y: &mut [f64
     {
         let bound = if w > 0.0 { lower } else { upper };
         if bound.is_finite() {
-            sum += w * bound;
+            sum += w * bound - slack * w.abs();
             terms += (w * bound).abs();
         } else if w.abs() > CERTIFICATE_NOISE * size {
             return 0.0;

@@ -1,10 +1,10 @@
 //! The way through the sparse engine: presolve on a cold start, and the last basis on a re-solve.
 
 use super::attempt::Origin;
-use super::presolve::{self, Postsolve};
+use super::presolve::{self, Outcome, Postsolve};
 use super::solver::LoadedSolver;
 use crate::model::check::{QuadraticCheck, is_optimal};
-use crate::model::{Note, Options, QuadraticProgram, Relay, Solution, Start, Status, Watch};
+use crate::model::{Note, Options, QuadraticProgram, Relay, Solution, Start, State, Status, Watch};
 
 /// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
 const SMALLEST: usize = 50;
@@ -41,10 +41,12 @@ impl SparseSolver {
             let least_share = if options.presolve.is_some() { 0.0 } else { LEAST_SHARE };
             let reduction = presolve::reduce(problem, options, least_share, watch);
             match reduction {
-                Ok(Some((reduced, way_back))) => {
+                Ok(Outcome::Reduced(pair)) => {
+                    let (reduced, way_back) = *pair;
                     return self.solve_reduced(problem, &reduced, &way_back, options, watch);
                 }
-                Ok(None) => {}
+                Ok(Outcome::Refuted(y)) => return refuted(problem, options, y, watch),
+                Ok(Outcome::Unchanged) => {}
                 Err(status) => {
                     return self.whole(problem, options).solve(
                         problem,
@@ -120,4 +122,28 @@ impl SparseSolver {
         last.hessian_products += solution.hessian_products;
         last
     }
+}
+
+/// The answer for an LP that presolve has refuted: the basis of slacks, with x nearest to zero.
+fn refuted(
+    problem: &QuadraticProgram,
+    options: &Options,
+    certificate: Vec<f64>,
+    watch: &Watch,
+) -> Solution {
+    let mut solution = Solution::new(Status::Infeasible);
+    let bounds = problem.bounds.stacked(options.infinite_bound_size).take(problem.variables());
+    (solution.x, solution.states) = bounds
+        .map(|(lower, upper)| match (lower >= 0.0, upper <= 0.0) {
+            (true, _) => (lower, State::Lower),
+            (_, true) => (upper, State::Upper),
+            _ => (0.0, State::Between),
+        })
+        .unzip();
+    solution.row_states = vec![State::Basic; problem.rows()];
+    solution.row_multipliers = vec![0.0; problem.rows()];
+    // Only a product with H can fail.
+    _ = QuadraticCheck::default().complete(problem, options, &mut solution);
+    (solution.certificate, solution.seconds) = (Some(certificate), watch.seconds());
+    solution
 }

@@ -53,7 +53,7 @@ impl Fixed {
         let j = self.variable;
         point.x[j] = self.value;
         let gradient = self.cost + dot(history.line(self.curvature), &point.x);
-        point.duals[j] = gradient - dot(history.line(self.line), &point.duals);
+        point.duals[j] = point.price(gradient) - dot(history.line(self.line), &point.duals);
         point.states[j] = self.state.unwrap_or(at_bound(point.duals[j] < 0.0));
     }
 }

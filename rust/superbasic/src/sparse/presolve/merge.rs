@@ -120,7 +120,7 @@ impl Absorbed {
     pub fn undo(&self, history: &History, point: &mut Point) {
         let (row, (lower, upper)) = (self.merged.kept, self.merged.bounds[0]);
         self.merged.split(dot(history.line(self.line), &point.x), point);
-        point.duals[row] += self.multiplier;
+        point.duals[row] += point.price(self.multiplier);
         if lower == upper && matches!(point.states[row], State::Lower | State::Upper) {
             point.hold_by_sign(row);
         } else if lower == upper {

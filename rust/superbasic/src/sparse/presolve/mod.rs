@@ -2,8 +2,9 @@
 //! (Andersen and Andersen, Math. Programming 71, 1995).
 //!
 //! A reduction that needs the objective's gradient is used only on variables outside H. One that
-//! would show the problem infeasible or unbounded is simply not made: the engine reaches that
-//! verdict, and proves it on the original problem from the restored basis.
+//! would show the problem infeasible or unbounded is simply not made. A row that is left out of
+//! reach may give a certificate. Otherwise the engine reaches the verdict, and proves it on the
+//! original problem from the restored basis.
 
 mod bounds;
 mod columns;
@@ -11,6 +12,7 @@ mod merge;
 mod model;
 mod parallel;
 mod postsolve;
+mod refutation;
 mod rows;
 mod substitution;
 #[cfg(test)]
@@ -21,8 +23,9 @@ use self::postsolve::{History, Point};
 use super::scaled::explicit;
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
+use crate::model::check::rules_out_tolerance;
 use crate::model::{
-    Bounds, Hessian, Options, QuadraticProgram, Solution, StandIn, State, Status, Watch,
+    Bounds, Hessian, Method, Options, QuadraticProgram, Solution, StandIn, State, Status, Watch,
 };
 
 /// Another round follows one that removed at least this share of what was left.
@@ -54,23 +57,40 @@ pub(super) struct Postsolve {
     has_linear: bool,
 }
 
-/// The reduced problem and the way back. `None` if H is not explicit, or if fewer than
-/// `least_share` of the variables and rows go.
+/// What presolve makes of a problem.
+pub(super) enum Outcome {
+    /// H is not explicit, or too little goes.
+    Unchanged,
+    Reduced(Box<(QuadraticProgram, Postsolve)>),
+    /// It is infeasible, by this certificate, which has passed the check.
+    Refuted(Vec<f64>),
+}
+
+/// Reduces a problem, if more than `least_share` of its variables and rows go.
 pub(super) fn reduce(
     problem: &QuadraticProgram,
     options: &Options,
     least_share: f64,
     watch: &mut Watch,
-) -> Result<Option<(QuadraticProgram, Postsolve)>, Status> {
+) -> Result<Outcome, Status> {
     let hessian = match problem.hessian.as_ref().map(explicit) {
-        Some(None) => return Ok(None),
+        Some(None) => return Ok(Outcome::Unchanged),
         matrix => matrix.flatten().map(|h| h.to_sparse().into_owned()),
     };
     let mut model = Model::new(problem, hessian, options);
     let size = model.left;
     run_rounds(&mut model, watch)?;
+    // The primal method's phase 1 also gives a point of least violation, so it is left to run.
+    if problem.hessian.is_none()
+        && options.method != Method::Primal
+        && let Some(mut y) = refutation::certificate(&mut model)
+        && rules_out_tolerance(problem, options, &mut y)
+    {
+        return Ok(Outcome::Refuted(y));
+    }
     let worthwhile = (size - model.left) as f64 > least_share * size as f64;
-    Ok(worthwhile.then(|| extract(model, problem)).filter(|(reduced, _)| is_finite(reduced)))
+    let reduction = worthwhile.then(|| Box::new(extract(model, problem)));
+    Ok(reduction.filter(|pair| is_finite(&pair.0)).map_or(Outcome::Unchanged, Outcome::Reduced))
 }
 
 fn run_rounds(model: &mut Model, watch: &mut Watch) -> Result<(), Status> {
@@ -152,9 +172,7 @@ fn extract(mut model: Model, original: &QuadraticProgram) -> (QuadraticProgram, 
 impl Postsolve {
     /// The original's point, before any undo, for these values of the variables that are left.
     fn spread(&self, x: &[f64]) -> Point {
-        let (n, m) = self.shape;
-        let mut point =
-            Point { x: vec![0.0; n], duals: vec![0.0; n + m], states: vec![State::Basic; n + m] };
+        let mut point = Point::new(self.shape.0, self.shape.1);
         self.kept.iter().zip(x).for_each(|(&j, &value)| point.x[j] = value);
         point
     }

@@ -21,9 +21,22 @@ pub(super) struct Point {
     pub x: Vec<f64>,
     pub duals: Vec<f64>,
     pub states: Vec<State>,
+    /// Whether the multipliers answer to the objective. Those of a certificate do not.
+    pub priced: bool,
 }
 
 impl Point {
+    /// The point of n variables and m rows, before any of them is back.
+    pub fn new(n: usize, m: usize) -> Self {
+        let states = vec![State::Basic; n + m];
+        Self { x: vec![0.0; n], duals: vec![0.0; n + m], states, priced: true }
+    }
+
+    /// What a term of the objective adds to a multiplier.
+    pub fn price(&self, term: f64) -> f64 {
+        if self.priced { term } else { 0.0 }
+    }
+
     /// Holds something whose bounds are equal.
     pub fn hold_by_sign(&mut self, k: usize) {
         self.states[k] = at_bound(self.duals[k] < 0.0);

@@ -166,7 +166,7 @@ impl Substituted {
         let Self { variable, row, pivot, side, cost, across, down } = *self;
         point.x[variable] = (side - dot(history.line(across), &point.x)) / pivot;
         (point.duals[variable], point.states[variable]) = (0.0, State::Basic);
-        point.duals[row] = (cost - dot(history.line(down), &point.duals)) / pivot;
+        point.duals[row] = (point.price(cost) - dot(history.line(down), &point.duals)) / pivot;
         point.hold_by_sign(row);
     }
 }

@@ -128,3 +128,22 @@ fn verdicts_and_certificates_survive() {
         [Status::Optimal, Status::Infeasible, Status::Unbounded].iter().all(|s| seen.contains(s))
     );
 }
+
+#[test]
+fn a_row_left_out_of_reach_refutes_the_original() {
+    let (options, mut carried_back) = (with_presolve(true), 0);
+    for (seed, shift) in (0..CASES).flat_map(|seed| [(seed, 0.0), (seed, 7.0)]) {
+        let mut problem = random_problem(seed);
+        problem.hessian = None;
+        problem.bounds.row_lower[0] += shift;
+        problem.bounds.row_upper[0] += shift;
+        let mut model = Model::new(&problem, None, &options);
+        run_rounds(&mut model, &mut Watch::new(&mut (), INF)).unwrap();
+        let Some(mut y) = refutation::certificate(&mut model) else { continue };
+        let plain = solve_from(&problem, &with_presolve(false), &Start::default());
+        assert_eq!(plain.status, Status::Infeasible, "seed {seed}");
+        let combined = y.iter().filter(|&&multiplier| multiplier != 0.0).count() > 1;
+        carried_back += usize::from(combined && rules_out_tolerance(&problem, &options, &mut y));
+    }
+    assert!(carried_back >= 100, "only {carried_back} certificates of several rows held");
+}

@@ -1,1 +1,6 @@
 """Runs superbasic beside its peers on public problem sets: `python -m benchmarks --help`."""
+
+import os
+
+# Before NumPy loads. Idle BLAS threads spin, and the processor time of a solve would include them.
+os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})

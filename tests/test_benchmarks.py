@@ -1,7 +1,11 @@
 """The benchmarks' check refutes wrong answers, and their disguises keep a problem's solution."""
 
 import importlib
+import os
+import subprocess
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,3 +64,12 @@ def test_a_disguised_problem_keeps_its_objective():
 )
 def test_every_benchmark_command_loads(name):
     assert callable(importlib.import_module(f"benchmarks.{name}").main)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_benchmark_has_no_blas_threads_to_charge_to_a_solve():
+    code = "import benchmarks.large, os; print(len(os.listdir('/proc/self/task')))"
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
+    root = Path(__file__).parents[1]
+    threads = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment)
+    assert int(threads) == 1

@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +14,7 @@ import superbasic as sb
 from benchmarks.check import proves_infeasible, residuals
 from benchmarks.problems import Settings
 from benchmarks.worker import Worker
-from known import BAKERY, HS74, HS74_X, hs74_derivatives, hs74_values
+from known import BAKERY, HS74, HS74_X, ROOT, hs74_derivatives, hs74_values
 
 
 @pytest.mark.parametrize("sense", [1, -1])
@@ -70,6 +69,5 @@ def test_every_benchmark_command_loads(name):
 def test_a_benchmark_has_no_blas_threads_to_charge_to_a_solve():
     code = "import benchmarks.large, os; print(len(os.listdir('/proc/self/task')))"
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "2"}
-    root = Path(__file__).parents[1]
-    threads = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment)
+    threads = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=environment)
     assert int(threads) == 1

@@ -7,7 +7,7 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from superbasic._options import setting
+from superbasic._base.options import setting
 
 from . import report
 from .problems import Settings, files

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 import superbasic as sb
-from superbasic._options import setting
+from superbasic._base.options import setting
 
 from .check import Vector, residuals
 from .memory import with_peak

@@ -8,18 +8,18 @@ Bad input raises ValueError or TypeError. Every other outcome is a `Result` with
 import importlib as _importlib
 import typing as _typing
 
-from ._analysis import Conflict, Limit, Ranging, find_conflict, ranging
+from ._base.analysis import Conflict, Limit, Ranging, find_conflict, ranging
+from ._base.files import read, write
+from ._base.lu import SparseLU
+from ._base.many import solve_many
+from ._base.options import read_options
+from ._base.pattern import Pattern, find_pattern
+from ._base.problems import NonlinearProgram, QuadraticProgram
+from ._base.solve import solve, solve_nlp
+from ._base.types import Factor, Start, State, Status, Undefined
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
-from ._files import read, write
-from ._linprog import linprog
-from ._lu import SparseLU
-from ._many import solve_many
-from ._minimize import minimize
-from ._options import read_options
-from ._pattern import Pattern, find_pattern
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._solve import solve, solve_nlp
-from ._types import Factor, Start, State, Status, Undefined
+from ._scipy.linprog import linprog
+from ._scipy.minimize import minimize
 
 __all__ = [
     "Conflict",

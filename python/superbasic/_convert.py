@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._types import Factor, Vector
+from ._base.types import Factor, Vector
 
 _BOTH_BOUNDS_ELASTIC = 3
 

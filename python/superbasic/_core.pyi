@@ -5,8 +5,8 @@ from typing import Any, TypeAlias, final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._types import BoundLike, HessianLike, MatrixLike, Start, Status, Vector
+from ._base.problems import NonlinearProgram, QuadraticProgram
+from ._base.types import BoundLike, HessianLike, MatrixLike, Start, Status, Vector
 
 _Callback: TypeAlias = Callable[[Iteration], object]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ._base.problems import QuadraticProgram
+from ._base.types import Status, Vector
 from ._core import Result, Solver, __version__
 from ._extras import extra
-from ._problems import QuadraticProgram
-from ._types import Status, Vector
 
 with extra("cvxpy"):
     import cvxpy.settings as keys

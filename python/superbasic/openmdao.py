@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ._base.display import summary
+from ._base.solve import solve_nlp
+from ._base.types import Undefined, Vector
 from ._core import Result
-from ._display import summary
 from ._extras import extra
-from ._solve import solve_nlp
-from ._types import Undefined, Vector
 
 with extra("openmdao"):
     from openmdao.core.analysis_error import AnalysisError

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _convert, _core
-from .._types import Start, State, Vector
+from .._base.types import Start, State, Vector
 
 Integers: TypeAlias = NDArray[np.int64]
 OptionsLike: TypeAlias = str | Iterable[str] | Mapping[str, Any] | None

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.problems import QuadraticProgram
+from .._base.types import Factor, Start, State, Status, Vector
 from .._convert import numbers
 from .._core import Result, Solver
-from .._problems import QuadraticProgram
-from .._types import Factor, Start, State, Status, Vector
 from . import _common
 from ._common import Integers, Invalid, OptionsLike, checked, count, integers, reals, require
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.problems import QuadraticProgram
+from .._base.types import Start, Status, Undefined, Vector
 from .._convert import Triplets
 from .._core import Result, Solver
-from .._problems import QuadraticProgram
-from .._types import Start, Status, Undefined, Vector
 from . import _common
 from ._common import Integers, Invalid, OptionsLike, checked, count, integers, reals, require
 

@@ -8,7 +8,7 @@ use superbasic::{Error, Signal};
 
 use crate::Object;
 
-pyo3::import_exception!(superbasic._types, Undefined);
+pyo3::import_exception!(superbasic._base.types, Undefined);
 
 /// Returns early with a `ValueError`.
 macro_rules! refuse {

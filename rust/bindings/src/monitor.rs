@@ -10,7 +10,7 @@ use crate::iteration::Iteration;
 /// Raises after Ctrl-C, or once `solve_many` has stopped waiting for this thread.
 pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
     py.check_signals()?;
-    py.import("superbasic._many")?.call_method0("check_abandoned").map(drop)
+    py.import("superbasic._base.many")?.call_method0("check_abandoned").map(drop)
 }
 
 pub struct PythonMonitor<'a> {

@@ -92,7 +92,7 @@ impl SolveResult {
     fn status<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         static MEMBERS: PyOnceLock<Vec<Py<PyAny>>> = PyOnceLock::new();
         let members = MEMBERS.get_or_try_init(py, || {
-            let class = py.import("superbasic._types")?.getattr("Status")?;
+            let class = py.import("superbasic._base.types")?.getattr("Status")?;
             let member = |status: &Status| class.call1((status.name(),)).map(Bound::unbind);
             Status::ALL.iter().map(member).collect()
         })?;
@@ -224,18 +224,19 @@ impl SolveResult {
     /// The iterations, as a dict with an array for each quantity. None without `history=True`.
     #[getter]
     fn history<'py>(&self, py: Python<'py>) -> PyResult<Option<Object<'py>>> {
-        let arrays = |history| py.import("superbasic._history")?.call_method1("arrays", (history,));
+        let arrays =
+            |history| py.import("superbasic._base.history")?.call_method1("arrays", (history,));
         self.history.as_deref().map(arrays).transpose()
     }
 
     /// Draws the convergence of a solve that had `history=True`. Returns the Matplotlib figure.
     fn plot<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
-        this.py().import("superbasic._history")?.call_method1("plot", (this,))
+        this.py().import("superbasic._base.history")?.call_method1("plot", (this,))
     }
 
     fn _repr_html_<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
         let sheet = this.get().sheet.as_ref().map(Sheet::store);
-        this.py().import("superbasic._notebook")?.call_method1("html", (this, sheet))
+        this.py().import("superbasic._base.notebook")?.call_method1("html", (this, sheet))
     }
 
     /// The table of rows and columns as text: names, states, values, limits and multipliers.
@@ -250,7 +251,7 @@ impl SolveResult {
     }
 
     fn __repr__<'py>(this: &Bound<'py, Self>) -> PyResult<Object<'py>> {
-        this.py().import("superbasic._display")?.call_method1("describe", (this,))
+        this.py().import("superbasic._base.display")?.call_method1("describe", (this,))
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Object<'py>, (u32, Object<'py>))> {

@@ -11,7 +11,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from . import _core
+from .. import _core
 
 _WIDTH = 88
 

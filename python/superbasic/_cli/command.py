@@ -11,13 +11,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from . import _ampl, _options
-from ._analysis import Conflict, find_conflict
-from ._core import Result, Solver, __version__
-from ._display import as_json, summary
-from ._files import read
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._types import Status
+from .._base import options as _options
+from .._base.analysis import Conflict, find_conflict
+from .._base.display import as_json, summary
+from .._base.files import read
+from .._base.problems import NonlinearProgram, QuadraticProgram
+from .._base.types import Status
+from .._core import Result, Solver, __version__
+from . import ampl
 
 _BAD_INPUT = 2
 _OTHER_STATUS = 6
@@ -197,7 +198,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def _dispatch(words: Sequence[str]) -> int:
     if "-AMPL" in words:
-        return _ampl.run(words)
+        return ampl.run(words)
     arguments = _parse(words)
     code: int = arguments.run(arguments)
     return code

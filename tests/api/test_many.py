@@ -96,7 +96,7 @@ def test_only_small_problems_without_callbacks_share_a_task(monkeypatch, capsys)
             lengths.append(len(problems))
             return super().submit(function, problems, *rest)
 
-    monkeypatch.setattr(sb._many, "_processors", lambda: 2)
+    monkeypatch.setattr(sb._base.many, "_processors", lambda: 2)
     large = sb.QuadraticProgram(None, np.ones(1000), lower=0)
     alone = [large, sb.QuadraticProgram(lambda x: x, [1.0]), sb.NonlinearProgram(wells, [1.2])]
     lengths = []
@@ -119,11 +119,11 @@ def test_an_interrupt_ends_a_task_of_short_solves(monkeypatch):
     arguments = sweep(1) * 1000, [None] * 1000, {"verbose": True}, abandoned
     monkeypatch.setattr("builtins.print", interrupt)
     with pytest.raises(KeyboardInterrupt):
-        sb._many._solve(*arguments)
+        sb._base.many._solve(*arguments)
     monkeypatch.setattr("builtins.print", dawdle)
     abandoned.set()
     with pytest.raises(CancelledError):
-        sb._many._solve(*arguments)
+        sb._base.many._solve(*arguments)
     assert 0 < len(printed) < 1000
 
 
@@ -179,7 +179,7 @@ def test_bad_arguments_are_errors_at_once(problems, keywords, text):
 
 def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
     endless, begun, endings = planning(60_000, np.random.default_rng(0)), threading.Event(), []
-    solve = sb._many._solve
+    solve = sb._base.many._solve
 
     def watched(*arguments):
         if not begun.is_set():
@@ -190,8 +190,8 @@ def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
         except CancelledError:
             endings.append("cancelled")
 
-    monkeypatch.setattr(sb._many, "_solve", watched)
-    monkeypatch.setattr(sb._many, "_processors", lambda: 2)
+    monkeypatch.setattr(sb._base.many, "_solve", watched)
+    monkeypatch.setattr(sb._base.many, "_processors", lambda: 2)
     # Python swallows an interrupt that lands in the finaliser of some earlier test's garbage.
     gc.collect()
     with pytest.raises(KeyboardInterrupt):

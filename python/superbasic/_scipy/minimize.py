@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import numbers
-from ._core import Iteration, Result
-from ._minimize_model import Block, Model, PatternGrew, first_point, listed, positions, read_bounds
-from ._scipy import optimize_result
-from ._solve import solve
-from ._types import Start, Status, Vector
+from .._base.solve import solve
+from .._base.types import Start, Status, Vector
+from .._convert import numbers
+from .._core import Iteration, Result
+from .minimize_model import Block, Model, PatternGrew, first_point, listed, positions, read_bounds
+from .result import optimize_result
 
 # SLSQP's exit modes, where it has one with the same meaning.
 _CODES = {

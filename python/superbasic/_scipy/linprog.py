@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._convert import Triplets, numbers, triplets
-from ._core import Iteration, Result, solve_lp
-from ._scipy import optimize_result
-from ._types import MatrixLike, Vector
+from .._base.types import MatrixLike, Vector
+from .._convert import Triplets, numbers, triplets
+from .._core import Iteration, Result, solve_lp
+from .result import optimize_result
 
 # SciPy's names for methods, and the nearest of ours.
 _METHODS = {

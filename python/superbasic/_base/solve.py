@@ -8,10 +8,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._core import Iteration, Result
-from ._problems import NonlinearProgram, QuadraticProgram, check_problem
-from ._spread import spread
-from ._types import BoundLike, Function, MatrixLike, PatternLike, Start
+from .._core import Iteration, Result
+from .problems import NonlinearProgram, QuadraticProgram, check_problem
+from .spread import spread
+from .types import BoundLike, Function, MatrixLike, PatternLike, Start
 
 
 def solve(

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from ._convert import read_only
-from ._types import BoundLike, Function, HessianLike, MatrixLike, PatternLike, Vector
+from .. import _core
+from .._convert import read_only
+from .types import BoundLike, Function, HessianLike, MatrixLike, PatternLike, Vector
 
 _Self = TypeVar("_Self", bound="_Program")
 

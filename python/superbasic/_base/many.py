@@ -16,10 +16,10 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ._core import Result, check_options, solve_chunk
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._spread import as_executor
-from ._types import Start
+from .._core import Result, check_options, solve_chunk
+from .problems import NonlinearProgram, QuadraticProgram
+from .spread import as_executor
+from .types import Start
 
 _Problem: TypeAlias = QuadraticProgram | NonlinearProgram
 _Start: TypeAlias = Result | Start | None

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._analysis import Conflict
-from ._core import Result
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._types import State
+from .._core import Result
+from .analysis import Conflict
+from .problems import NonlinearProgram, QuadraticProgram
+from .types import State
 
 _COUNTS = ("iterations", "major_iterations", "evaluations", "hessian_products", "superbasics")
 _FACTS = ("status", "success", "message", "objective", "weak", *_COUNTS, "infeasibilities")

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ._core import Result, __version__, read_multipliers
-from ._files import read
-from ._options import setting
-from ._problems import NonlinearProgram
-from ._solve import solve
-from ._types import Start, Status
+from .._base.files import read
+from .._base.options import setting
+from .._base.problems import NonlinearProgram
+from .._base.solve import solve
+from .._base.types import Start, Status
+from .._core import Result, __version__, read_multipliers
 
 # AMPL's solve_result_num. Callers take anything below 200 for a solution.
 _CODES = {

@@ -6,8 +6,8 @@ import os
 import warnings
 from pathlib import Path
 
-from . import _core
-from ._problems import NonlinearProgram, QuadraticProgram
+from .. import _core
+from .problems import NonlinearProgram, QuadraticProgram
 
 
 def read(

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._convert import Triplets, numbers, triplets
-from ._problems import NonlinearProgram
-from ._solve import solve
-from ._spread import Batched
-from ._types import Undefined, Vector
+from .._base.problems import NonlinearProgram
+from .._base.solve import solve
+from .._base.spread import Batched
+from .._base.types import Undefined, Vector
+from .._convert import Triplets, numbers, triplets
 
 _DIFFERENCES = (None, False, "2-point", "3-point", "cs")
 

@@ -80,7 +80,7 @@ def test_the_result_is_shown_when_no_conflict_is(tmp_path, capsys, monkeypatch):
 
     (tmp_path / "model.mps").write_text(BAKERY.read_text().replace(" 150.", "-150."))
     for search, text in [(undecided, "not decided"), (lambda *_, **__: None, "can all hold")]:
-        monkeypatch.setattr(_cli, "find_conflict", search)
+        monkeypatch.setattr(_cli.command, "find_conflict", search)
         assert _cli.main(["solve", str(tmp_path / "model.mps"), "--conflict"]) == 3
         out, err = capsys.readouterr()
         assert "status: infeasible" in out and "no conflict was found" in err and text in err

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import Result
-from ._extras import extra
+from .._core import Result
+from .._extras import extra
 
 _TYPES = {"phase": str, "iteration": int, "superbasics": int, "evaluations": int}
 _COLOURS = {

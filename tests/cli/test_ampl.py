@@ -74,7 +74,7 @@ def test_duals_go_in(tmp_path, monkeypatch):
         starts.append(start)
         return sb.solve(problem, start=start)
 
-    monkeypatch.setattr("superbasic._ampl.solve", watched)
+    monkeypatch.setattr("superbasic._cli.ampl.solve", watched)
     assert main([str(tmp_path / "hs71.nl"), "-AMPL"]) == 0
     assert starts[0].row_multipliers == [0, -0.25, 0]
 

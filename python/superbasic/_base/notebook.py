@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ._core import Result
-from ._display import outcome
-from ._types import State, Vector
+from .._core import Result
+from .display import outcome
+from .types import State, Vector
 
 # A table shows this many variables or rows. `report()` has them all.
 _SHOWN = 20

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
-from ._types import MatrixLike
+from .. import _core
+from .types import MatrixLike
 
 
 class SparseLU:

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ._problems import NonlinearProgram, QuadraticProgram
-from ._types import Function, Undefined, Vector
+from .problems import NonlinearProgram, QuadraticProgram
+from .types import Function, Undefined, Vector
 
 
 class Batched:

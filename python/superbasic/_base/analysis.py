@@ -7,9 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from . import _core
-from ._problems import NonlinearProgram, QuadraticProgram, check_problem
-from ._types import Vector
+from .. import _core
+from .problems import NonlinearProgram, QuadraticProgram, check_problem
+from .types import Vector
 
 
 class Limit(NamedTuple):

@@ -15,12 +15,22 @@ mod linalg;
 
 mod model;
 
+mod program;
+
+mod kkt;
 mod lu;
+
+mod verdict;
+
+mod interior;
+mod presolve;
 
 mod dense;
 mod sparse;
 
-mod sqp;
+mod qp;
+
+mod nlp;
 
 mod formats;
 mod report;
@@ -39,9 +49,9 @@ pub use model::{
     Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver, QuadraticProgram, Record, Signal,
     Solution, Start, State, Status,
 };
+pub use nlp::{JacobianEntry, find_pattern};
 pub use report::Report;
 pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
-pub use sqp::{JacobianEntry, find_pattern};
 
 // For the Python bindings alone, like all that is hidden from the reference.
 #[doc(hidden)]

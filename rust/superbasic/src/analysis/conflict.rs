@@ -10,9 +10,10 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::{
     Bounds, Error, Method, Monitor, Options, Outline, Problem, QuadraticProgram, Solution, Start,
-    State, Status, Watch,
+    State, Status,
 };
-use crate::sparse::SparseSolver;
+use crate::program::Watch;
+use crate::qp::SparseSolver;
 
 const INF: f64 = f64::INFINITY;
 

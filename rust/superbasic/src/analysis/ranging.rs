@@ -6,10 +6,9 @@
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::lu::SparseLu;
-use crate::model::check::{QuadraticCheck, is_optimal};
-use crate::model::{
-    Error, Monitor, Options, Outline, QuadraticProgram, Solution, Start, State, Watch,
-};
+use crate::model::{Error, Monitor, Options, Outline, QuadraticProgram, Solution, Start, State};
+use crate::program::Watch;
+use crate::verdict::{QuadraticCheck, is_optimal};
 
 const INF: f64 = f64::INFINITY;
 

@@ -10,12 +10,12 @@ mod direction;
 mod dual;
 mod factors;
 mod gradient;
+mod methods;
 mod primal;
 mod program;
 mod ratio;
 mod run;
 mod second_order;
-mod solver;
 mod start;
 
-pub(crate) use solver::DenseSolver;
+pub(crate) use methods::DenseSolver;

@@ -2,7 +2,8 @@
 
 use crate::linalg::kernels::{axpy, larger, norm, zeros};
 use crate::linalg::{DenseMatrix, Matrix};
-use crate::model::{Hessian, Member, Options, QuadraticProgram, State, Status, Watch};
+use crate::model::{Hessian, Member, Options, QuadraticProgram, State, Status};
+use crate::program::Watch;
 
 /// What is derived from the user's data. Dense matrices are read where they are.
 #[derive(Default)]

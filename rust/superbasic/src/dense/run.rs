@@ -2,8 +2,9 @@
 
 use super::program::{Point, Program};
 use crate::linalg::kernels::dot;
-use crate::model::check::FLAT;
-use crate::model::{Iteration, Options, Phase, State, Status, Watch, WorkingFactors, WorkingSet};
+use crate::model::{Iteration, Options, Phase, State, Status, WorkingFactors, WorkingSet};
+use crate::program::Watch;
+use crate::verdict::FLAT;
 
 /// The engine works to this share of the feasibility tolerance, so that putting the working set
 /// exactly on its bounds leaves the other constraints within it.

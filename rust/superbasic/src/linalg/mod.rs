@@ -3,10 +3,10 @@
 mod blocks;
 mod dense_matrix;
 pub(crate) mod kernels;
-mod ldl;
 pub(crate) mod lines;
 mod matrix;
 mod panel;
+pub(crate) mod product;
 pub(crate) mod random;
 mod small_lu;
 mod sparse_matrix;
@@ -14,7 +14,6 @@ mod sparse_vector;
 mod triangular;
 
 pub use dense_matrix::DenseMatrix;
-pub(crate) use ldl::{Ldl, dense_degree};
 pub use matrix::{Matrix, MatrixError};
 pub(crate) use panel::{Panel, ThinQr};
 pub(crate) use small_lu::SmallLu;

@@ -28,7 +28,7 @@ pub(crate) use factors::Factors;
 pub use sparse_lu::SparseLu;
 
 use crate::linalg::SparseVector;
-use crate::model::{Error, Pivoting};
+use crate::model::{Error, Options, Pivoting};
 
 /// The weight of the latest solve in a running density: the last twenty or so count.
 const DENSITY_WEIGHT: f64 = 0.05;
@@ -69,6 +69,17 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The settings that a solve's options ask for.
+    pub(crate) fn of(options: &Options) -> Self {
+        Self {
+            pivoting: options.lu_pivoting,
+            factor_tolerance: options.lu_factor_tolerance,
+            update_tolerance: options.lu_update_tolerance,
+            singularity_tolerance: options.lu_singularity_tolerance,
+            density_tolerance: options.lu_density_tolerance,
+        }
+    }
+
     fn validate(&self) -> Result<(), Error> {
         let ranges = [
             ("factor_tolerance", self.factor_tolerance, 1.0, LARGEST_TOLERANCE),

@@ -1,7 +1,6 @@
 //! What the solvers are given and what they give back.
 
 mod bounds;
-pub(crate) mod check;
 mod error;
 mod hessian;
 mod history;
@@ -14,7 +13,6 @@ mod option_value;
 mod options;
 mod outline;
 mod quadratic;
-mod relay;
 mod solution;
 
 pub(crate) use bounds::check_limits;
@@ -26,7 +24,6 @@ pub(crate) use history::History;
 pub use history::Record;
 pub(crate) use iteration::{Change, WorkingFactors};
 pub use iteration::{Iteration, Member, Phase, WorkingSet};
-pub(crate) use monitor::Watch;
 pub use monitor::{Monitor, Signal};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
 pub(crate) use note::{Demand, FactorProfile, Note, Stages};
@@ -36,7 +33,6 @@ pub use options::{
 };
 pub(crate) use outline::Outline;
 pub use quadratic::QuadraticProgram;
-pub(crate) use relay::{Relay, StandIn};
 pub use solution::{Solution, Start, State, Status};
 
 /// A problem of either class, as a file gives it.

@@ -1,25 +1,20 @@
 //! The entry points: check the input, pick the engine, attach the logs and files.
 
-mod choice;
-mod elastic;
-mod engines;
 mod nonconvex;
 mod nonlinear;
-mod objective;
-mod quadratic;
-mod recession;
 mod reuse;
 mod session;
 
-use engines::Engines;
 pub use reuse::{Solver, Update};
 use session::Session;
 
 use crate::model::{
     Error, Monitor, NonlinearProgram, Options, Outline, Problem, QuadraticProgram, Solution, Start,
-    Status, Watch,
+    Status,
 };
-use crate::sqp::NonlinearSolver;
+use crate::nlp::NonlinearSolver;
+use crate::program::Watch;
+use crate::qp::{self, Engines};
 
 /// Solves a problem of either class from a cold start.
 pub fn solve(problem: &Problem, options: &Options) -> Result<Solution, Error> {
@@ -46,14 +41,22 @@ pub fn solve_qp_with(
     start: &Start,
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
-    quadratic::validate(problem, options)?;
+    qp::validate(problem, options)?;
     solve_once(
         monitor,
         options,
         Outline::quadratic(problem, options),
         start,
         |start, watch, solution| {
-            quadratic::solve(&mut Engines::default(), problem, options, start, watch, solution);
+            qp::solve(
+                &mut Engines::default(),
+                nonconvex::solve,
+                problem,
+                options,
+                start,
+                watch,
+                solution,
+            );
         },
     )
 }

@@ -2,13 +2,14 @@
 
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{dot, max_norm};
-use crate::model::check::{QuadraticCheck, is_optimal};
 use crate::model::{
     Derivatives, Functions, Hessian, NonlinearProgram, Options, QuadraticProgram, Signal, Solution,
-    Start, State, Status, Watch,
+    Start, State, Status,
 };
-use crate::sparse::SparseSolver;
-use crate::sqp::NonlinearSolver;
+use crate::nlp::NonlinearSolver;
+use crate::program::Watch;
+use crate::qp::SparseSolver;
+use crate::verdict::{QuadraticCheck, is_optimal};
 
 /// x'Hx/2, in the last row.
 struct QuadraticForm(Hessian);

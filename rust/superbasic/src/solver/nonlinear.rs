@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use super::choice;
 use crate::model::{Derivatives, Error, NonlinearProgram, Options, ProblemType};
-use crate::sqp::validate_estimate;
+use crate::nlp::validate_estimate;
+use crate::qp::choice;
 
 /// Checks the problem, the options, and that they suit each other.
 pub(super) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {

@@ -1,13 +1,13 @@
 //! [`Solver`]: one problem, solved again and again as its data change.
 
-use super::engines::Engines;
-use super::{Session, nonlinear, objective, quadratic, watched};
+use super::{Session, nonconvex, nonlinear, watched};
 use crate::linalg::Matrix;
 use crate::model::{
     Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, Status,
     check_limits, check_linear_part, check_point,
 };
-use crate::sqp::NonlinearSolver;
+use crate::nlp::NonlinearSolver;
+use crate::qp::{self, Engines, objective};
 
 /// New data for a [`Solver`], in the shapes of the old. What is `None` stays as it is.
 #[derive(Clone, Copy, Debug, Default)]
@@ -111,7 +111,7 @@ impl Solver {
     pub fn new(problem: impl Into<Problem>, options: Options) -> Result<Self, Error> {
         let problem = problem.into();
         match &problem {
-            Problem::Quadratic(problem) => quadratic::validate(problem, &options)?,
+            Problem::Quadratic(problem) => qp::validate(problem, &options)?,
             Problem::Nonlinear(problem) => nonlinear::validate(problem, &options)?,
         }
         let solution = Solution::new(Status::NumericalError);
@@ -204,7 +204,7 @@ impl Solver {
             solution,
             |start, watch, solution| match &*problem {
                 Problem::Quadratic(problem) => {
-                    quadratic::solve(engines, problem, options, start, watch, solution);
+                    qp::solve(engines, nonconvex::solve, problem, options, start, watch, solution);
                 }
                 Problem::Nonlinear(problem) => {
                     let problem = &nonlinear::select(problem, options);

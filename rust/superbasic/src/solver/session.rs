@@ -11,8 +11,8 @@ use crate::formats::basis::{self, Format, Snapshot};
 use crate::formats::file;
 use crate::model::{
     Error, History, Iteration, Monitor, Note, Options, Outline, Phase, Signal, Solution, Start,
-    Watch,
 };
+use crate::program::Watch;
 use crate::report::{Log, Report, Sink};
 
 /// Iterations of an LP or QP between saves, unless the options say.

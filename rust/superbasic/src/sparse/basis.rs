@@ -2,12 +2,14 @@
 //!
 //! With (A -I) = (B S N), the basic variables follow from the others through B x_B = -S x_S - N x_N.
 
-use super::{Program, Run, notes};
+use super::notes;
+use crate::interior::block::Guess;
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::linalg::random::Random;
 use crate::lu::{self, Factors};
 use crate::model::{Demand, Pivoting, State};
+use crate::program::{Program, Run};
 
 /// Rows hold to rounding error when their residual is this share of the largest variable.
 const ROW_ACCURACY: f64 = 1e-13;
@@ -63,6 +65,11 @@ impl Basis {
     /// The same as [`new`](Self::new), but counted as a revision of this basis.
     pub fn renewed(&self, program: &Program) -> Self {
         Self { revision: self.revision + 1, exchanges: self.exchanges, ..Self::new(program) }
+    }
+
+    /// The point as a guess for block pivoting.
+    pub(super) fn guess(&self) -> Guess {
+        Guess { x: self.x.clone(), y: self.y.clone(), states: self.states.clone() }
     }
 
     pub fn count(&self, state: State) -> usize {
@@ -130,7 +137,11 @@ impl Basis {
                     .filter(|&(i, value)| value != 0.0 && open(&self.states, i)),
             );
         }
-        let settings = lu::Settings { factor_tolerance, pivoting: Pivoting::Partial, ..run.lu };
+        let settings = lu::Settings {
+            factor_tolerance,
+            pivoting: Pivoting::Partial,
+            ..lu::Settings::of(run.options)
+        };
         let tall = columns.transpose();
         self.factors.factorize(&tall, &settings, &|_| run.watch.check().is_ok());
         run.watch.note(|| notes::selection(&tall, &self.factors, run));
@@ -200,7 +211,7 @@ impl Basis {
         self.factors.factorize_basis(
             &program.matrix,
             &mut self.basic,
-            &run.lu,
+            &lu::Settings::of(run.options),
             &mut self.rejected,
             &go_on,
         );

@@ -6,10 +6,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::{Basis, Program, Run, notes};
+use super::{Basis, notes};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::State;
+use crate::program::{Program, Run};
 
 /// Basic values this many times larger than the start show that the triangle is unstable.
 const GROWTH_LIMIT: f64 = 1e8;
@@ -19,14 +20,14 @@ const LEAST_DIAGONAL: f64 = 1e-3;
 
 /// Builds a basis on the slack basis. Variables hinted `Basic` go first, and only they and
 /// those hinted `Between` are taken.
-pub(super) fn crash(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {
+pub(crate) fn crash(program: &Program, basis: &mut Basis, hints: Option<&[State]>, run: &Run) {
     build(program, basis, hints, run);
     run.watch.note(|| notes::crash(program, basis, hints));
 }
 
 /// Builds a diagonal basis, for the dual method, whose first weights suit no other.
 /// A column singleton in an equality is that row's true slack. Of several, the cheapest is taken.
-pub(super) fn crash_diagonal(program: &Program, basis: &mut Basis, run: &Run) {
+pub(crate) fn crash_diagonal(program: &Program, basis: &mut Basis, run: &Run) {
     let n = program.variables();
     let price = |j: usize| (program.cost[j] / program.matrix.column_slices(j).1[0]).abs();
     for j in (0..n).filter(|&j| run.options.crash_option > 0 && !program.is_fixed(j)) {

@@ -5,11 +5,12 @@
 //! (Forrest and Goldfarb, Math. Programming 57, 1992). Devex keeps the larger of the update's two
 //! squares and drops the cross term, which saves a solve (Harris, Math. Programming 5, 1973).
 
+use super::Basis;
 use super::tableau::Tableau;
-use super::{Basis, Program};
 use crate::linalg::SparseVector;
 use crate::lu::Density;
 use crate::model::{Pricing, State};
+use crate::program::Program;
 
 /// The reference set is renewed when a weight proves this many times too large.
 const DRIFT_LIMIT: f64 = 10.0;

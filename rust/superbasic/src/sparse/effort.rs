@@ -1,9 +1,7 @@
 //! Rough amounts of work, for the choice between methods. The unit is an entry visited by a solve.
 
-use super::kkt::LazyKkt;
-use super::{Curvature, Program};
-use crate::linalg::dense_degree;
-use crate::model::Watch;
+use crate::kkt::{LazyKkt, dense_degree};
+use crate::program::{Curvature, Program, Watch};
 
 /// A typical count for the interior method, its ordering and crossover included.
 const INTERIOR_ITERATIONS: f64 = 20.0;

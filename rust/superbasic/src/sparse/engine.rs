@@ -1,18 +1,20 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
+use super::Basis;
+use super::crossover::cross_over;
 use super::dual::{Dual, Forecast, Pause};
 use super::edges::Edges;
 use super::effort::{self, ORDERING_PASSES, interior_work, ordering_work, pass_work};
-use super::interior::{self, block};
-use super::kkt::LazyKkt;
 use super::primal::{Goal, Primal};
 use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
 use super::restart::Restart;
 use super::tableau::Tableau;
-use super::{Basis, Curvature, Diagonal, Program, Run};
+use crate::interior::{self, block};
+use crate::kkt::LazyKkt;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Change, Iteration, Method, State, Status, Watch};
+use crate::model::{Change, Iteration, Method, State, Status};
+use crate::program::{Curvature, Diagonal, Program, Run, Watch};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
@@ -209,7 +211,7 @@ impl Engine {
     }
 
     /// Whether the interior method is likely to beat a cold start of the active-set method.
-    pub(super) fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
+    pub fn interior_pays(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
         let Self { program, kkt, .. } = self;
         effort::cold_active_set_work(program).is_some_and(|cold| {
             interior_work(program, kkt, hessian, run.watch).is_some_and(|work| work < cold)
@@ -233,14 +235,7 @@ impl Engine {
         let mut last = basis.x[..n].to_vec();
         match interior::estimate(program, hessian, kkt, &mut last, run) {
             Ok(Some(estimate)) => {
-                interior::cross_over(
-                    &estimate,
-                    hessian.columns() == 0,
-                    program,
-                    basis,
-                    tools,
-                    run,
-                )?;
+                cross_over(&estimate, hessian.columns() == 0, program, basis, tools, run)?;
                 Ok(true)
             }
             Ok(None) => Ok(false),
@@ -269,7 +264,7 @@ impl Engine {
             return Ok(false);
         };
         tools.tableau.review();
-        interior::cross_over(&estimate, false, program, basis, tools, run).map(|()| true)
+        cross_over(&estimate, false, program, basis, tools, run).map(|()| true)
     }
 
     /// As [`solve_quadratic`](Self::solve_quadratic), but predicts the active set if many bounds

@@ -1,41 +1,28 @@
-//! The sparse LP and QP engine.
+//! The sparse active-set methods: primal and dual simplex, and the reduced-Hessian method for a QP.
 //!
-//! [`Engine`] works on a scaled [`Program`] and is what the SQP method calls. [`SparseSolver`]
-//! wraps it for a user's problem.
+//! [`Engine`] runs them on a scaled program, and keeps their basis from one run to the next.
 
-mod attempt;
 mod basis;
-mod convexity;
 mod crash;
-mod curvature;
+mod crossover;
 mod dual;
 mod edges;
 mod effort;
 mod engine;
-mod equilibration;
+mod export;
 mod flat;
-mod interior;
-mod kkt;
 mod nonbasic;
-mod notes;
-mod presolve;
+pub(crate) mod notes;
 mod primal;
-mod program;
 mod quadratic;
 mod ratio;
+mod record;
 mod restart;
-mod route;
-mod run;
-mod scaled;
-pub(crate) mod scaling;
-mod solver;
 mod tableau;
 
 pub(crate) use basis::Basis;
-pub(crate) use curvature::{Curvature, Diagonal, Parts};
+pub(crate) use crash::{crash, crash_diagonal};
 pub(crate) use engine::Engine;
 use engine::Tools;
 pub(crate) use notes::entry_range;
-pub(crate) use program::Program;
-pub(crate) use route::SparseSolver;
-pub(crate) use run::Run;
+pub(crate) use restart::polish;

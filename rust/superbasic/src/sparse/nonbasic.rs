@@ -3,10 +3,11 @@
 //! Each row keeps the entries of such columns ahead of the others, so a product with a sparse
 //! combination of rows touches only entries that count.
 
+use super::Basis;
 use super::flat::FlatColumns;
-use super::{Basis, Program};
 use crate::linalg::{SparseMatrix, SparseVector};
 use crate::model::State;
+use crate::program::Program;
 
 /// When a product touches more entries than this share of the columns, finding its nonzeros
 /// afterwards is faster than listing them as they arise.

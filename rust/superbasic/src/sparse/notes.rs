@@ -1,10 +1,11 @@
 //! The statistics that the engine gives a monitor which asks for them.
 
-use super::{Basis, Engine, Program, Run};
+use super::{Basis, Engine};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
-use crate::lu::Factors;
+use crate::lu::{self, Factors};
 use crate::model::{Demand, Note, State};
+use crate::program::{Program, Run};
 
 /// The least and the greatest nonzero magnitude in the leading columns.
 pub(crate) fn entry_range(program: &Program, columns: usize) -> (f64, f64) {
@@ -14,7 +15,7 @@ pub(crate) fn entry_range(program: &Program, columns: usize) -> (f64, f64) {
 }
 
 /// `units` covers the variables and then the rows.
-pub(super) fn scaling(program: &Program, units: &[f64]) -> Note {
+pub(crate) fn scaling(program: &Program, units: &[f64]) -> Note {
     let n = program.variables();
     Note::Scaling {
         variables: units[..n].to_vec(),
@@ -93,6 +94,6 @@ impl Engine {
             columns.push_column(program.matrix.column(j).filter(|entry| entry.1 != 0.0));
         }
         let go_on = |_| run.watch.check().is_ok();
-        Factors::default().factorize(&columns, &run.lu, &go_on) < level.len()
+        Factors::default().factorize(&columns, &lu::Settings::of(run.options), &go_on) < level.len()
     }
 }

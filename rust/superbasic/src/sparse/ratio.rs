@@ -5,7 +5,7 @@
 //! variables that reach their true bound by then. The growth makes every step positive, so no
 //! basis comes back.
 
-use super::Run;
+use crate::program::Run;
 
 /// The variable that stops a step.
 #[derive(Clone, Copy, Debug)]

@@ -4,9 +4,9 @@
 //! Each is tried once the active-set method has spent a fair share of what it would cost, or at
 //! once if the last solve changed many more bounds than that.
 
-use super::interior::block::Guess;
-use super::{Curvature, Engine, Run};
+use super::Engine;
 use crate::model::{State, Status};
+use crate::program::{Curvature, Run};
 
 /// For each predictor, the iterations that the active-set method always gets before it, and the
 /// share of the interior method's cost that it gets.
@@ -45,7 +45,7 @@ impl Restart {
             return spend(engine, hessian, run, (first.0, 0), budget)
                 .unwrap_or_else(|| finish_from_interior(engine, hessian, run));
         }
-        let guess = Guess::at(&engine.basis);
+        let guess = engine.basis.guess();
         let mut predicted = false;
         if self.rest.0 == 0 {
             if let Some(outcome) = spend(engine, hessian, run, first, BLOCK_BUDGET) {
@@ -112,13 +112,13 @@ fn finish_from_interior(
 
 /// Finishes from the interior method's prediction. That misses the bounds that are active with
 /// next to no multiplier, and there can be thousands of them.
-pub(super) fn polish(
+pub(crate) fn polish(
     engine: &mut Engine,
     hessian: &mut dyn Curvature,
     run: &mut Run,
 ) -> Result<bool, Status> {
     spend(engine, hessian, run, (run.iterations, 0), POLISH_BUDGET).unwrap_or_else(|| {
-        engine.start_from_guess(&Guess::at(&engine.basis), hessian, run)?;
+        engine.start_from_guess(&engine.basis.guess(), hessian, run)?;
         engine.solve_quadratic(hessian, run)
     })
 }

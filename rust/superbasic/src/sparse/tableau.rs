@@ -1,9 +1,10 @@
 //! One column and one row of the tableau B⁻¹(A -I): all that a change of basis needs.
 
+use super::Basis;
 use super::nonbasic::NonbasicRows;
-use super::{Basis, Program};
 use crate::linalg::SparseVector;
 use crate::lu::Density;
+use crate::program::Program;
 
 /// Smaller entries of a tableau row are rounding error.
 const NEGLIGIBLE: f64 = 1e-14;

@@ -9,7 +9,8 @@
 use crate::linalg::SparseVector;
 use crate::linalg::random::Random;
 use crate::model::State;
-use crate::sparse::{Basis, Program};
+use crate::program::Program;
+use crate::sparse::Basis;
 
 /// Costs move by about this many optimality tolerances, relative to one plus their size.
 const PERTURBATION: f64 = 5.0;

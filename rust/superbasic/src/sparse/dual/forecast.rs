@@ -1,7 +1,6 @@
 //! A guess at how much work the dual method has left, and at whether it will end at all.
 
-use crate::model::Watch;
-use crate::sparse::Run;
+use crate::program::{Run, Watch};
 
 /// A typical number of iterations to come, for each variable that violates a bound on a cold start.
 const ITERATIONS_PER_VIOLATION: f64 = 6.0;

@@ -16,14 +16,15 @@ pub(super) use self::forecast::Forecast;
 use self::ratio::{LongStep, Trial};
 use self::rows::{Row, Rows};
 use self::shortlist::Shortlist;
+use super::Basis;
 use super::primal::Goal;
-use super::run::Step;
+use super::record::Step;
 use super::tableau::Tableau;
-use super::{Basis, Program, Run};
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
 use crate::lu::Density;
 use crate::model::{Phase, State, Status};
+use crate::program::{Program, Run};
 
 /// Smaller entries of the pivot row are not pivots, with new factors and with updated ones.
 const SMALLEST_PIVOT: [f64; 2] = [1e-9, 1e-7];

@@ -5,7 +5,7 @@
 //! and others, Oper. Res. 40, 1992), with the working set renewed as the method goes.
 
 use super::columns::Columns;
-use crate::sparse::Program;
+use crate::program::Program;
 
 /// The list starts with this many columns for each row, and at least the second number.
 const LENGTH: (usize, usize) = (6, 1000);

@@ -8,7 +8,8 @@
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
 use crate::model::State;
-use crate::sparse::{Basis, Program, Run};
+use crate::program::{Program, Run};
+use crate::sparse::Basis;
 
 /// Marks a variable that is still in the list but no longer improves the objective.
 const LAPSED: f64 = -1.0;

@@ -6,11 +6,12 @@ mod costs;
 
 use self::costs::{Costs, violation_cost};
 use super::ratio::Block;
-use super::run::Step;
-use super::{Basis, Program, Run, Tools};
+use super::record::Step;
+use super::{Basis, Tools};
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Phase, State, Status};
+use crate::program::{Program, Run};
 
 /// A pivot below this share of its column is taken only when no other variable can enter.
 const SMALL_PIVOT: f64 = 1e-7;

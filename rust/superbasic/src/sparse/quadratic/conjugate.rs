@@ -4,7 +4,7 @@ use super::null_space::{Model, NullSpace};
 use super::range_space::RangeSpace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
 use crate::model::Status;
-use crate::sparse::Run;
+use crate::program::Run;
 
 /// A direction whose curvature is below this share of the largest seen counts as flat.
 const FLAT: f64 = 1e-14;

@@ -17,10 +17,11 @@ pub(super) use self::null_space::Model;
 use self::pricing::{Candidate, Pricer};
 use self::step::{Move, Stepper};
 use self::subspace::Subspace;
-use super::run::Step;
-use super::{Run, Tools};
+use super::Tools;
+use super::record::Step;
 use crate::linalg::kernels::{axpy, max_norm};
 use crate::model::{Change, Phase, State, Status};
+use crate::program::Run;
 
 /// After a full step, pricing may go ahead when the reduced gradient has fallen to this share.
 const SUBSPACE_TOLERANCE: f64 = 0.1;

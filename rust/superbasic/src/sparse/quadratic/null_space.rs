@@ -2,10 +2,11 @@
 //!
 //! A move v of the superbasic variables becomes p = Z v with p_S = v, B p_B = -S v and p_N = 0.
 
+use crate::kkt::LazyKkt;
 use crate::linalg::kernels::dot;
 use crate::model::Status;
-use crate::sparse::kkt::LazyKkt;
-use crate::sparse::{Basis, Curvature, Program};
+use crate::program::{Curvature, Program};
+use crate::sparse::Basis;
 
 /// The problem and the point, as the parts of the method share them.
 pub(in crate::sparse) struct Model<'a> {

@@ -6,10 +6,10 @@
 //! preconditions conjugate gradients, which seldom need a second step.
 
 use super::null_space::Model;
+use crate::kkt::OFF;
 use crate::model::{State, Status};
+use crate::program::{Program, Run};
 use crate::sparse::effort::pass_work;
-use crate::sparse::kkt::OFF;
-use crate::sparse::{Program, Run};
 
 /// The regularisation, relative to the size of H.
 const REGULARISATION: f64 = 1e-10;

@@ -4,11 +4,11 @@
 use super::null_space::Model;
 use super::subspace::Subspace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
-use crate::model::check::{FLAT, relative_curvature};
 use crate::model::{Pricing, Status};
-use crate::sparse::convexity::NEARLY_CONVEX;
+use crate::program::Run;
+use crate::sparse::Tools;
 use crate::sparse::ratio::Block;
-use crate::sparse::{Run, Tools};
+use crate::verdict::{FLAT, NEARLY_CONVEX, relative_curvature};
 
 /// Basic variables that move this many times faster than the superbasics show a poor basis.
 const SKEW_LIMIT: f64 = 1e6;

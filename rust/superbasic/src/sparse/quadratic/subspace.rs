@@ -10,7 +10,7 @@ use super::range_space::RangeSpace;
 use crate::linalg::kernels::dot;
 use crate::linalg::random::Random;
 use crate::model::{QpSolver, State, Status};
-use crate::sparse::Run;
+use crate::program::Run;
 
 /// Left to itself, the dense factor grows to this order when there is nothing better.
 const DENSE_LIMIT: usize = 2000;

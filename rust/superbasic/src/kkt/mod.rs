@@ -1,0 +1,7 @@
+//! Sparse symmetric indefinite systems: their ordering, their factors, and borders for changes.
+
+mod bordered;
+mod ldl;
+
+pub(crate) use bordered::{Kkt, LazyKkt, OFF};
+pub(crate) use ldl::{Ldl, dense_degree};

@@ -1,0 +1,10 @@
+//! Nonlinear programs: their functions, the models of their Hessians, and the SQP method.
+
+mod attempts;
+mod hessian;
+mod problem;
+mod sqp;
+
+pub(crate) use attempts::NonlinearSolver;
+pub(crate) use hessian::validate as validate_estimate;
+pub use problem::{JacobianEntry, find_pattern};

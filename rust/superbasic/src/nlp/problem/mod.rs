@@ -1,0 +1,16 @@
+//! A nonlinear program as the methods see it: its structure, its sizes and its functions.
+
+mod differences;
+mod evaluator;
+mod pattern;
+mod sizes;
+mod structure;
+mod usrfun;
+mod verify;
+
+pub(super) use differences::Accuracy;
+pub(super) use evaluator::Evaluator;
+pub use pattern::{JacobianEntry, find_pattern};
+pub(super) use sizes::Sizes;
+pub(super) use structure::{Point, Structure};
+pub(super) use verify::Fault;

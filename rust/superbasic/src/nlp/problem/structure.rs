@@ -1,0 +1,132 @@
+//! What is linear and what is not in a nonlinear program, and the point type built on that.
+
+use crate::linalg::SparseMatrix;
+use crate::model::{NonlinearProgram, Options};
+
+/// The fixed facts of a problem, in the user's order and units.
+pub(in crate::nlp) struct Structure {
+    /// The variables, the nonlinear ones first.
+    pub order: Vec<usize>,
+    /// How many variables are nonlinear.
+    pub nonlinear: usize,
+    /// The rows other than the objective.
+    pub constraints: Vec<usize>,
+    /// The constraints that usrfun contributes to.
+    pub curved: Vec<usize>,
+    /// For each row, whether usrfun contributes to it.
+    pub is_curved: Vec<bool>,
+    pub objective: Option<usize>,
+    /// The objective row's weight in what is minimised: 1, -1, or 0 to seek a feasible point.
+    pub sense: f64,
+    /// The limits of the variables and then the rows. The objective row has none.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// A, with explicit zeros wherever usrfun has a derivative.
+    pub linear: SparseMatrix,
+    /// Where each of usrfun's derivatives goes among the values of `linear`.
+    pub slots: Vec<usize>,
+}
+
+/// x, with F(x) and its Jacobian.
+#[derive(Clone)]
+pub(in crate::nlp) struct Point {
+    pub x: Vec<f64>,
+    pub values: Vec<f64>,
+    pub jacobian: SparseMatrix,
+}
+
+impl Structure {
+    pub fn new(problem: &NonlinearProgram, options: &Options) -> Self {
+        let (n, m) = (problem.variables(), problem.rows());
+        let (mut is_nonlinear, mut is_curved) = (vec![false; n], vec![false; m]);
+        problem.positions().for_each(|(i, j)| (is_curved[i], is_nonlinear[j]) = (true, true));
+        let a = problem.matrix.to_sparse();
+        let entries = a.entries().chain(problem.positions().map(|(i, j)| (i, j, 0.0)));
+        let linear = SparseMatrix::from_entries(m, n, entries).expect("the pattern was validated");
+        let mut order: Vec<usize> = (0..n).collect();
+        order.sort_by_key(|&j| !is_nonlinear[j]);
+        let constraints: Vec<usize> =
+            (0..m).filter(|&i| Some(i) != problem.objective_row).collect();
+        let mut structure = Self {
+            order,
+            nonlinear: is_nonlinear.iter().filter(|&&flag| flag).count(),
+            curved: constraints.iter().copied().filter(|&i| is_curved[i]).collect(),
+            constraints,
+            is_curved,
+            objective: problem.objective_row,
+            sense: 0.0,
+            lower: Vec::new(),
+            upper: Vec::new(),
+            slots: problem.positions().filter_map(|(i, j)| linear.position(i, j)).collect(),
+            linear,
+        };
+        structure.load(problem, options);
+        structure
+    }
+
+    /// Reads the bounds and the sense afresh.
+    pub fn load(&mut self, problem: &NonlinearProgram, options: &Options) {
+        (self.lower, self.upper) = problem.bounds.stacked(options.infinite_bound_size).unzip();
+        self.sense = 0.0;
+        if let Some(row) = self.objective {
+            let j = self.variables() + row;
+            (self.lower[j], self.upper[j]) = (f64::NEG_INFINITY, f64::INFINITY);
+            self.sense = if problem.maximize { -1.0 } else { 1.0 };
+        }
+    }
+
+    pub fn variables(&self) -> usize {
+        self.order.len()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.is_curved.len()
+    }
+
+    /// The limits of row i.
+    #[inline]
+    pub fn row_bounds(&self, i: usize) -> (f64, f64) {
+        (self.lower[self.variables() + i], self.upper[self.variables() + i])
+    }
+
+    /// How far a value of row i lies outside its limits.
+    #[inline]
+    pub fn violation(&self, i: usize, value: f64) -> f64 {
+        let (lower, upper) = self.row_bounds(i);
+        (lower - value).max(value - upper).max(0.0)
+    }
+
+    /// What is minimised, given a value or a rate of change for each row.
+    #[inline]
+    pub fn minimised(&self, rows: &[f64]) -> f64 {
+        self.objective.map_or(0.0, |row| self.sense * rows[row])
+    }
+
+    /// Moves x inside its bounds.
+    pub fn clip(&self, x: &mut [f64]) {
+        for (x, (&lower, &upper)) in x.iter_mut().zip(self.lower.iter().zip(&self.upper)) {
+            *x = x.max(lower).min(upper);
+        }
+    }
+
+    /// The point x as far as it is known without usrfun.
+    pub fn point(&self, x: &[f64]) -> Point {
+        let mut values = vec![0.0; self.rows()];
+        self.linear.multiply(x, &mut values);
+        Point { x: x.to_vec(), values, jacobian: self.linear.clone() }
+    }
+
+    /// The gradient of the Lagrangian, sense f - y'F. The objective row's entry of y is zero.
+    pub fn lagrangian_gradient(&self, point: &Point, y: &mut [f64], gradient: &mut [f64]) {
+        self.objective.iter().for_each(|&row| y[row] = -self.sense);
+        gradient.iter_mut().enumerate().for_each(|(j, g)| *g = -point.jacobian.column_dot(j, y));
+        self.objective.iter().for_each(|&row| y[row] = 0.0);
+    }
+
+    /// The derivative of what is minimised by variable j.
+    #[inline]
+    pub fn gradient(&self, point: &Point, j: usize) -> f64 {
+        let slot = self.objective.and_then(|row| point.jacobian.position(row, j));
+        slot.map_or(0.0, |k| self.sense * point.jacobian.values[k])
+    }
+}

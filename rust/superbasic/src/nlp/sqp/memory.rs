@@ -1,0 +1,32 @@
+//! What a solve hands on to the next one.
+
+use super::search::Line;
+use super::secant::QuasiNewton;
+use super::subproblem::{Step, Subproblem};
+use crate::model::{NonlinearProgram, Options};
+use crate::nlp::problem::{Point, Sizes, Structure};
+
+pub(in crate::nlp) struct Memory {
+    pub structure: Structure,
+    pub subproblem: Subproblem,
+    pub hessian: QuasiNewton,
+    pub sizes: Sizes,
+}
+
+impl Memory {
+    pub fn new(problem: &NonlinearProgram, options: &Options) -> Self {
+        let structure = Structure::new(problem, options);
+        Self {
+            subproblem: Subproblem::new(&structure),
+            hessian: QuasiNewton::new(&structure, options),
+            sizes: Sizes::ones(&structure),
+            structure,
+        }
+    }
+
+    /// The line from a point along the last subproblem's step.
+    pub fn line<'a>(&'a self, from: &'a Point, step: &'a Step, options: &'a Options) -> Line<'a> {
+        let Self { structure, subproblem, sizes, .. } = self;
+        Line { structure, sizes, options, subproblem, from, step }
+    }
+}

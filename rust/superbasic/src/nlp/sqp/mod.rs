@@ -1,0 +1,16 @@
+//! Sequential quadratic programming with a quasi-Newton Hessian and an augmented Lagrangian line
+//! search (Gill, Murray and Saunders, SIAM J. Optim. 12, 2002), on the sparse engine.
+
+pub(super) mod convergence;
+mod direction;
+mod elastic;
+mod journal;
+mod line_search;
+pub(super) mod major;
+pub(super) mod memory;
+mod merit;
+mod progress;
+mod search;
+mod secant;
+pub(super) mod start;
+pub(super) mod subproblem;

@@ -1,0 +1,237 @@
+//! One move along a subproblem's step: the limits on its length, and the trials of the search.
+
+use super::journal::Flag;
+use super::line_search::{LineSearch, Trial, Verdict};
+use super::merit::Merit;
+use super::subproblem::{Step, Subproblem};
+use crate::linalg::kernels::max_norm;
+use crate::model::{Options, Status};
+use crate::nlp::problem::{Accuracy, Evaluator, Point, Sizes, Structure};
+use crate::program::Watch;
+
+/// Below this violation, the merit function alone judges steps.
+const FUNNEL_END: f64 = 1e-5;
+
+/// What stays the same through a search.
+pub(in crate::nlp) struct Line<'a> {
+    pub structure: &'a Structure,
+    pub sizes: &'a Sizes,
+    pub options: &'a Options,
+    pub subproblem: &'a Subproblem,
+    pub from: &'a Point,
+    pub step: &'a Step,
+}
+
+/// How a search ended.
+#[derive(Clone, Copy, Default)]
+pub(in crate::nlp) struct Move {
+    /// Zero if no step would do.
+    pub length: f64,
+    pub merit: f64,
+    pub decrease: f64,
+    /// The rounding error in the merit function.
+    pub noise: f64,
+    /// What cut the step short, or let it through.
+    pub flag: Option<Flag>,
+}
+
+/// The trial point and the limit on its violations.
+pub(in crate::nlp) struct Search {
+    pub trial: Point,
+    /// The violation that each row may reach.
+    limits: Vec<f64>,
+    /// The violation that a step must beat in order to overrule the merit function.
+    funnel: f64,
+    rates: Vec<f64>,
+}
+
+impl Line<'_> {
+    /// The largest move of a nonlinear variable, as a share of the size of x.
+    fn relative_size(&self) -> f64 {
+        let nonlinear = &self.structure.order[..self.structure.nonlinear];
+        let largest = |v: &[f64]| {
+            nonlinear.iter().fold(0f64, |most, &j| most.max(v[j].abs() / self.sizes.variables[j]))
+        };
+        largest(&self.step.direction) / (1.0 + largest(&self.from.x))
+    }
+
+    /// The first step length to try.
+    pub fn first_length(&self) -> f64 {
+        (self.options.major_step_limit / self.relative_size()).min(1.0)
+    }
+
+    /// Sets x to the point at a step length.
+    pub fn advance(&self, length: f64, x: &mut [f64]) {
+        self.subproblem.advance(self.structure, &self.from.x, self.step, length, x);
+    }
+
+    /// The step length below which no variable changes by this share of its size.
+    fn shortest(&self, precision: f64) -> f64 {
+        let moves = self.from.x.iter().zip(&self.sizes.variables).zip(&self.step.direction);
+        let lengths =
+            moves.map(|((x, size), rate)| precision * x.abs().max(1e-6 * size) / rate.abs());
+        lengths.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The sum of the nonlinear rows' violations, each over its size.
+    fn violation(&self, point: &Point) -> f64 {
+        let scaled = |&i: &usize| self.structure.violation(i, point.values[i]) / self.sizes.rows[i];
+        self.structure.curved.iter().map(scaled).sum()
+    }
+}
+
+impl Search {
+    pub fn new(structure: &Structure, sizes: &Sizes, start: &Point, options: &Options) -> Self {
+        let worst = structure
+            .curved
+            .iter()
+            .map(|&i| structure.violation(i, start.values[i]) / sizes.rows[i])
+            .fold(1.0, f64::max);
+        let limits = sizes
+            .rows
+            .iter()
+            .map(|size| options.violation_limit * (worst * size).max(1.0))
+            .collect();
+        Self {
+            trial: start.clone(),
+            limits,
+            funnel: f64::INFINITY,
+            rates: vec![0.0; structure.rows()],
+        }
+    }
+
+    /// Searches from the merit function's value and slope at the start. Unless it fails, `trial`
+    /// ends as the new point, with its Jacobian.
+    pub fn run(
+        &mut self,
+        line: &Line,
+        merit: &Merit,
+        (value, slope): (f64, f64),
+        evaluator: &mut Evaluator,
+        watch: &mut Watch,
+    ) -> Result<Move, Status> {
+        let Line { structure, options, .. } = line;
+        let noise = options.function_precision * merit.magnitude(structure, line.sizes, line.from);
+        let mut length = line.first_length();
+        let mut outcome = Move {
+            merit: value,
+            noise,
+            flag: (length < 1.0).then_some(Flag::StepLimit),
+            ..Move::default()
+        };
+        // Forward differences cannot see over much less than their own step.
+        let forward = evaluator.estimates() && evaluator.accuracy == Accuracy::Forward;
+        let shortest = line.shortest(if forward {
+            0.1 * options.function_precision.sqrt()
+        } else {
+            f64::EPSILON
+        });
+        if length <= shortest || slope.is_nan() || slope > noise {
+            return Ok(outcome);
+        }
+        let begin = || {
+            LineSearch::new(value, slope.min(0.0), options.linesearch_tolerance, noise, shortest)
+        };
+        let mut search = begin();
+        let with_slopes = options.derivative_linesearch && !evaluator.estimates();
+        let mut first = true;
+        loop {
+            watch.check()?;
+            let mut trial = self.evaluate(
+                line,
+                merit,
+                (length, with_slopes),
+                evaluator,
+                watch,
+                &mut outcome.flag,
+            )?;
+            let mut verdict = search.judge(trial);
+            let refused = std::mem::take(&mut first) && verdict != Verdict::Accept(length);
+            if refused && trial.value.is_finite() && self.enters_funnel(line, length) {
+                (verdict, outcome.flag) = (Verdict::Accept(length), Some(Flag::Funnel));
+            }
+            if let Verdict::Accept(best) = verdict {
+                if best != length || !with_slopes {
+                    trial = self.evaluate(
+                        line,
+                        merit,
+                        (best, true),
+                        evaluator,
+                        watch,
+                        &mut outcome.flag,
+                    )?;
+                }
+                if trial.value.is_finite() {
+                    return Ok(Move {
+                        length: best,
+                        merit: trial.value,
+                        decrease: value - trial.value,
+                        ..outcome
+                    });
+                }
+                // The values are defined there, but the derivatives are not.
+                search = begin();
+                verdict = search.judge(trial);
+            }
+            match verdict {
+                Verdict::Try(next) => length = next,
+                _ => return Ok(outcome),
+            }
+        }
+    }
+
+    /// Whether the trial point cuts the violation enough to be taken whatever the merit function
+    /// says. Each such step narrows the funnel, so they cannot go on without reaching feasibility.
+    fn enters_funnel(&mut self, line: &Line, length: f64) -> bool {
+        let (before, after) = (line.violation(line.from), line.violation(&self.trial));
+        let width = before.min(self.funnel);
+        let enters = before > FUNNEL_END && after < (1.0 - 0.5 * length) * width;
+        if enters {
+            self.funnel = (after * width).sqrt();
+        }
+        enters
+    }
+
+    fn evaluate(
+        &mut self,
+        line: &Line,
+        merit: &Merit,
+        (length, with_slope): (f64, bool),
+        evaluator: &mut Evaluator,
+        watch: &mut Watch,
+        flag: &mut Option<Flag>,
+    ) -> Result<Trial, Status> {
+        let (structure, point) = (line.structure, &mut self.trial);
+        let refused = Trial { length, value: f64::INFINITY, slope: None };
+        line.advance(length, &mut point.x);
+        if !max_norm(&point.x).is_finite() || (point.x == line.from.x && length < 1.0) {
+            return Ok(refused);
+        }
+        let mut outcome = evaluator.values(structure, point);
+        // An elastic step may plan to violate a row, and is not held to less than its plan.
+        let planned =
+            |i: usize| structure.violation(i, line.from.values[i] + length * line.step.rates[i]);
+        let excessive = |&i: &usize| {
+            structure.violation(i, point.values[i]) > self.limits[i].max(1.1 * planned(i))
+        };
+        if outcome.is_ok() && structure.curved.iter().any(excessive) {
+            *flag = Some(Flag::ViolationLimit);
+            return Ok(refused);
+        }
+        if with_slope {
+            outcome = outcome.and_then(|()| evaluator.jacobian(structure, point, watch));
+        }
+        match outcome {
+            Err(Status::UndefinedFunction) => {
+                *flag = Some(Flag::Undefined);
+                return Ok(refused);
+            }
+            other => other?,
+        }
+        let slope = with_slope.then(|| {
+            point.jacobian.multiply(&line.step.direction, &mut self.rates);
+            merit.slope(structure, point, &self.rates, length)
+        });
+        Ok(Trial { length, value: merit.value(structure, point, length), slope })
+    }
+}

@@ -1,0 +1,306 @@
+//! The QP subproblem, for the step p from the current point:
+//!
+//! ```text
+//! minimise g'p + p'Hp/2 + weights'(v + w)   subject to   bounds on x + p and F + Jp + v - w.
+//! ```
+//!
+//! The elastic variables v and w are fixed at zero for a row without a weight. The engine's
+//! columns are the variables in the structure's order, then v and w row by row, then the slacks.
+//! Its basis carries over from one subproblem to the next.
+
+use crate::linalg::SparseMatrix;
+use crate::model::{Iteration, Method, Note, Solution, State, Status};
+use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::program::{Curvature, Program, Run, power_of_two};
+use crate::sparse::{Engine, entry_range};
+
+/// A row whose derivatives have shrunk below this share of its size is not scaled up further,
+/// since they may be nothing but rounding error.
+const FADED: f64 = 1e-3;
+
+/// The solution of a subproblem, in the user's order and units.
+pub(in crate::nlp) struct Step {
+    pub direction: Vec<f64>,
+    /// For minimising. The objective row's entry is zero.
+    pub multipliers: Vec<f64>,
+    /// Jp, for every row.
+    pub rates: Vec<f64>,
+    /// p'Hp.
+    pub curvature: f64,
+    /// Whether the subproblem was solved to optimality.
+    pub complete: bool,
+}
+
+impl Step {
+    pub fn zero(structure: &Structure) -> Self {
+        let rows = vec![0.0; structure.rows()];
+        Self {
+            direction: vec![0.0; structure.variables()],
+            multipliers: rows.clone(),
+            rates: rows,
+            curvature: 0.0,
+            complete: false,
+        }
+    }
+}
+
+pub(in crate::nlp) struct Subproblem {
+    engine: Engine,
+    /// The user's value of one unit of each variable and row in the engine.
+    units: Sizes,
+    /// Whether the engine holds the Jacobian, if that is constant.
+    loaded: bool,
+    product: Vec<f64>,
+}
+
+impl Subproblem {
+    pub fn new(structure: &Structure) -> Self {
+        let m = structure.constraints.len();
+        let mut matrix = SparseMatrix::with_capacity(
+            m,
+            structure.variables() + 3 * m,
+            structure.linear.nonzeros() + 3 * m,
+        );
+        for &j in &structure.order {
+            let rows =
+                structure.linear.column(j).filter(|entry| Some(entry.0) != structure.objective);
+            matrix.push_column(rows.map(|(i, _)| {
+                (i - usize::from(structure.objective.is_some_and(|row| row < i)), 0.0)
+            }));
+        }
+        (0..2 * m).for_each(|k| matrix.push_column([(k / 2, if k % 2 == 0 { 1.0 } else { -1.0 })]));
+        let units = Sizes { variables: Vec::new(), rows: vec![1.0; structure.rows()] };
+        Self {
+            engine: Engine::new(Program::new(matrix)),
+            units,
+            loaded: false,
+            product: vec![0.0; structure.nonlinear],
+        }
+    }
+
+    pub fn program(&self) -> &Program {
+        &self.engine.program
+    }
+
+    /// Linearises the problem at a point, with no elastic rows.
+    pub fn load(&mut self, structure: &Structure, point: &Point, sizes: &Sizes) {
+        let rescaled = self.units.variables != sizes.variables;
+        if rescaled || !self.loaded || !structure.curved.is_empty() {
+            self.load_matrix(structure, point, sizes);
+        }
+        let (program, first_slack) =
+            (&mut self.engine.program, structure.variables() + 2 * structure.constraints.len());
+        for (k, &j) in structure.order.iter().enumerate() {
+            let unit = self.units.variables[j];
+            program.cost[k] = structure.gradient(point, j) * unit;
+            program.lower[k] = (structure.lower[j] - point.x[j]) / unit;
+            program.upper[k] = (structure.upper[j] - point.x[j]) / unit;
+        }
+        for (k, &i) in structure.constraints.iter().enumerate() {
+            let (lower, upper) = structure.row_bounds(i);
+            program.lower[first_slack + k] = (lower - point.values[i]) / self.units.rows[i];
+            program.upper[first_slack + k] = (upper - point.values[i]) / self.units.rows[i];
+        }
+        self.set_weights(structure, |_| None);
+        self.engine.basis.x.fill(0.0);
+    }
+
+    fn load_matrix(&mut self, structure: &Structure, point: &Point, sizes: &Sizes) {
+        self.units.variables.clone_from(&sizes.variables);
+        self.units.measure_rows(point);
+        for (unit, size) in self.units.rows.iter_mut().zip(&sizes.rows) {
+            *unit = power_of_two(unit.max(FADED * size));
+        }
+        let mut values = self.engine.program.matrix.values.iter_mut();
+        for &j in &structure.order {
+            let rows =
+                point.jacobian.column(j).filter(|entry| Some(entry.0) != structure.objective);
+            for ((i, derivative), value) in rows.zip(&mut values) {
+                *value = derivative * self.units.variables[j] / self.units.rows[i];
+            }
+        }
+        self.engine.matrix_changed();
+        self.loaded = true;
+    }
+
+    /// Makes elastic the rows that are given a cost for each unit of violation.
+    pub fn set_weights(&mut self, structure: &Structure, weight: impl Fn(usize) -> Option<f64>) {
+        let program = &mut self.engine.program;
+        for (k, &i) in structure.constraints.iter().enumerate() {
+            let pair = structure.variables() + 2 * k..structure.variables() + 2 * k + 2;
+            let (cost, upper) =
+                weight(i).map_or((0.0, 0.0), |weight| (weight * self.units.rows[i], f64::INFINITY));
+            program.cost[pair.clone()].fill(cost);
+            program.upper[pair].fill(upper);
+        }
+    }
+
+    /// Drops the objective and the nonlinear rows, which are not known before usrfun is called.
+    pub fn keep_linear_rows(&mut self, structure: &Structure) {
+        let program = &mut self.engine.program;
+        program.cost.fill(0.0);
+        let first_slack = program.variables();
+        for (k, _) in
+            structure.constraints.iter().enumerate().filter(|&(_, &i)| structure.is_curved[i])
+        {
+            (program.lower[first_slack + k], program.upper[first_slack + k]) =
+                (f64::NEG_INFINITY, f64::INFINITY);
+        }
+    }
+
+    /// Chooses a first basis for the loaded problem. Without states, the variables inside their
+    /// bounds are free to move, and the equalities are active.
+    pub fn start(
+        &mut self,
+        structure: &Structure,
+        states: Option<&[State]>,
+        row_states: Option<&[State]>,
+        run: &Run,
+    ) {
+        let Engine { program, basis, .. } = &mut self.engine;
+        let first_slack = program.variables();
+        basis.states.fill(State::Lower);
+        let limit = run.options.superbasics_limit.unwrap_or(usize::MAX);
+        let mut room = limit.saturating_sub(usize::from(program.rows() == 0));
+        for (k, &j) in structure.order.iter().enumerate() {
+            basis.states[k] = match states.map_or(State::Between, |states| states[j]) {
+                State::Between if row_states.is_none() => match program.held_at(k, 0.0) {
+                    State::Between if room > 0 => {
+                        room -= 1;
+                        State::Superbasic
+                    }
+                    held => held,
+                },
+                given => given,
+            };
+        }
+        for (k, &i) in structure.constraints.iter().enumerate() {
+            basis.states[first_slack + k] = row_states.map_or(State::Basic, |states| states[i]);
+        }
+        if row_states.is_some() {
+            basis.adopt_states(program, run)
+        } else {
+            basis.select(program, run)
+        }
+    }
+
+    /// Solves the loaded problem. Without a Hessian it is an LP. Multipliers and step are those
+    /// of the last iterate, whatever the outcome.
+    pub fn solve(
+        &mut self,
+        structure: &Structure,
+        point: &Point,
+        hessian: Option<&mut dyn Curvature>,
+        run: &mut Run,
+        step: &mut Step,
+    ) -> Result<(), Status> {
+        self.engine.hessian_changed();
+        self.engine.basis.review(&self.engine.program, run);
+        step.curvature = 0.0;
+        let outcome = match hessian {
+            Some(hessian) => {
+                let outcome = match run.options.method {
+                    Method::Interior => self
+                        .engine
+                        .start_from_interior(hessian, run)
+                        .and_then(|_| self.engine.solve_quadratic(hessian, run)),
+                    _ if run.options.allows_interior() => {
+                        self.engine.solve_quadratic_or_restart(hessian, run)
+                    }
+                    _ => self.engine.solve_quadratic(hessian, run),
+                };
+                let p = &self.engine.basis.x[..structure.nonlinear];
+                hessian.apply(p, &mut self.product)?;
+                step.curvature = crate::linalg::kernels::dot(p, &self.product);
+                outcome
+            }
+            None => self.engine.solve_linear(run).map(|()| true),
+        };
+        step.complete = outcome == Ok(true);
+        let Engine { program, basis, .. } = &self.engine;
+        for (k, &j) in structure.order.iter().enumerate() {
+            step.direction[j] =
+                basis.x[k].max(program.lower[k]).min(program.upper[k]) * self.units.variables[j];
+        }
+        for (k, &i) in structure.constraints.iter().enumerate() {
+            let active =
+                matches!(basis.states[program.variables() + k], State::Lower | State::Upper);
+            step.multipliers[i] = if active { basis.y[k] / self.units.rows[i] } else { 0.0 };
+        }
+        point.jacobian.multiply(&step.direction, &mut step.rates);
+        outcome.map(|_| ())
+    }
+
+    /// The largest violation that an infeasible subproblem was left with, in its own units.
+    pub fn violation(&self) -> f64 {
+        self.engine.basis.violation(&self.engine.program)
+    }
+
+    /// Sets `x` to `from` plus a multiple of the direction. A full step ends exactly on the bounds
+    /// that the subproblem made active.
+    pub fn advance(
+        &self,
+        structure: &Structure,
+        from: &[f64],
+        step: &Step,
+        length: f64,
+        x: &mut [f64],
+    ) {
+        for (&j, state) in structure.order.iter().zip(&self.engine.basis.states) {
+            x[j] = match state {
+                State::Lower if length == 1.0 => structure.lower[j],
+                State::Upper if length == 1.0 => structure.upper[j],
+                _ => (from[j] + length * step.direction[j])
+                    .max(structure.lower[j])
+                    .min(structure.upper[j]),
+            };
+        }
+    }
+
+    /// Copies the states into a solution. A row whose elastic variable moves takes its state.
+    pub fn export_states(&self, structure: &Structure, solution: &mut Solution) {
+        let (states, n) = (&self.engine.basis.states, structure.variables());
+        solution.states = vec![State::Between; n];
+        structure.order.iter().zip(states).for_each(|(&j, &state)| solution.states[j] = state);
+        solution.row_states = vec![State::Basic; structure.rows()];
+        for (k, &i) in structure.constraints.iter().enumerate() {
+            let moving = states[n + 2 * k..][..2]
+                .iter()
+                .find(|s| matches!(s, State::Basic | State::Superbasic));
+            solution.row_states[i] =
+                *moving.unwrap_or(&states[self.engine.program.variables() + k]);
+        }
+        solution.superbasics = self.superbasics();
+    }
+
+    /// The user's number of each of the engine's columns. A row's elastics have the row's.
+    pub fn numbers(&self, structure: &Structure) -> Vec<usize> {
+        let rows = structure.constraints.iter().map(|&i| structure.variables() + i);
+        let elastics = rows.clone().flat_map(|k| [k, k]);
+        structure.order.iter().copied().chain(elastics).chain(rows).collect()
+    }
+
+    pub fn scaling(&self, structure: &Structure, sizes: &Sizes) -> Note {
+        let entries = entry_range(self.program(), structure.variables());
+        Note::Scaling { variables: sizes.variables.clone(), rows: sizes.rows.clone(), entries }
+    }
+
+    /// What the log of a major iteration shows of the last QP.
+    pub fn describe(&mut self) -> Iteration<'static> {
+        self.engine.describe()
+    }
+
+    pub fn superbasics(&self) -> usize {
+        self.engine.basis.count(State::Superbasic)
+    }
+
+    /// Whether some linear variables could move at no cost from the last solution.
+    pub fn has_level_move(&self, structure: &Structure, run: &Run) -> bool {
+        self.engine.has_level_move(structure.nonlinear, run)
+    }
+
+    /// Whether the last solution may not be the only one.
+    pub fn is_weak(&mut self, hessian: &mut dyn Curvature, run: &mut Run) -> bool {
+        self.engine.is_weak(Some(hessian), run).unwrap_or(true)
+    }
+}

@@ -1,0 +1,137 @@
+//! The engines of one LP or QP, and the passage from one to another.
+
+use super::{SparseSolver, choice, recession};
+use crate::dense::DenseSolver;
+use crate::model::{Engine, Method, Options, QuadraticProgram, Solution, Start, Status};
+use crate::program::Watch;
+
+/// Solves a nonconvex QP that is too large for the dense engine, from the solution's x.
+pub(crate) type Detour = fn(&QuadraticProgram, &Options, &mut Watch, &mut Solution);
+
+/// The engine that solved last, with its factors.
+#[derive(Default)]
+pub(crate) enum Engines {
+    #[default]
+    Unchosen,
+    Dense(Box<DenseSolver>),
+    Sparse(Box<SparseSolver>),
+}
+
+impl Engines {
+    /// Notes that A has new values.
+    pub fn matrix_changed(&mut self) {
+        match self {
+            Self::Dense(dense) => dense.matrix_changed(),
+            _ => *self = Self::Unchosen,
+        }
+    }
+
+    /// Notes that H has new values.
+    pub fn hessian_changed(&mut self) {
+        match self {
+            Self::Dense(dense) => dense.hessian_changed(),
+            _ => *self = Self::Unchosen,
+        }
+    }
+
+    /// Notes that a QP has new bounds. The sparse engine's test of convexity relied on the
+    /// equalities.
+    pub fn bounds_changed(&mut self, loosens_equality: impl FnOnce() -> bool) {
+        if matches!(self, Self::Sparse(_)) && loosens_equality() {
+            *self = Self::Unchosen;
+        }
+    }
+
+    /// Solves from `start`, or else from `solution`, which is the last one or still empty.
+    pub fn solve(
+        &mut self,
+        detour: Detour,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) {
+        let mut last = None;
+        if let Self::Unchosen = self {
+            *self = Self::new(choice::prefers_dense(problem, options), problem);
+            let warm = start.is_none() && !solution.x.is_empty();
+            last = Some(if warm { Start::from(&*solution) } else { Start::default() });
+        }
+        let start = start.or(last.as_ref());
+        self.run(problem, options, start, watch, solution);
+        if !solution.success() && choice::required(options) == Engine::Auto {
+            solution.try_again(options, |rest, solution| {
+                self.try_another(detour, problem, rest, start, watch, solution)
+            });
+        }
+        if recession::has_run_away(solution, options) {
+            solution.try_again(options, |rest, solution| {
+                let Some(found) = recession::find_ray(problem, rest, watch) else { return false };
+                (*self, *solution) = (Self::Unchosen, found);
+                true
+            });
+        }
+    }
+
+    fn new(dense: bool, problem: &QuadraticProgram) -> Self {
+        match dense {
+            true => Self::Dense(Box::new(DenseSolver::new(problem))),
+            false => Self::Sparse(Box::default()),
+        }
+    }
+
+    /// Passes the problem on, if another engine may do better. Returns whether one took it.
+    fn try_another(
+        &mut self,
+        detour: Detour,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) -> bool {
+        match (&self, solution.status) {
+            (_, Status::Nonconvex) if options.method == Method::Interior => return false,
+            (Self::Sparse(_), Status::Nonconvex) if choice::fits_dense(problem) => {
+                // A local minimiser depends on the start, so the user's own is used if there is one.
+                let reached = Start { x: Some(solution.x.clone()), ..Start::default() };
+                *self = Self::new(true, problem);
+                self.run(problem, options, start.or(Some(&reached)), watch, solution);
+            }
+            (Self::Sparse(_), Status::Nonconvex) => {
+                if let Some(x) = start.and_then(|start| start.x.as_ref().or(problem.x0.as_ref())) {
+                    solution.x.clone_from(x);
+                }
+                *self = Self::Unchosen;
+                detour(problem, options, watch, solution);
+            }
+            (Self::Dense(_), Status::Inaccurate | Status::NumericalError) => {
+                // The sparse engine scales the problem, which the dense one does not.
+                let (mut sparse, mut other) = (Self::new(false, problem), solution.clone());
+                sparse.run(problem, options, Some(&Start::default()), watch, &mut other);
+                if other.status == Status::Nonconvex {
+                    return false;
+                }
+                (*self, *solution) = (sparse, other);
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    fn run(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+        solution: &mut Solution,
+    ) {
+        match self {
+            Self::Dense(dense) => dense.solve(problem, options, start, watch, solution),
+            Self::Sparse(sparse) => *solution = sparse.solve(problem, options, start, watch),
+            Self::Unchosen => {}
+        }
+    }
+}

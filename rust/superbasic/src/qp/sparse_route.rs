@@ -1,0 +1,150 @@
+//! The way through the sparse engine: presolve on a cold start, and the last basis on a re-solve.
+
+use super::attempt::Origin;
+use super::loaded::LoadedSolver;
+use crate::model::{Note, Options, QuadraticProgram, Solution, Start, State, Status};
+use crate::presolve::{self, Outcome, Postsolve};
+use crate::program::{Relay, Watch};
+use crate::verdict::{QuadraticCheck, is_optimal};
+
+/// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
+const SMALLEST: usize = 50;
+
+/// It also drops a reduction by less than this share, so that a re-solve finds the engine loaded.
+const LEAST_SHARE: f64 = 0.01;
+
+/// Solves problems that share one matrix and one H. Each solve can start where the last ended.
+#[derive(Default)]
+pub(crate) struct SparseSolver {
+    /// The engine with the whole problem, which a presolved solve seldom needs.
+    whole: Option<LoadedSolver>,
+    /// Where the last solve ended, if that engine did not see it.
+    restored: Option<Start>,
+}
+
+impl SparseSolver {
+    /// Solves from `start`, or else from the last basis. Costs and bounds are read afresh.
+    pub fn solve(
+        &mut self,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+    ) -> Solution {
+        let (restored, nowhere) = (self.restored.take(), Start::default());
+        let start = start.or(restored.as_ref()).or(self.whole.is_none().then_some(&nowhere));
+        let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
+        let large = problem.variables() + problem.rows() >= SMALLEST;
+        if cold
+            && problem.x0.is_none()
+            && options.presolve.unwrap_or(large && !options.saves_as_it_goes())
+        {
+            let least_share = if options.presolve.is_some() { 0.0 } else { LEAST_SHARE };
+            let reduction = presolve::reduce(problem, options, least_share, watch);
+            match reduction {
+                Ok(Outcome::Reduced(pair)) => {
+                    let (reduced, way_back) = *pair;
+                    return self.solve_reduced(problem, &reduced, &way_back, options, watch);
+                }
+                Ok(Outcome::Refuted(y)) => return refuted(problem, options, y, watch),
+                Ok(Outcome::Unchanged) => {}
+                Err(status) => {
+                    return self.whole(problem, options).solve(
+                        problem,
+                        options,
+                        Origin::Halted(status),
+                        watch,
+                    );
+                }
+            }
+        }
+        let origin = start.map_or(Origin::Last, Origin::Given);
+        let mut solution = self.whole(problem, options).solve(problem, options, origin, watch);
+        if !cold && matches!(solution.status, Status::NumericalError | Status::Inaccurate) {
+            // A start can lead astray, as when it lies far out along the ray of an earlier problem.
+            solution.try_again(options, |rest, solution| {
+                self.whole = None;
+                *solution = self.solve(problem, rest, Some(&nowhere), watch);
+                true
+            });
+        }
+        solution
+    }
+
+    fn whole(&mut self, problem: &QuadraticProgram, options: &Options) -> &mut LoadedSolver {
+        self.whole.get_or_insert_with(|| LoadedSolver::new(problem, options))
+    }
+
+    /// Solves the reduced problem and restores its solution. If that is not an optimum which
+    /// passes the check, the engine goes on from its basis, with the whole problem.
+    fn solve_reduced(
+        &mut self,
+        problem: &QuadraticProgram,
+        reduced: &QuadraticProgram,
+        postsolve: &Postsolve,
+        options: &Options,
+        watch: &mut Watch,
+    ) -> Solution {
+        watch.note(|| Note::Presolve {
+            variables: reduced.variables(),
+            rows: reduced.rows(),
+            nonzeros: reduced.matrix.to_sparse().nonzeros(),
+        });
+        let mut least_violated = false;
+        let mut solution = Relay::run(postsolve, watch, |watch| {
+            let mut solver = LoadedSolver::new(reduced, options);
+            let solution = solver.solve(reduced, options, Origin::Given(&Start::default()), watch);
+            least_violated = solution.status == Status::Infeasible && !solver.dual_has_proof();
+            solution
+        });
+        postsolve.restore(reduced, problem, &mut solution);
+        let violation = QuadraticCheck::default().complete(problem, options, &mut solution);
+        let start = Start::from(&solution);
+        let finished = match solution.status {
+            Status::Optimal => {
+                is_optimal(&solution, options)
+                    && violation.is_ok_and(|v| v <= options.feasibility_tolerance)
+            }
+            Status::Infeasible
+            | Status::Unbounded
+            | Status::Inaccurate
+            | Status::NumericalError => false,
+            _ => true,
+        };
+        if finished {
+            solution.weak |= solution.success() && postsolve.hides_tie(problem, options, &solution);
+            solution.seconds = watch.seconds();
+            self.restored = Some(start);
+            return solution;
+        }
+        let origin =
+            Origin::Restored { start: &start, iterations: solution.iterations, least_violated };
+        let mut last = self.whole(problem, options).solve(problem, options, origin, watch);
+        last.hessian_products += solution.hessian_products;
+        last
+    }
+}
+
+/// The answer for an LP that presolve has refuted: the basis of slacks, with x nearest to zero.
+fn refuted(
+    problem: &QuadraticProgram,
+    options: &Options,
+    certificate: Vec<f64>,
+    watch: &Watch,
+) -> Solution {
+    let mut solution = Solution::new(Status::Infeasible);
+    let bounds = problem.bounds.stacked(options.infinite_bound_size).take(problem.variables());
+    (solution.x, solution.states) = bounds
+        .map(|(lower, upper)| match (lower >= 0.0, upper <= 0.0) {
+            (true, _) => (lower, State::Lower),
+            (_, true) => (upper, State::Upper),
+            _ => (0.0, State::Between),
+        })
+        .unzip();
+    solution.row_states = vec![State::Basic; problem.rows()];
+    solution.row_multipliers = vec![0.0; problem.rows()];
+    // Only a product with H can fail.
+    _ = QuadraticCheck::default().complete(problem, options, &mut solution);
+    (solution.certificate, solution.seconds) = (Some(certificate), watch.seconds());
+    solution
+}

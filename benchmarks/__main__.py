@@ -20,6 +20,7 @@ PEERS = {
     "qp": ["piqp", "highs"],
     "nlp-small": ["ipopt", "ipopt-lbfgs", "slsqp"],
     "nlp-large": ["ipopt", "ipopt-lbfgs"],
+    "nlp-power": ["ipopt"],
 }
 
 
@@ -55,7 +56,8 @@ def _parser() -> argparse.ArgumentParser:
         metavar="D",
         help="scale each variable and row by a random factor from 10^-D to 10^D",
     )
-    add("--seed", type=int, default=0, help="for --shuffle and --rescale")
+    add("--mixed-units", action="store_true", help="pose each problem in badly matched units")
+    add("--seed", type=int, default=0, help="for --shuffle, --rescale and --mixed-units")
     add(
         "-o",
         "--option",
@@ -94,6 +96,7 @@ def main() -> None:
         derivatives=not arguments.no_derivatives,
         shuffle=arguments.shuffle,
         rescale=arguments.rescale,
+        mixed_units=arguments.mixed_units,
         seed=arguments.seed,
         options=dict(arguments.option),
     )

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import warnings
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator as Random
 from numpy.typing import NDArray
 from scipy import sparse
 
 import superbasic as sb
 
 from .check import Problem, Vector, positions
+
+# In mixed units, the powers of ten that multiply an NLP's variables, and its rows.
+VARIABLE_POWERS, ROW_POWERS = (-2.0, 4.0), (0.0, 4.0)
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Settings:
     derivatives: bool = True
     shuffle: bool = False
     rescale: float = 0.0
+    mixed_units: bool = False
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -40,9 +45,13 @@ class Reordering:
     scale: Vector
 
     @classmethod
-    def draw(cls, count: int, settings: Settings, random: np.random.Generator) -> Reordering:
+    def draw(cls, count: int, settings: Settings, random: Random) -> Reordering:
         order = random.permutation(count) if settings.shuffle else np.arange(count)
         return cls(order, 10 ** random.uniform(-settings.rescale, settings.rescale, count))
+
+    @classmethod
+    def units(cls, count: int, powers: tuple[float, float], random: Random) -> Reordering:
+        return cls(np.arange(count), 10 ** random.uniform(*powers, count))
 
     def __call__(self, old: Vector) -> Vector:
         return self.scale * old[self.order]
@@ -61,6 +70,16 @@ class Case:
     problem: Problem
     variables: Reordering
     rows: Reordering
+    # The problem in whose units an answer is judged, if that is not the one that the solvers get.
+    original: sb.NonlinearProgram | None = None
+
+    def judged(self, x: Vector, y: Vector) -> tuple[Problem, Vector, Vector]:
+        """The problem on which an answer is checked, and the answer in its units."""
+        if self.original is None:
+            return self.problem, x, y
+        row = self.original.objective_row
+        weight = 1.0 if row is None else self.rows.scale[row]
+        return self.original, x / self.variables.scale, y * self.rows.scale / weight
 
 
 def files(folder: Path, only: str, skip: str) -> dict[str, Path]:
@@ -82,6 +101,13 @@ def load(path: Path, settings: Settings) -> Case:
 
 def disguised(path: Path, problem: Problem, settings: Settings) -> Case:
     random = np.random.default_rng([settings.seed, zlib.crc32(path.name.encode())])
+    if settings.mixed_units and ".nl" in path.suffixes:
+        original = _as_nonlinear(problem)
+        variables = Reordering.units(len(original.lower), VARIABLE_POWERS, random)
+        rows = Reordering.units(len(original.row_lower), ROW_POWERS, random)
+        return Case(path, _disguise(original, variables, rows), variables, rows, original)
+    if settings.mixed_units:
+        settings = replace(settings, shuffle=True, rescale=1.0)
     variables = Reordering.draw(len(problem.lower), settings, random)
     rows = Reordering.draw(len(problem.row_lower), settings, random)
     if (objective_row := getattr(problem, "objective_row", None)) is not None:
@@ -96,6 +122,28 @@ def shared_arguments(problem: Problem) -> dict[str, Any]:
     """The arguments that both problem classes take."""
     names = ("A", "x0", "lower", "upper", "row_lower", "row_upper", "constant", "maximize")
     return {name: getattr(problem, name) for name in names}
+
+
+def _as_nonlinear(problem: Problem) -> sb.NonlinearProgram:
+    """An LP or QP with its objective as a last row, known only by values and gradients."""
+    if isinstance(problem, sb.NonlinearProgram):
+        return problem
+    count, size = problem.A.shape
+    hessian = sparse.csr_array((size, size) if problem.H is None else problem.H)
+    curved = np.flatnonzero(np.diff(hessian.indptr))
+    arguments = shared_arguments(problem) | {
+        "A": sparse.vstack([sparse.csr_array(problem.A), sparse.csr_array(problem.c[None])]),
+        "x0": np.zeros(size) if problem.x0 is None else problem.x0,
+        "row_lower": np.append(problem.row_lower, -np.inf),
+        "row_upper": np.append(problem.row_upper, np.inf),
+    }
+    return sb.NonlinearProgram(
+        lambda x: np.append(np.zeros(count), x @ (hessian @ x) / 2),
+        jacobian=lambda x: (hessian @ x)[curved],
+        pattern=(np.full(len(curved), count), curved),
+        objective_row=count,
+        **arguments,
+    )
 
 
 def _disguise(problem: Problem, variables: Reordering, rows: Reordering) -> Problem:

@@ -6,13 +6,20 @@ import csv
 from pathlib import Path
 from statistics import geometric_mean
 
+from .solvers import OURS
 from .worker import Record
 
 # The records of one problem, by solver.
 Records = dict[str, Record]
 # An objective may be above the reference by this share of its size, and still agree with it.
 AGREEMENT = 1e-4
-_OBJECTIVE_COLUMNS = ("objective", "snopt_objective", "piqp_objective", "ipopt_objective")
+_OBJECTIVE_COLUMNS = (
+    "objective",
+    "published_objective",
+    "snopt_objective",
+    "piqp_objective",
+    "ipopt_objective",
+)
 _MOST_NAMED = 5
 # The problems that take a peer longest get a ratio of their own.
 _LONGEST = 20
@@ -106,7 +113,7 @@ def summary(results: dict[str, Records], known: dict[str, dict[str, str]]) -> st
     ours = runs["superbasic"]
     if unsolved := [name for name, record in ours.items() if not record.solved]:
         lines.append(f"not solved by superbasic: {' '.join(unsolved)}")
-    for peer in (solver for solver in solvers if solver not in ("superbasic", "callbacks")):
+    for peer in (solver for solver in solvers if solver not in OURS):
         mine = runs["callbacks"] if peer == "slsqp" else ours
         both = [name for name in results if mine[name].solved and runs[peer][name].solved]
         ratios = {name: mine[name].seconds / runs[peer][name].seconds for name in both}

@@ -23,6 +23,8 @@ from .check import Vector
 from .problems import Callbacks, Case, Settings, shared_arguments
 
 HIGH_ACCURACY = 1e-9
+# The solvers that are not peers.
+OURS = ("superbasic", "callbacks")
 
 
 @dataclass(frozen=True)
@@ -173,6 +175,7 @@ def _casadi_model(case: Case) -> tuple[dict[str, Any], Any]:
     x = casadi.SX.sym("x", len(builder.x))
     f, g = original((x / case.variables.scale)[np.argsort(case.variables.order).tolist()])
     kept = case.rows.order < len(builder.g)
+    f *= case.rows.scale[~kept].prod()
     g = g[case.rows.order[kept].tolist()] * case.rows.scale[kept] if kept.any() else casadi.SX()
     return {"x": x, "f": f, "g": g}, kept
 

@@ -15,10 +15,12 @@ from typing import Any
 from .check import proves_infeasible, residuals
 from .memory import with_peak
 from .problems import Case, Settings, load
-from .solvers import HIGH_ACCURACY, SOLVERS, Answer
+from .solvers import HIGH_ACCURACY, OURS, SOLVERS, Answer
 
 TOLERANCE = 1e-6
 NLP_DUAL_TOLERANCE = 1e-4
+# The same for an answer that is mapped back from mixed units.
+MAPPED_DUAL_TOLERANCE = 1e-2
 # Seconds for reading a file, which is not timed.
 LOADING_LIMIT = 120.0
 # A solver that minds the time limit is given this many more seconds to say so.
@@ -44,7 +46,8 @@ class Record:
     shape: tuple[int, int] | None = None
 
 
-def judge(case: Case, answer: Answer, settings: Settings) -> Record:
+def judge(case: Case, answer: Answer, settings: Settings, *, peer: bool = False) -> Record:
+    """Checks an answer. A `peer` is also credited if it passes the looser rule."""
     problem = case.problem
     record = Record(
         answer.status,
@@ -55,13 +58,14 @@ def judge(case: Case, answer: Answer, settings: Settings) -> Record:
     )
     if (len(answer.y), len(answer.x)) != problem.A.shape:
         return replace(record, wrong=answer.status == "optimal")
-    found = residuals(problem, answer.x, answer.y)
+    found = residuals(*case.judged(answer.x, answer.y))
     record = replace(record, objective=found.objective, primal=found.primal, dual=found.dual)
     primal = dual = HIGH_ACCURACY if settings.high_accuracy else TOLERANCE
     if ".nl" in case.path.suffixes:
-        primal, dual = TOLERANCE, NLP_DUAL_TOLERANCE
+        primal, dual = TOLERANCE, MAPPED_DUAL_TOLERANCE if case.original else NLP_DUAL_TOLERANCE
     if answer.status == "optimal":
         passed = found.primal <= primal and found.dual <= dual
+        passed |= peer and found.loose_primal <= primal and found.loose_dual <= dual
         return replace(record, solved=passed, wrong=not passed)
     if answer.status == "infeasible" and case.path.parent.name == "lp-infeasible":
         proved = proves_infeasible(problem, answer.certificate)
@@ -92,7 +96,7 @@ def _serve(connection: Connection, settings: Settings) -> None:
             connection.send("started")
             (outcome, seconds), megabytes = with_peak(partial(best_time, run, settings.repeat))
             connection.send("finished")
-            record = judge(case, read_answer(outcome), settings)
+            record = judge(case, read_answer(outcome), settings, peer=solver not in OURS)
             if record.solved and seconds > settings.limit:
                 record = replace(record, status="overran", solved=False)
             connection.send(replace(record, seconds=seconds, megabytes=megabytes))

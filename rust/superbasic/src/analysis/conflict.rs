@@ -126,9 +126,9 @@ impl Search<'_, '_> {
         let Self { a, options, watch } = self;
         let mut system = System::new(a, &limits);
         let (mut members, strict) = match system.test(&limits, options, watch) {
-            Verdict::Feasible => return Ok(None),
-            Verdict::Infeasible { support, exact } => (support, exact),
-            Verdict::Open(status) => return Err(status),
+            Finding::Feasible => return Ok(None),
+            Finding::Infeasible { support, exact } => (support, exact),
+            Finding::Open(status) => return Err(status),
         };
         // Those before `next` are needed, and so are in every smaller set.
         let (mut next, mut irreducible, mut loaded) = (0, true, usize::MAX);
@@ -139,15 +139,15 @@ impl Search<'_, '_> {
             }
             let tried = rest.remove(next);
             match system.test(&rest, options, watch) {
-                Verdict::Infeasible { support, exact } if exact || !strict => {
+                Finding::Infeasible { support, exact } if exact || !strict => {
                     members = support;
                     next = members.partition_point(|member| member.0.place() < tried.place());
                 }
-                Verdict::Feasible | Verdict::Infeasible { .. } => next += 1,
-                Verdict::Open(Status::TimeLimit | Status::Stopped) => {
+                Finding::Feasible | Finding::Infeasible { .. } => next += 1,
+                Finding::Open(Status::TimeLimit | Status::Stopped) => {
                     (next, irreducible) = (members.len(), false);
                 }
-                Verdict::Open(_) => (next, irreducible) = (next + 1, false),
+                Finding::Open(_) => (next, irreducible) = (next + 1, false),
             }
         }
         let (limits, mut weights): (_, Vec<f64>) = members.into_iter().unzip();
@@ -176,7 +176,7 @@ impl Search<'_, '_> {
     }
 }
 
-enum Verdict {
+enum Finding {
     Feasible,
     /// With the limits that the certificate points at, and their weights. It is not `exact` if a
     /// faint entry points at no limit: then the limits may hold, but only very far away.
@@ -219,7 +219,7 @@ impl System {
     }
 
     /// Whether just these limits can hold.
-    fn test(&mut self, limits: &[Limit], options: &Options, watch: &mut Watch) -> Verdict {
+    fn test(&mut self, limits: &[Limit], options: &Options, watch: &mut Watch) -> Finding {
         let n = self.problem.variables();
         let mut bounds = Bounds::free(n, self.problem.rows());
         for (limit, k) in limits.iter().filter_map(|l| Some((l, self.numbers[l.index]?))) {
@@ -240,7 +240,7 @@ impl System {
             solution = self.solver.solve(&self.problem, options, Some(&Start::default()), watch);
         }
         match (solution.status, &solution.certificate) {
-            (Status::Optimal, _) => Verdict::Feasible,
+            (Status::Optimal, _) => Finding::Feasible,
             (Status::Infeasible, Some(y)) => {
                 let weights = self.weights(y, &solution);
                 let weighted = limits.iter().filter_map(|&limit| {
@@ -249,9 +249,9 @@ impl System {
                 });
                 let support: Vec<_> = weighted.filter(|member| member.1 > 0.0).collect();
                 let exact = support.len() == weights.iter().filter(|&&w| w != 0.0).count();
-                Verdict::Infeasible { support, exact }
+                Finding::Infeasible { support, exact }
             }
-            (status, _) => Verdict::Open(status),
+            (status, _) => Finding::Open(status),
         }
     }
 

@@ -6,9 +6,11 @@
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::lu::SparseLu;
-use crate::model::{Error, Monitor, Options, Outline, QuadraticProgram, Solution, Start, State};
+use crate::model::{
+    Error, Monitor, Options, Outline, QuadraticProgram, Solution, Start, State, Status,
+};
 use crate::program::Watch;
-use crate::verdict::{QuadraticCheck, is_optimal};
+use crate::verdict::QuadraticCheck;
 
 const INF: f64 = f64::INFINITY;
 
@@ -66,7 +68,9 @@ pub fn ranging(
     let (mut costs, mut moves) = (vec![(-INF, INF); n + m], vec![(-INF, INF); n + m]);
     let (mut inverse, mut row) = (vec![0.0; m], vec![0.0; n + m]);
     for (p, &b) in basic.iter().enumerate() {
-        watch.check().map_err(|status| Error::Input(format!("ranging was cut short: {status}")))?;
+        let cut_short =
+            |stop| Error::Input(format!("ranging was cut short: {}", Status::from(stop)));
+        watch.check().map_err(cut_short)?;
         inverse.fill(0.0);
         inverse[p] = 1.0;
         factors.solve_transpose(&mut inverse)?;
@@ -121,8 +125,9 @@ fn verified(
     }
     let mut measured = solution.clone();
     let fits = Start::from(solution).validate(problem.variables(), problem.rows()).is_ok()
-        && QuadraticCheck::default().complete(problem, options, &mut measured).is_ok()
-        && is_optimal(&measured, options);
+        && QuadraticCheck::default()
+            .measure(problem, options, &mut measured)
+            .is_ok_and(|found| QuadraticCheck::optimal(&found).is_some());
     if fits { Ok(measured) } else { refuse("the result is not an optimum of this problem".into()) }
 }
 

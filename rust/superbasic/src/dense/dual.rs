@@ -12,7 +12,8 @@ use super::program::{Point, Program};
 use super::run::{NOISE, Run};
 use crate::linalg::kernels::{axpy, larger, max_norm, vectorised, zeros};
 use crate::linalg::{ThinQr, Triangular};
-use crate::model::{State, Status, WorkingFactors, WorkingSet};
+use crate::model::{State, WorkingFactors, WorkingSet};
+use crate::program::Stop;
 
 /// A normal depends on the working set if the squared sine of its angle to that span is below
 /// this. A step along so short a remainder would have no correct digits left for its multipliers.
@@ -61,7 +62,7 @@ impl Dual {
 
     /// Factorises H. Returns whether it is safely positive definite: each diagonal entry of R is
     /// judged beside its own column, since scaling the variables does this method no harm.
-    pub fn factorize(&mut self, run: &mut Run) -> Result<bool, Status> {
+    pub fn factorize(&mut self, run: &mut Run) -> Result<bool, Stop> {
         let Program { n, sense, h: Some(h), .. } = run.program else { return Ok(false) };
         let fill = |i: usize, row: &mut [f64]| {
             row.iter_mut().zip(&h.row(i)[i..]).for_each(|(r, h)| *r = sense * h);
@@ -80,9 +81,9 @@ impl Dual {
 
     /// Solves from the point's states. If `hot`, the factors are those of these states.
     ///
-    /// After `Infeasible` the point's multipliers are a Farkas certificate. `NumericalError`
+    /// After `Violated` the point's multipliers are a Farkas certificate. `Rounding`
     /// asks for the primal method.
-    pub fn solve(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Status> {
+    pub fn solve(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Stop> {
         point.multipliers.fill(0.0);
         self.adopt(point, hot, run)?;
         self.make_dual_feasible(point, run)?;
@@ -91,15 +92,14 @@ impl Dual {
         while let (Ok(()), Some(k)) = (outcome, self.most_violated(point, run)) {
             outcome = self.bring_in(k, point, run);
         }
-        let weights =
-            if outcome == Err(Status::Infeasible) { &self.rates } else { &self.multipliers };
+        let weights = if outcome == Err(Stop::Violated) { &self.rates } else { &self.multipliers };
         self.members.iter().zip(weights).for_each(|(&k, &weight)| point.multipliers[k] = weight);
         outcome
     }
 
     /// Factorises the equalities and the constraints that the states name, as far as they are
     /// independent.
-    fn adopt(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Status> {
+    fn adopt(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Stop> {
         let program = run.program;
         if !hot {
             self.normals.clear(program.n);
@@ -140,7 +140,7 @@ impl Dual {
     }
 
     /// Finds the minimiser on the working set, and deletes members until all signs are right.
-    fn make_dual_feasible(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn make_dual_feasible(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         let program = run.program;
         self.u.iter_mut().zip(&program.problem.cost).for_each(|(u, c)| *u = -program.sense * c);
         self.r.solve_transpose(&mut self.u);
@@ -172,7 +172,7 @@ impl Dual {
     }
 
     /// Steps until the violated constraint k holds, and adds it to the working set.
-    fn bring_in(&mut self, k: usize, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn bring_in(&mut self, k: usize, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         let program = run.program;
         let below = point.values[k] < program.lower[k];
         let (state, sign) = if below { (State::Lower, 1.0) } else { (State::Upper, -1.0) };
@@ -187,10 +187,10 @@ impl Dual {
             let (leaving, step) = self.first_to_vanish(sign, full, point, &program);
             if step == f64::INFINITY {
                 point.multipliers[k] = sign;
-                return Err(Status::Infeasible);
+                return Err(Stop::Violated);
             }
             if run.iterations > PATIENCE * program.constraints() {
-                return Err(Status::NumericalError);
+                return Err(Stop::Rounding);
             }
             run.count()?;
             axpy(step, &self.rates, &mut self.multipliers);

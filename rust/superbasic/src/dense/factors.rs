@@ -12,7 +12,7 @@ use super::program::Program;
 use super::run::Run;
 use crate::linalg::kernels::{Rotation, dot, norm};
 use crate::linalg::{Panel, ThinQr, Triangular};
-use crate::model::Status;
+use crate::program::Stop;
 
 pub(super) struct Factors {
     /// The free variables, in the order of Q's rows.
@@ -248,7 +248,7 @@ impl Factors {
         mut least: f64,
         (reduced, v, product): (&mut Panel, &mut [f64], &mut [f64]),
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         self.close(0);
         reduced.clear(self.z.rows());
         for i in 0..self.z.rows() {

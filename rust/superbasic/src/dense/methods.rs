@@ -1,26 +1,18 @@
-//! A user's LP or QP on the dense engine: choose the method, solve, and check the answer.
+//! The dense methods with what they keep between solves, and the export of their point.
 
 use super::dual::Dual;
 use super::primal::Primal;
 use super::program::{Derived, Point, Program};
 use super::run::{NOISE, Run};
 use super::start;
-use crate::model::{Hessian, Method, Options, QuadraticProgram, Solution, Start, State, Status};
-use crate::program::Watch;
-use crate::verdict::{QuadraticCheck, is_optimal, prove_infeasible};
+use crate::model::{Method, Options, QuadraticProgram, Solution, Start, State};
+use crate::program::{Remedy, Stop, Watch, Worker};
 
-/// How often the primal method is sent back to work when its answer fails the check.
-const ROUNDS: usize = 4;
-
-/// Each time, the tolerance at fault shrinks by this factor.
+/// A tolerance that is at fault shrinks by this factor.
 const TIGHTENING: f64 = 1e-2;
 
-/// A dual residual above this shows that the dual method has lost digits to ill-conditioning,
-/// which the primal method's orthogonal factors recover.
-const DUAL_ROUTE_ACCURACY: f64 = 1e-9;
-
-/// A primal residual below this is rounding error, whatever the size of the violation.
-const ROUNDING: f64 = 1e-12;
+/// How often that is worth trying. The problem is not scaled, so the sparse engine does better then.
+const ADJUSTMENTS: usize = 3;
 
 /// Whose factors belong to the point's states.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -33,7 +25,7 @@ enum Factored {
 
 /// The dense engine for one problem's shape. It keeps its point, working set and factors, so that
 /// the next solve starts where the last one ended, and allocates nothing.
-pub(crate) struct DenseSolver {
+pub(crate) struct DenseEngine {
     derived: Derived,
     matrix_loaded: bool,
     hessian_loaded: bool,
@@ -49,10 +41,9 @@ struct Methods {
     definite: Option<bool>,
     dual: Option<Dual>,
     primal: Option<Box<Primal>>,
-    check: QuadraticCheck,
 }
 
-impl DenseSolver {
+impl DenseEngine {
     pub fn new(problem: &QuadraticProgram) -> Self {
         let methods = Methods {
             point: Point::new(problem.variables() + problem.rows()),
@@ -61,7 +52,6 @@ impl DenseSolver {
             definite: None,
             dual: None,
             primal: None,
-            check: QuadraticCheck::default(),
         };
         Self { derived: Derived::default(), matrix_loaded: false, hessian_loaded: false, methods }
     }
@@ -77,181 +67,111 @@ impl DenseSolver {
         self.methods.factored = Factored::Neither;
     }
 
-    /// Solves from `start`, or else from the last working set. Costs and bounds are read afresh.
-    pub fn solve(
+    /// Reads the costs and bounds afresh, and the matrices if they are new. Writing out an H that
+    /// is not a matrix takes `products`.
+    pub fn load(
         &mut self,
         problem: &QuadraticProgram,
         options: &Options,
-        start: Option<&Start>,
         watch: &mut Watch,
-        solution: &mut Solution,
-    ) {
-        solution.renew();
+        products: &mut usize,
+    ) -> Result<(), Stop> {
         self.derived.load_bounds(problem, options);
         if !std::mem::replace(&mut self.matrix_loaded, true) {
             self.derived.load_matrix(problem);
         }
-        let mut loaded = Ok(());
         if !self.hessian_loaded {
-            loaded = self.derived.load_hessian(problem, watch, &mut solution.hessian_products);
-            self.hessian_loaded = loaded.is_ok();
+            self.derived.load_hessian(problem, watch, products)?;
+            self.hessian_loaded = true;
         }
-        let mut run = Run::new(self.derived.program(problem), options, watch);
+        Ok(())
+    }
+
+    /// Begins a solve of the loaded problem, from `start` or else from the last working set.
+    pub fn begin<'a, 'w>(
+        &'a mut self,
+        problem: &'a QuadraticProgram,
+        options: &'a Options,
+        start: Option<&Start>,
+        watch: &'a mut Watch<'w>,
+    ) -> DenseWorker<'a, 'w> {
+        let run = Run::new(self.derived.program(problem), options, watch);
         let methods = &mut self.methods;
         if let Some(start) = start {
             methods.warm = start::load(start, &run.program, &mut methods.point);
             methods.factored = Factored::Neither;
         }
-        let status = match loaded.and_then(|()| methods.try_dual(&mut run, solution)) {
-            Ok(Some(status)) => status,
-            Ok(None) => methods.run_primal(&mut run, solution),
-            Err(status) => methods.measure(false, &run, solution).err().unwrap_or(status),
-        };
-        if matches!(status, Status::NumericalError | Status::TimeLimit | Status::Stopped) {
-            // A factorisation may have been cut short.
-            methods.factored = Factored::Neither;
-        }
-        solution.set_status(status);
-        solution.iterations = run.iterations;
-        // An operator or a factor is applied only to write H out, and in the check.
-        if let Some(Hessian::Matrix(_)) = problem.hessian {
-            solution.hessian_products += run.products;
-        }
+        DenseWorker { methods, run, located: false, adjustments: 0 }
     }
 }
 
-impl Methods {
-    /// The dual route. Returns `None` if the primal method must take over.
-    fn try_dual(
-        &mut self,
-        run: &mut Run,
-        solution: &mut Solution,
-    ) -> Result<Option<Status>, Status> {
+/// One solve. As a [`Worker`] it runs the primal method.
+pub(crate) struct DenseWorker<'a, 'w> {
+    methods: &'a mut Methods,
+    run: Run<'a, 'w>,
+    /// Whether the point's rows are one product of A with its x, and were not recurred.
+    located: bool,
+    adjustments: usize,
+}
+
+impl DenseWorker<'_, '_> {
+    /// Whether the options allow the dual method, and H is safely positive definite.
+    pub fn suits_dual(&mut self) -> Result<bool, Stop> {
+        let Self { methods: Methods { definite, dual, .. }, run, .. } = self;
         let (program, options) = (run.program, run.options);
         let steered = options.superbasics_limit.is_some()
             || options.feasibility_phase_iteration_limit.is_some()
             || options.optimality_phase_iteration_limit.is_some();
         let wanted = options.method != Method::Primal && !steered;
         let full = program.h.is_some_and(|h| h.columns == program.n);
-        if !wanted || !full || self.definite == Some(false) {
-            return Ok(None);
+        if wanted && full && definite.is_none() {
+            let dual = dual.get_or_insert_with(|| Dual::new(program.n, program.a.rows));
+            *definite = Some(dual.factorize(run)?);
         }
-        let dual = self.dual.get_or_insert_with(|| Dual::new(program.n, program.a.rows));
-        if self.definite.is_none() && !*self.definite.insert(dual.factorize(run)?) {
-            return Ok(None);
-        }
-        let outcome = dual.solve(&mut self.point, self.factored == Factored::Dual, run);
-        (self.factored, self.warm) = (Factored::Dual, true);
-        if let Err(status @ (Status::IterationLimit | Status::TimeLimit | Status::Stopped)) =
-            outcome
-        {
-            return Err(status);
-        }
-        let feasible =
-            self.measure(outcome.is_ok(), run, solution)? <= options.feasibility_tolerance;
-        let accurate =
-            is_optimal(solution, options) && solution.dual_residual <= DUAL_ROUTE_ACCURACY;
-        Ok(match outcome {
-            Ok(()) if feasible && accurate => Some(Status::Optimal),
-            Err(Status::Infeasible) if !feasible && self.certify(run, solution) => {
-                Some(Status::Infeasible)
-            }
-            _ => None,
-        })
+        Ok(wanted && full && *definite == Some(true))
     }
 
-    /// The primal method works, and the check on the user's data decides what that is worth.
-    fn run_primal(&mut self, run: &mut Run, solution: &mut Solution) -> Status {
-        let (problem, options) = (run.program.problem, run.options);
-        let mut status = Status::Inaccurate;
-        for round in 1..=ROUNDS {
-            let outcome = self.primal_round(run);
-            let violation = match self.measure(false, run, solution) {
-                Ok(violation) => violation,
-                Err(failure) => return failure,
-            };
-            let feasible = violation <= options.feasibility_tolerance;
-            let holds = solution.primal_residual <= options.feasibility_tolerance;
-            status = Status::Inaccurate;
-            match outcome {
-                Ok(_) | Err(Status::DeadPoint) => {
-                    if is_optimal(solution, options) && (feasible || round > 1) {
-                        solution.weak = outcome.unwrap_or(true);
-                        return outcome.err().unwrap_or(Status::Optimal);
-                    }
-                    run.optimality *= TIGHTENING;
-                }
-                Err(Status::Infeasible) if feasible || solution.primal_residual < ROUNDING => {
-                    // The user's tolerance, or rounding, allows what the working one does not.
-                    run.feasibility = run.feasibility.max(1.01 * violation);
-                }
-                Err(Status::Infeasible) if self.certify(run, solution) => {
-                    return Status::Infeasible;
-                }
-                Err(Status::Infeasible) => run.pivot_tolerance *= TIGHTENING,
-                Err(Status::Unbounded) => {
-                    let rates = self.primal.iter().flat_map(|primal| primal.rates());
-                    let mut ray: Vec<f64> = rates.take(run.program.n).copied().collect();
-                    if holds && self.check.proves_unbounded(problem, options, &solution.x, &mut ray)
-                    {
-                        solution.certificate = Some(ray);
-                        return Status::Unbounded;
-                    }
-                    if holds && options.unbounded_step_size < Options::default().unbounded_step_size
-                    {
-                        // The user has said how long a step is proof enough.
-                        return Status::Unbounded;
-                    }
-                    // Some constraint or curvature was too slight to be seen.
-                    run.pivot_tolerance *= TIGHTENING;
-                    run.flat *= TIGHTENING;
-                    status = Status::NumericalError;
-                }
-                Err(Status::NumericalError) => status = Status::NumericalError,
-                Err(other) => return other,
-            }
-            self.factored = Factored::Neither;
-        }
-        status
+    pub fn work_by_dual(&mut self) -> Result<(), Stop> {
+        let Methods { point, warm, factored, dual, .. } = self.methods;
+        let dual = dual.as_mut().ok_or(Stop::Rounding)?;
+        let outcome = dual.solve(point, *factored == Factored::Dual, &mut self.run);
+        (*factored, *warm, self.located) = (Factored::Dual, true, outcome.is_ok());
+        outcome
     }
 
-    fn primal_round(&mut self, run: &mut Run) -> Result<bool, Status> {
+    /// Ends the solve, and returns its iterations and its products with H. Unless the outcome was
+    /// `proved`, a factorisation may have been cut short.
+    pub fn finish(self, proved: bool) -> (usize, usize) {
+        if !proved {
+            self.methods.factored = Factored::Neither;
+        }
+        (self.run.iterations, self.run.products)
+    }
+}
+
+impl Worker for DenseWorker<'_, '_> {
+    fn work(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        let Self { methods: Methods { point, warm, factored, primal, .. }, run, .. } = self;
         let (n, m) = (run.program.n, run.program.a.rows);
-        let primal = self.primal.get_or_insert_with(|| Box::new(Primal::new(n, m)));
-        if self.factored != Factored::Primal {
-            let crashed = !std::mem::replace(&mut self.warm, true);
+        let primal = primal.get_or_insert_with(|| Box::new(Primal::new(n, m)));
+        self.located = false;
+        if *factored != Factored::Primal {
+            let crashed = !std::mem::replace(warm, true);
             if crashed {
-                start::crash(&mut self.point, run);
+                start::crash(point, run);
             }
             primal.bending.load(&run.program);
-            primal.begin(&mut self.point, crashed, run)?;
-            self.factored = Factored::Primal;
+            primal.begin(point, crashed, run)?;
+            *factored = Factored::Primal;
         }
-        primal.solve(&mut self.point, run)
+        let outcome = primal.solve(point, run);
+        solution.weak = matches!(outcome, Ok(true) | Err(Stop::DeadPoint));
+        outcome.map(|_| ())
     }
 
-    /// Whether the point's multipliers prove infeasibility. If so they become the certificate.
-    fn certify(&self, run: &Run, solution: &mut Solution) -> bool {
-        let Program { problem, n, lower, upper, .. } = run.program;
-        let usable = |(k, &y): (usize, &f64)| {
-            if (if y > 0.0 { lower[k] } else { upper[k] }).is_finite() { y } else { 0.0 }
-        };
-        let mut y: Vec<f64> =
-            self.point.multipliers.iter().enumerate().skip(n).map(usable).collect();
-        let proved = prove_infeasible(problem, run.options, &solution.x, &mut y).is_some();
-        solution.certificate = proved.then_some(y);
-        proved
-    }
-
-    /// Fills in the solution from the point. Returns its largest violation. If `located`, the
-    /// point's rows are one product of the user's A with its x, and were not recurred.
-    fn measure(
-        &mut self,
-        located: bool,
-        run: &Run,
-        solution: &mut Solution,
-    ) -> Result<f64, Status> {
-        let (program, Point { values, states, multipliers }) = (&run.program, &self.point);
+    fn export(&self, solution: &mut Solution) -> bool {
+        let (program, Point { values, states, multipliers }) =
+            (&self.run.program, &self.methods.point);
         let n = program.n;
         solution.x.clear();
         solution.x.extend_from_slice(&values[..n]);
@@ -268,11 +188,39 @@ impl Methods {
         solution.row_multipliers.clear();
         solution.row_multipliers.extend(multipliers[n..].iter().map(|y| program.sense * y + 0.0));
         export_states(program, states, solution);
-        if located && solution.x == values[..n] {
+        let exact = self.located && solution.x == values[..n];
+        if exact {
             values[n..].clone_into(&mut solution.row_values);
-            return Ok(self.check.complete_from_rows(program.problem, run.options, solution)?);
         }
-        Ok(self.check.complete(program.problem, run.options, solution)?)
+        exact
+    }
+
+    fn multipliers(&self) -> Vec<f64> {
+        self.methods.point.multipliers[self.run.program.n..].to_vec()
+    }
+
+    fn ray(&self) -> Vec<f64> {
+        let rates = self.methods.primal.iter().flat_map(|primal| primal.rates());
+        rates.take(self.run.program.n).copied().collect()
+    }
+
+    fn adjust(&mut self, remedy: Remedy) -> bool {
+        let run = &mut self.run;
+        match remedy {
+            Remedy::Tighten { violated, mispriced } => {
+                run.feasibility *= violated.map_or(1.0, |_| TIGHTENING);
+                run.optimality *= mispriced.map_or(1.0, |_| TIGHTENING);
+            }
+            Remedy::Relax(violation) => run.feasibility = run.feasibility.max(1.01 * violation),
+            Remedy::Reprove => run.pivot_tolerance *= TIGHTENING,
+            Remedy::LookCloser => {
+                run.pivot_tolerance *= TIGHTENING;
+                run.flat *= TIGHTENING;
+            }
+            Remedy::Refactorize => {}
+        }
+        (self.methods.factored, self.adjustments) = (Factored::Neither, self.adjustments + 1);
+        self.adjustments <= ADJUSTMENTS
     }
 }
 

@@ -18,4 +18,4 @@ mod run;
 mod second_order;
 mod start;
 
-pub(crate) use methods::DenseSolver;
+pub(crate) use methods::{DenseEngine, DenseWorker};

@@ -11,10 +11,11 @@ use super::gradient::Gradient;
 use super::program::Point;
 use super::ratio::{Block, Expand};
 use super::run::Run;
-use super::second_order::{Bending, Escapes, SecondOrder, Verdict};
+use super::second_order::{Bending, Escapes, Finding, SecondOrder};
 use super::start;
 use crate::linalg::kernels::{axpy, max_norm, norm};
-use crate::model::{Member, State, Status, WorkingFactors, WorkingSet};
+use crate::model::{Member, State, WorkingFactors, WorkingSet};
+use crate::program::Stop;
 
 /// How often an apparent end is tested again from a point exactly on the working set.
 const FINAL_RESETS: usize = 4;
@@ -56,20 +57,20 @@ impl Primal {
     }
 
     /// Factorises the working set that the states name.
-    pub fn begin(&mut self, point: &mut Point, crashed: bool, run: &mut Run) -> Result<(), Status> {
+    pub fn begin(&mut self, point: &mut Point, crashed: bool, run: &mut Run) -> Result<(), Stop> {
         self.progress.factored = false;
         start::factorize(&mut self.factors, point, crashed, run)
     }
 
-    /// (p, Ap) for the last direction p. After `Unbounded`, that is the ray.
+    /// (p, Ap) for the last direction p. After `Ray`, that is the ray.
     pub fn rates(&self) -> &[f64] {
         &self.direction.rates
     }
 
     /// Solves from the present factors. Returns whether the minimiser is weak.
     ///
-    /// After `Infeasible` the point's multipliers are a Farkas certificate.
-    pub fn solve(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Status> {
+    /// After `Violated` the point's multipliers are a Farkas certificate.
+    pub fn solve(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Stop> {
         self.progress = Progress { factored: self.progress.factored, ..Progress::default() };
         self.gradient.restart();
         for k in 0..run.program.constraints() {
@@ -82,7 +83,7 @@ impl Primal {
         let outcome = self.iterate(point, run);
         if self.gradient.feasible {
             self.factors.multipliers(&run.program, &self.gradient.values, &mut point.multipliers);
-        } else if outcome == Err(Status::Infeasible) {
+        } else if outcome == Err(Stop::Violated) {
             let weights = self.expand.violated.iter().zip(run.program.lengths);
             for (y, (&mark, length)) in point.multipliers.iter_mut().zip(weights) {
                 *y -= f64::from(mark) / length;
@@ -93,7 +94,7 @@ impl Primal {
         outcome
     }
 
-    fn iterate(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Status> {
+    fn iterate(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Stop> {
         let (mut resets, mut escapes) = (0, Escapes::new());
         loop {
             run.watch.check()?;
@@ -105,18 +106,18 @@ impl Primal {
                 resets += 1;
                 self.reset(point, run)?;
             } else if !self.gradient.feasible {
-                return Err(Status::Infeasible);
+                return Err(Stop::Violated);
             } else {
                 let Self { second_order, factors, bending, gradient, .. } = self;
                 let tolerance = gradient.final_tolerance();
                 match second_order.examine(factors, bending, point, tolerance, run)? {
-                    Verdict::Minimiser { weak } => return Ok(weak),
-                    Verdict::Unknown => return Err(Status::DeadPoint),
-                    Verdict::Curved(column) => {
+                    Finding::Minimiser { weak } => return Ok(weak),
+                    Finding::Unknown => return Err(Stop::DeadPoint),
+                    Finding::Curved(column) => {
                         factors.z.swap_rows(column, factors.z.rows() - 1);
                         self.release(run)?;
                     }
-                    Verdict::Descent => {
+                    Finding::Descent => {
                         if escapes.have_gained(point, &gradient.values, run)? {
                             resets = 0;
                         }
@@ -128,14 +129,14 @@ impl Primal {
     }
 
     /// Puts x exactly on the working set, and works out the phase and the gradient afresh.
-    fn reset(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn reset(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         start::move_onto(&mut self.factors, point, &run.program);
         self.expand.age = 0;
         self.choose_phase(point, run)
     }
 
     /// Sets the gradient: that of the infeasibilities if there are any, and else the objective's.
-    fn choose_phase(&mut self, point: &Point, run: &mut Run) -> Result<(), Status> {
+    fn choose_phase(&mut self, point: &Point, run: &mut Run) -> Result<(), Stop> {
         self.progress.stationary = false;
         self.gradient.feasible = !self.expand.mark_violated(point, &mut self.gradient.values, run);
         if !self.gradient.feasible {
@@ -154,7 +155,7 @@ impl Primal {
     }
 
     /// The next direction within the working set, or `None` at a stationary point.
-    fn direction(&mut self, point: &Point, run: &mut Run) -> Result<Option<Search>, Status> {
+    fn direction(&mut self, point: &Point, run: &mut Run) -> Result<Option<Search>, Stop> {
         let Self { factors, gradient, direction, bending, progress, .. } = self;
         gradient.set_tolerance(bending, point, run);
         if factors.open {
@@ -175,7 +176,7 @@ impl Primal {
         let columns = if linear { factors.z.rows() } else { factors.r.order() };
         let size = norm(direction.reduce(factors, gradient, columns));
         if !size.is_finite() {
-            return Err(Status::NumericalError);
+            return Err(Stop::Rounding);
         }
         let moves = size > gradient.tolerance || (progress.deleted.is_some() && size > 0.0);
         Ok(match (moves, linear) {
@@ -186,7 +187,7 @@ impl Primal {
     }
 
     /// Deletes the member whose multiplier is most wrong. Returns false if all are optimal.
-    fn delete_worst(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Status> {
+    fn delete_worst(&mut self, point: &mut Point, run: &mut Run) -> Result<bool, Stop> {
         let Self { factors, gradient, direction, .. } = self;
         let quadratic = gradient.feasible && run.program.h.is_some();
         factors.multipliers(&run.program, &gradient.values, &mut point.multipliers);
@@ -219,9 +220,9 @@ impl Primal {
     }
 
     /// Extends Z_R by the last column of Z_A.
-    fn release(&mut self, run: &mut Run) -> Result<(), Status> {
+    fn release(&mut self, run: &mut Run) -> Result<(), Stop> {
         if run.options.superbasics_limit.is_some_and(|limit| self.factors.r.order() >= limit) {
-            return Err(Status::SuperbasicsLimit);
+            return Err(Stop::SuperbasicsLimit);
         }
         self.direction.release(&mut self.factors, &self.bending, run);
         self.progress.stationary = false;
@@ -229,7 +230,7 @@ impl Primal {
     }
 
     /// Leaves a saddle point along the direction of negative curvature that was found.
-    fn escape(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn escape(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         self.progress.set.deleted = Some(Member::Artificial);
         while let Some(k) = self.second_order.leaving.pop() {
             self.delete(k, point, run);
@@ -240,7 +241,7 @@ impl Primal {
     }
 
     /// Moves along the direction, and adds the constraint that stops it.
-    fn step(&mut self, search: Search, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn step(&mut self, search: Search, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         let (program, feasible) = (run.program, self.gradient.feasible);
         let Direction { rates, product, .. } = &mut self.direction;
         program.extend(rates);
@@ -250,7 +251,7 @@ impl Primal {
         let length = block.map_or(limit, |block| block.step.min(search.limit));
         let far = length * max_norm(&rates[..program.n]) >= run.options.unbounded_step_size;
         if length == f64::INFINITY || (far && feasible && search.curvature.is_some()) {
-            return Err(if feasible { Status::Unbounded } else { Status::NumericalError });
+            return Err(if feasible { Stop::Ray } else { Stop::Rounding });
         }
         run.count_primal(feasible)?;
         axpy(length, rates, &mut point.values);
@@ -279,7 +280,7 @@ impl Primal {
         mut set: WorkingSet,
         point: &Point,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let Self { factors, gradient, direction, .. } = self;
         (set.condition, set.hessian_condition) = (factors.range.t.spread(), factors.r.spread());
         if gradient.feasible && run.program.h.is_some() {
@@ -312,7 +313,7 @@ impl Primal {
     }
 
     /// After a step: clears rounding errors when that is due, and follows the phase.
-    fn maintain(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Status> {
+    fn maintain(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         self.expand.age += 1;
         if self.expand.age >= run.options.expand_frequency {
             return self.reset(point, run);

@@ -2,8 +2,8 @@
 
 use crate::linalg::kernels::{axpy, larger, norm, zeros};
 use crate::linalg::{DenseMatrix, Matrix};
-use crate::model::{Hessian, Member, Options, QuadraticProgram, State, Status};
-use crate::program::Watch;
+use crate::model::{Hessian, Member, Options, QuadraticProgram, State};
+use crate::program::{Stop, Watch};
 
 /// What is derived from the user's data. Dense matrices are read where they are.
 #[derive(Default)]
@@ -47,7 +47,7 @@ impl Derived {
         problem: &QuadraticProgram,
         watch: &mut Watch,
         products: &mut usize,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         match &problem.hessian {
             None | Some(Hessian::Matrix(Matrix::Dense(_))) => {}
             Some(Hessian::Matrix(h)) => h.write_dense(&mut self.h),

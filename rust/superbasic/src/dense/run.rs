@@ -2,8 +2,8 @@
 
 use super::program::{Point, Program};
 use crate::linalg::kernels::dot;
-use crate::model::{Iteration, Options, Phase, State, Status, WorkingFactors, WorkingSet};
-use crate::program::Watch;
+use crate::model::{Iteration, Options, Phase, State, WorkingFactors, WorkingSet};
+use crate::program::{Stop, Watch};
 use crate::verdict::FLAT;
 
 /// The engine works to this share of the feasibility tolerance, so that putting the working set
@@ -64,23 +64,23 @@ impl<'a, 'w> Run<'a, 'w> {
     }
 
     /// Counts an iteration that is about to be taken, unless a limit forbids it.
-    pub fn count(&mut self) -> Result<(), Status> {
+    pub fn count(&mut self) -> Result<(), Stop> {
         let ample = 1000 + 100 * self.program.constraints();
         if self.iterations >= self.options.iterations_limit.unwrap_or(ample) {
-            return Err(Status::IterationLimit);
+            return Err(Stop::IterationLimit);
         }
         self.iterations += 1;
         Ok(())
     }
 
     /// The same for the primal method, whose phases have limits too.
-    pub fn count_primal(&mut self, feasible: bool) -> Result<(), Status> {
+    pub fn count_primal(&mut self, feasible: bool) -> Result<(), Stop> {
         let limit = match feasible {
             false => self.options.feasibility_phase_iteration_limit,
             true => self.options.optimality_phase_iteration_limit,
         };
         if Some(self.by_phase[usize::from(feasible)]) == limit {
-            return Err(Status::IterationLimit);
+            return Err(Stop::IterationLimit);
         }
         self.by_phase[usize::from(feasible)] += 1;
         self.count()
@@ -100,7 +100,7 @@ impl<'a, 'w> Run<'a, 'w> {
         (step, optimality): (f64, f64),
         (mut set, mut factors): (WorkingSet, Option<WorkingFactors>),
         work: &mut [f64],
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let Program { problem, n, sense, .. } = self.program;
         let x = &point.values[..n];
         self.program.curve(x, work);

@@ -11,7 +11,8 @@ use super::program::{Point, Program};
 use super::run::Run;
 use crate::linalg::kernels::{dot, max_norm, norm};
 use crate::linalg::{Panel, Triangular};
-use crate::model::{State, Status};
+use crate::model::State;
+use crate::program::Stop;
 
 /// Steps of the projected power method that looks for negative curvature along many edges.
 const SEARCH_STEPS: usize = 200;
@@ -50,7 +51,7 @@ impl Bending {
     }
 }
 
-pub(super) enum Verdict {
+pub(super) enum Finding {
     Minimiser {
         weak: bool,
     },
@@ -79,13 +80,13 @@ impl Escapes {
         point: &Point,
         gradient: &[f64],
         run: &Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let x = &point.values[..run.program.n];
         let twice = dot(x, gradient) + run.program.sense * dot(x, &run.program.problem.cost);
         let gained = twice + run.optimality * twice.abs() + f64::EPSILON < self.best;
         self.fruitless = if gained { 0 } else { self.fruitless + 1 };
         self.best = self.best.min(twice);
-        if self.fruitless > FRUITLESS_ESCAPES { Err(Status::DeadPoint) } else { Ok(gained) }
+        if self.fruitless > FRUITLESS_ESCAPES { Err(Stop::DeadPoint) } else { Ok(gained) }
     }
 }
 
@@ -138,7 +139,7 @@ impl SecondOrder {
         point: &Point,
         tolerance: f64,
         run: &mut Run,
-    ) -> Result<Verdict, Status> {
+    ) -> Result<Finding, Stop> {
         let program = run.program;
         self.edges.clear();
         self.edges.resize(factors.artificial(), Edge { constraint: None, two_way: true });
@@ -151,7 +152,7 @@ impl SecondOrder {
         }
         let count = self.edges.len();
         if count == 0 || bending.largest == 0.0 {
-            return Ok(Verdict::Minimiser { weak: count > 0 });
+            return Ok(Finding::Minimiser { weak: count > 0 });
         }
         self.d.clear(program.n);
         self.c.clear(count);
@@ -163,15 +164,15 @@ impl SecondOrder {
                 return Ok(self.descend_along(&[(i, 1.0)]));
             }
             if own > Self::CLEAR && self.edges[i].constraint.is_none() {
-                return Ok(Verdict::Curved(factors.r.order() + i));
+                return Ok(Finding::Curved(factors.r.order() + i));
             }
         }
         let margin = Self::CLEAR * count as f64;
         if self.is_definite(margin, false) || self.is_definite(margin, true) {
             let weak = !self.is_definite(-margin, false) && !self.is_definite(-margin, true);
-            return Ok(Verdict::Minimiser { weak });
+            return Ok(Finding::Minimiser { weak });
         }
-        Ok(self.search_pairs().or_else(|| self.search_cone()).unwrap_or(Verdict::Unknown))
+        Ok(self.search_pairs().or_else(|| self.search_cone()).unwrap_or(Finding::Unknown))
     }
 
     /// Computes the next edge, and its row and column of C.
@@ -228,7 +229,7 @@ impl SecondOrder {
     }
 
     /// Looks for negative curvature in the plane of two edges.
-    fn search_pairs(&mut self) -> Option<Verdict> {
+    fn search_pairs(&mut self) -> Option<Finding> {
         let (mut best, mut least) = (None, -Self::CLEAR);
         for i in 0..self.edges.len() {
             for j in 0..i {
@@ -247,7 +248,7 @@ impl SecondOrder {
     }
 
     /// Looks for it among all the edges, by gradient steps that keep t feasible and of length one.
-    fn search_cone(&mut self) -> Option<Verdict> {
+    fn search_cone(&mut self) -> Option<Finding> {
         let count = self.edges.len();
         let (t, slope) = (&mut self.t[..count], &mut self.product[..count]);
         let row_sum = |i: usize| self.c.row(i).iter().map(|entry| entry.abs()).sum::<f64>();
@@ -267,20 +268,20 @@ impl SecondOrder {
         None
     }
 
-    fn descend_along(&mut self, weights: &[(usize, f64)]) -> Verdict {
+    fn descend_along(&mut self, weights: &[(usize, f64)]) -> Finding {
         self.t.fill(0.0);
         weights.iter().for_each(|&(i, weight)| self.t[i] = weight);
         self.descend()
     }
 
     /// Sets the direction to D t.
-    fn descend(&mut self) -> Verdict {
+    fn descend(&mut self) -> Finding {
         let t = &self.t[..self.d.rows()];
         self.direction.fill(0.0);
         self.d.add_rows(1.0 / max_norm(t), t, &mut self.direction);
         let used = self.edges.iter().zip(t).filter(|(_, weight)| **weight != 0.0);
         self.leaving.clear();
         self.leaving.extend(used.filter_map(|(edge, _)| edge.constraint));
-        Verdict::Descent
+        Finding::Descent
     }
 }

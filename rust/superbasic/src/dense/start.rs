@@ -4,7 +4,8 @@ use super::factors::Factors;
 use super::program::{Point, Program};
 use super::run::{NOISE, Run};
 use crate::linalg::kernels::max_norm;
-use crate::model::{Start, State, Status};
+use crate::model::{Start, State};
+use crate::program::Stop;
 
 /// The default crash tolerance.
 const CRASH_TOLERANCE: f64 = 0.01;
@@ -74,7 +75,7 @@ pub(super) fn factorize(
     point: &mut Point,
     crashed: bool,
     run: &mut Run,
-) -> Result<(), Status> {
+) -> Result<(), Stop> {
     let program = run.program;
     for k in 0..program.constraints() {
         if program.is_equality(k) {
@@ -104,7 +105,7 @@ pub(super) fn factorize(
             (0..z.len()).fold(0, |best, i| if z[i].abs() > z[best].abs() { i } else { best });
         let j = factors.free[place];
         if !factors.add(&program, j, 0.0) {
-            return Err(Status::NumericalError);
+            return Err(Stop::Rounding);
         }
         point.states[j] = State::Between;
     }

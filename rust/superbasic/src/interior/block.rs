@@ -8,9 +8,9 @@
 use super::Estimate;
 use super::newton::Newton;
 use crate::kkt::{Kkt, OFF};
-use crate::linalg::kernels::{dot, max_norm};
-use crate::model::{Iteration, State, Status};
-use crate::program::{Curvature, Program, Run};
+use crate::linalg::kernels::max_norm;
+use crate::model::{Iteration, State};
+use crate::program::{Curvature, Program, Run, Stop};
 
 const ROUNDS: usize = 15;
 
@@ -41,7 +41,7 @@ pub(crate) fn estimate(
     kkt: &mut Kkt,
     guess: &Guess,
     run: &mut Run,
-) -> Result<Option<Estimate>, Status> {
+) -> Result<Option<Estimate>, Stop> {
     let (columns, order) = (program.columns(), hessian.columns());
     let stiffness = hessian.parts().map_or(1.0, |parts| parts.stiffness());
     let regularisation = (REGULARISATION * stiffness, REGULARISATION / stiffness);
@@ -74,7 +74,7 @@ pub(crate) fn estimate(
             gradient[order..].fill(0.0);
             newton.hessian.apply(&x[..order], &mut gradient[..order])?;
             gradient.iter_mut().zip(&program.cost).for_each(|(g, c)| *g += c);
-            Ok::<_, Status>(())
+            Ok::<_, Stop>(())
         };
         load_gradient(&mut newton, &x, &mut gradient)?;
         let (dual, primal) = right.split_at_mut(columns);
@@ -105,7 +105,7 @@ pub(crate) fn estimate(
             faults += usize::from(*side != before);
         }
         let iteration = Iteration {
-            objective: 0.5 * (dot(&program.cost, &x) + dot(&gradient, &x)),
+            objective: 0.5 * (program.weighed(&program.cost, &x) + program.weighed(&gradient, &x)),
             step: 1.0,
             optimality: wrong,
             infeasibility_sum: violation,

@@ -15,8 +15,8 @@ mod newton;
 use self::newton::Newton;
 use crate::kkt::Kkt;
 use crate::linalg::kernels::{axpy, dot, max_norm};
-use crate::model::{Iteration, Status};
-use crate::program::{Curvature, Program, Run};
+use crate::model::Iteration;
+use crate::program::{Curvature, Program, Run, Stop};
 
 const ITERATIONS: usize = 200;
 
@@ -90,6 +90,8 @@ struct Errors {
     dual_size: f64,
     complementarity: f64,
     objective: f64,
+    /// The objective that a log shows.
+    reported: f64,
 }
 
 impl Errors {
@@ -107,7 +109,7 @@ pub(crate) fn estimate(
     kkt: &mut Kkt,
     last: &mut [f64],
     run: &mut Run,
-) -> Result<Option<Estimate>, Status> {
+) -> Result<Option<Estimate>, Stop> {
     let mut method = Interior::new(program, hessian, kkt);
     let target = ACCURACY * run.feasibility.min(run.optimality).max(1e-10);
     let (factor, solve) = method.newton.kkt.costs();
@@ -164,7 +166,7 @@ pub(crate) fn estimate(
         method.advance(&step, lengths);
         last.copy_from_slice(&method.point.xw[..program.variables()]);
         let (objective, optimality, infeasibility_sum) =
-            (errors.objective, errors.dual, errors.primal);
+            (errors.reported, errors.dual, errors.primal);
         run.record_interior(
             last,
             Iteration {
@@ -204,7 +206,7 @@ impl<'a> Interior<'a> {
 
     /// Starts from the minimiser of the objective plus the squared distance to the nearest point
     /// within the bounds, with gaps and multipliers shifted to be safely positive.
-    fn start(&mut self, run: &mut Run) -> Result<(), Status> {
+    fn start(&mut self, run: &mut Run) -> Result<(), Stop> {
         let program = self.program;
         for j in 0..program.columns() {
             self.point.xw[j] = 0f64.max(program.lower[j]).min(program.upper[j]);
@@ -242,13 +244,14 @@ impl<'a> Interior<'a> {
         Ok(())
     }
 
-    fn measure(&mut self) -> Result<Errors, Status> {
+    fn measure(&mut self) -> Result<Errors, Stop> {
         let (program, order) = (self.program, self.newton.hessian.columns());
         let (x, w) = self.point.xw.split_at(program.columns());
         self.residual.fill(0.0);
         let (dual, primal) = self.residual.split_at_mut(program.columns());
         self.newton.hessian.apply(&x[..order], &mut dual[..order])?;
         let objective = dot(&program.cost, x) + 0.5 * dot(&dual[..order], x);
+        let reported = program.weighed(&program.cost, x) + 0.5 * program.weighed(&dual[..order], x);
         let dual_size =
             1f64.max(max_norm(&dual[..order])).max(max_norm(&program.cost)).max(max_norm(w));
         for (j, dual) in dual.iter_mut().enumerate() {
@@ -272,10 +275,11 @@ impl<'a> Interior<'a> {
             dual_size,
             complementarity: dot(&self.point.t, &self.point.z),
             objective,
+            reported,
         })
     }
 
-    fn factorize(&mut self, regularisation: (f64, f64), run: &mut Run) -> Result<usize, Status> {
+    fn factorize(&mut self, regularisation: (f64, f64), run: &mut Run) -> Result<usize, Stop> {
         self.inverse_gaps.iter_mut().zip(&self.point.t).for_each(|(inverse, t)| *inverse = 1.0 / t);
         self.newton.theta.fill(0.0);
         for ((side, z), inverse) in self.sides.iter().zip(&self.point.z).zip(&self.inverse_gaps) {
@@ -290,7 +294,7 @@ impl<'a> Interior<'a> {
         &mut self,
         step: &mut Variables,
         allowed: Option<(f64, f64)>,
-    ) -> Result<((f64, f64), f64), Status> {
+    ) -> Result<((f64, f64), f64), Stop> {
         let Self { sides, point, gap_residual, targets, inverse_gaps, right, .. } = self;
         right.copy_from_slice(&self.residual);
         for (k, side) in sides.iter().enumerate() {
@@ -333,7 +337,7 @@ impl<'a> Interior<'a> {
         trial: &mut Variables,
         correctors: usize,
         allowed: (f64, f64),
-    ) -> Result<((f64, f64), f64), Status> {
+    ) -> Result<((f64, f64), f64), Stop> {
         let capped = |(primal, dual): (f64, f64)| (primal.min(1.0), dual.min(1.0));
         let total = dot(&self.point.t, &self.point.z);
         self.targets

@@ -10,8 +10,7 @@
 
 use crate::kkt::{Kkt, OFF};
 use crate::linalg::kernels::{axpy, max_norm};
-use crate::model::Status;
-use crate::program::{Curvature, Program, Watch};
+use crate::program::{Curvature, Program, Stop, Watch};
 
 /// The most steps of refinement. It stops sooner when a step fails to halve the residual.
 const REFINEMENTS: usize = 4;
@@ -52,7 +51,7 @@ impl<'a> Newton<'a> {
         &mut self,
         (primal, dual): (f64, f64),
         watch: &mut Watch,
-    ) -> Result<usize, Status> {
+    ) -> Result<usize, Stop> {
         let Self { program, kkt, theta, inverses, nodes, .. } = self;
         (0..program.columns()).filter(|&j| program.is_fixed(j)).for_each(|j| theta[j] = OFF);
         nodes.clear();
@@ -65,7 +64,7 @@ impl<'a> Newton<'a> {
                 .iter()
                 .for_each(|&(i, value)| nodes[kkt.columns.len() + i] -= value * value * inverse);
         }
-        let parts = self.hessian.parts().ok_or(Status::NumericalError)?;
+        let parts = self.hessian.parts().ok_or(Stop::Rounding)?;
         kkt.factorize(program, &parts, nodes, watch)
     }
 
@@ -95,7 +94,7 @@ impl<'a> Newton<'a> {
         right: &[f64],
         solution: &mut [f64],
         allowed: (f64, f64),
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Stop> {
         let mut excess = self.measure(right, solution, allowed)?;
         for _ in 0..REFINEMENTS {
             if excess <= 1.0 {
@@ -125,7 +124,7 @@ impl<'a> Newton<'a> {
         right: &[f64],
         solution: &[f64],
         allowed: (f64, f64),
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Stop> {
         let (columns, order) = (self.program.columns(), self.hessian.columns());
         let (dx, w) = solution.split_at(columns);
         self.residual[order..columns].fill(0.0);

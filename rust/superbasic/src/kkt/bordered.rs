@@ -16,8 +16,7 @@
 use super::Ldl;
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::{SmallLu, SparseMatrix};
-use crate::model::Status;
-use crate::program::{Curvature, Parts, Program, Watch};
+use crate::program::{Curvature, Parts, Program, Stop, Watch};
 
 /// The diagonal that turns a node off.
 pub(crate) const OFF: f64 = f64::INFINITY;
@@ -153,7 +152,7 @@ impl Kkt {
         parts: &Parts,
         diagonal: &[f64],
         watch: &mut Watch,
-    ) -> Result<usize, Status> {
+    ) -> Result<usize, Stop> {
         self.current = false;
         self.on.iter_mut().zip(diagonal).for_each(|(on, &value)| *on = value != OFF);
         let first_row = self.columns.len();

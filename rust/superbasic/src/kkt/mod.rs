@@ -1,7 +1,16 @@
 //! Sparse symmetric indefinite systems: their ordering, their factors, and borders for changes.
+//!
+//! [`Ldl`] keeps to its ordering, which suits a quasi-definite matrix. [`PivotedLdl`] takes any,
+//! and reports its inertia.
 
 mod bordered;
+mod front;
 mod ldl;
+mod ordering;
+mod pivoted;
+mod symbolic;
 
 pub(crate) use bordered::{Kkt, LazyKkt, OFF};
-pub(crate) use ldl::{Ldl, dense_degree};
+pub(crate) use ldl::Ldl;
+pub(crate) use ordering::dense_degree;
+pub(crate) use pivoted::PivotedLdl;

@@ -55,6 +55,41 @@ pub enum Matrix {
     Sparse(SparseMatrix),
 }
 
+/// A matrix that can be read entry by entry, whatever its storage.
+pub(crate) trait Entries {
+    /// Calls `each` with the row, the column and the value of every stored entry.
+    fn visit(&self, each: impl FnMut(usize, usize, f64));
+
+    fn by_columns(&self) -> Cow<'_, SparseMatrix>;
+}
+
+impl Entries for SparseMatrix {
+    #[inline]
+    fn visit(&self, mut each: impl FnMut(usize, usize, f64)) {
+        self.entries().for_each(|(i, j, value)| each(i, j, value));
+    }
+
+    fn by_columns(&self) -> Cow<'_, SparseMatrix> {
+        Cow::Borrowed(self)
+    }
+}
+
+impl Entries for Matrix {
+    #[inline]
+    fn visit(&self, mut each: impl FnMut(usize, usize, f64)) {
+        match self {
+            Self::Sparse(a) => a.visit(each),
+            Self::Dense(a) => (0..a.rows).for_each(|i| {
+                a.row(i).iter().enumerate().for_each(|(j, &value)| each(i, j, value))
+            }),
+        }
+    }
+
+    fn by_columns(&self) -> Cow<'_, SparseMatrix> {
+        self.to_sparse()
+    }
+}
+
 impl From<DenseMatrix> for Matrix {
     fn from(matrix: DenseMatrix) -> Self {
         Self::Dense(matrix)

@@ -14,6 +14,7 @@ mod sparse_vector;
 mod triangular;
 
 pub use dense_matrix::DenseMatrix;
+pub(crate) use matrix::Entries;
 pub use matrix::{Matrix, MatrixError};
 pub(crate) use panel::{Panel, ThinQr};
 pub(crate) use small_lu::SmallLu;

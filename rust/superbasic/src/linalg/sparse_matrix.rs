@@ -97,6 +97,13 @@ impl SparseMatrix {
         self.starts.push(self.values.len());
     }
 
+    /// Keeps only the leading columns.
+    pub(crate) fn truncate(&mut self, columns: usize) {
+        self.starts.truncate(columns + 1);
+        self.indices.truncate(self.starts[columns]);
+        self.values.truncate(self.starts[columns]);
+    }
+
     /// The number of rows.
     pub fn rows(&self) -> usize {
         self.rows

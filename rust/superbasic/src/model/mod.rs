@@ -33,6 +33,7 @@ pub use options::{
 };
 pub(crate) use outline::Outline;
 pub use quadratic::QuadraticProgram;
+pub(crate) use solution::Blame;
 pub use solution::{Solution, Start, State, Status};
 
 /// A problem of either class, as a file gives it.

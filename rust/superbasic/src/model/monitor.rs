@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use super::{Iteration, Note, Phase, Status};
+use super::{Iteration, Note, Phase};
 
 /// What a callback answers in place of a result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,17 +10,8 @@ use super::{Iteration, Note, Phase, Status};
 pub enum Signal {
     /// The function is not defined at this point.
     Undefined,
-    /// End the solve, with status [`Status::Stopped`].
+    /// End the solve, with status [`Status::Stopped`](super::Status::Stopped).
     Stop,
-}
-
-impl From<Signal> for Status {
-    fn from(signal: Signal) -> Self {
-        match signal {
-            Signal::Undefined => Self::UndefinedFunction,
-            Signal::Stop => Self::Stopped,
-        }
-    }
 }
 
 /// Follows a solve. `()` is the monitor that does nothing.

@@ -62,6 +62,18 @@ impl<'a> Outline<'a> {
         self.bounds.row_lower.len()
     }
 
+    /// Variable k, or a row counted on from the variables, as a message names it.
+    pub fn mention(&self, k: usize) -> String {
+        let (kind, names, index) = match k.checked_sub(self.variables()) {
+            Some(i) => ("row", &self.names.rows, i),
+            None => ("variable", &self.names.variables, k),
+        };
+        match names.get(index) {
+            Some(name) => format!("{kind} {index} ({})", name.escape_debug()),
+            None => format!("{kind} {index}"),
+        }
+    }
+
     /// The limits that count, for the variables and then the rows.
     pub fn limits(&self) -> Vec<(f64, f64)> {
         self.bounds.effective(self.infinity, self.objective_row)

@@ -151,9 +151,10 @@ pub struct Solution {
     pub infeasibilities: usize,
     /// The sum of those violations.
     pub infeasibility_sum: f64,
-    /// The largest bound violation of v = (x, rows), over 1 + max |v|.
+    /// The largest violation of a bound, less rounding, over one plus the size of that bound.
     pub primal_residual: f64,
-    /// The largest relative error in the multipliers' signs and complementarity.
+    /// The largest error in the multipliers' signs and complementarity, each in the scale of its
+    /// own column.
     pub dual_residual: f64,
     /// The objective's gradient at x, given or estimated, unless usrfun had no value there.
     pub gradient: Option<Vec<f64>>,
@@ -169,6 +170,16 @@ pub struct Solution {
     pub seconds: f64,
     /// The iterations, if the option `history` asked for them: the major ones in the SQP method.
     pub history: Option<Vec<Record>>,
+    /// What the last check found most at fault.
+    pub(crate) blame: Option<Blame>,
+}
+
+/// A fault in one variable, or in a row counted on from the variables.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Blame {
+    Violation(usize),
+    Multiplier(usize),
+    Curvature(usize),
 }
 
 impl Solution {
@@ -200,7 +211,13 @@ impl Solution {
             certificate: None,
             seconds: 0.0,
             history: None,
+            blame: None,
         }
+    }
+
+    /// A solution with no data yet, which claims nothing.
+    pub(crate) fn blank() -> Self {
+        Self::new(Status::NumericalError)
     }
 
     /// Whether the status is [`Status::Optimal`].
@@ -240,11 +257,6 @@ impl Solution {
             self.iterations += iterations;
             self.hessian_products += products;
         }
-    }
-
-    /// Sets the status, and the message that goes with it.
-    pub(crate) fn set_status(&mut self, status: Status) {
-        (self.status, self.message) = (status, status.meaning().into());
     }
 }
 

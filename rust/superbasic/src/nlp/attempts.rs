@@ -2,13 +2,14 @@
 
 use super::problem::{Accuracy, Evaluator, Fault, Point, Sizes, Structure};
 use super::sqp::convergence::Convergence;
-use super::sqp::major::Majors;
+use super::sqp::major::{Arrival, Majors};
 use super::sqp::memory::Memory;
 use super::sqp::start::satisfy_linear_rows;
 use super::sqp::subproblem::Step;
 use crate::linalg::random::Random;
-use crate::model::{NonlinearProgram, Options, Solution, Start, State, Status};
-use crate::program::{Run, Watch};
+use crate::model::{Blame, NonlinearProgram, Options, Solution, Start, State, Status};
+use crate::program::{Run, Stop, Watch};
+use crate::verdict::{Ending, Residuals};
 
 /// How far each second chance moves, as a share of each variable's size, and whether from the
 /// start in place of the dead end.
@@ -88,7 +89,7 @@ struct Attempts<'s, 'a, 'w> {
 impl Attempts<'_, '_, '_> {
     fn solve(&mut self, start: &Start, hot: bool) -> Solution {
         let x = start.x.as_ref().unwrap_or(&self.problem.x0);
-        let mut best = self.attempt(x.clone(), start, hot, 0);
+        let (mut best, _) = self.attempt(x.clone(), start, hot, 0);
         let mut random = Random::new(7);
         for (nudge, from_start) in NUDGES {
             if !self.deserves_another(&best, start) {
@@ -97,7 +98,7 @@ impl Attempts<'_, '_, '_> {
             let far_off = best.status != Status::Infeasible && !best.success();
             let from = if from_start || far_off { x } else { &best.x };
             let moved = self.nudged(from, nudge, &mut random);
-            let other = self.attempt(moved, &Start::default(), false, best.major_iterations);
+            let (other, _) = self.attempt(moved, &Start::default(), false, best.major_iterations);
             let flat_start = best.success();
             best.major_iterations = other.major_iterations;
             if ends_the_solve(&other, &best) {
@@ -108,17 +109,6 @@ impl Attempts<'_, '_, '_> {
             }
             if flat_start {
                 break;
-            }
-        }
-        if best.status == Status::Unbounded
-            && best.primal_residual > self.run.options.major_feasibility_tolerance
-        {
-            // The objective falls for ever, but that counts only if there is a feasible point.
-            let sense = std::mem::take(&mut self.memory.structure.sense);
-            best = self.attempt(x.clone(), &Start::default(), false, best.major_iterations);
-            self.memory.structure.sense = sense;
-            if best.success() {
-                best.set_status(Status::Unbounded);
             }
         }
         best
@@ -145,7 +135,7 @@ impl Attempts<'_, '_, '_> {
                     && solution.objective.is_finite()
                     && self.run.options.elastic_mode > 0
             }
-            Status::Inaccurate => solution.dual_residual > LOST,
+            Status::Inaccurate => solution.dual_residual > LOST || solution.infeasibilities > 0,
             Status::Optimal => {
                 let flat = self.convergence.gradient_size == 0.0
                     && structure.sense != 0.0
@@ -159,20 +149,31 @@ impl Attempts<'_, '_, '_> {
     }
 
     /// Solves from x, counting on from `majors`.
-    fn attempt(&mut self, mut x: Vec<f64>, start: &Start, hot: bool, majors: usize) -> Solution {
-        let mut solution = Solution::new(Status::NumericalError);
+    fn attempt(
+        &mut self,
+        mut x: Vec<f64>,
+        start: &Start,
+        hot: bool,
+        majors: usize,
+    ) -> (Solution, Residuals) {
+        let mut solution = Solution::blank();
         solution.major_iterations = majors;
         let first = satisfy_linear_rows(
             &self.memory.structure,
             &mut x,
-            &mut solution.certificate,
+            &self.problem.bounds,
             &mut self.run,
         );
         let mut point = self.memory.structure.point(&x);
-        if let Err(status) = first.and_then(|()| self.evaluate_first(&mut point, hot)) {
+        let early: Option<Ending> = match first {
+            Ok(None) => self.evaluate_first(&mut point, hot).err().map(Into::into),
+            Ok(Some(claim)) => Some(claim.into()),
+            Err(stop) => Some(stop.into()),
+        };
+        if let Some(ending) = early {
             self.describe_unevaluated(x, &mut solution);
-            solution.set_status(status);
-            return solution;
+            solution.conclude(ending);
+            return (solution, Residuals::UNKNOWN);
         }
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         subproblem.load(structure, &point, sizes);
@@ -191,14 +192,16 @@ impl Attempts<'_, '_, '_> {
             .row_multipliers
             .as_ref()
             .map(|y| y.iter().map(|y| y * structure.sense).collect::<Vec<_>>());
-        let mut status = Status::BadDerivatives;
+        let mut found = Residuals::UNKNOWN;
         if let Ok(None) = fault {
             let Self { memory, evaluator, convergence, run, .. } = self;
             let majors = Majors::new(memory, evaluator, convergence, run, point);
-            status = majors.solve(y.as_deref(), hot, &mut solution);
+            let arrival = majors.solve(y.as_deref(), hot, &mut solution);
+            found = arrival.found;
+            self.judge(arrival, &x, &mut solution);
             if level.is_none()
                 && matches!(
-                    status,
+                    solution.status,
                     Status::Inaccurate | Status::NumericalError | Status::Infeasible
                 )
             {
@@ -216,7 +219,6 @@ impl Attempts<'_, '_, '_> {
             );
             subproblem.export_states(structure, &mut solution);
         }
-        solution.set_status(status);
         match fault {
             Ok(None) if solution.success() => {
                 let Memory { subproblem, hessian, .. } = &mut *self.memory;
@@ -224,20 +226,56 @@ impl Attempts<'_, '_, '_> {
             }
             Ok(None) => {}
             Ok(Some(Fault { row, column, given, estimate })) => {
-                solution.set_status(Status::BadDerivatives);
+                solution.conclude(Stop::BadDerivatives);
                 solution.message = format!(
                     "The derivative in row {row}, column {column} is given as {given:.6e}, but differences \
                      of the function values give {estimate:.6e}. Check the Jacobian."
                 )
                 .into();
             }
-            Err(status) => solution.set_status(status),
+            Err(stop) => solution.conclude(stop),
         }
-        solution
+        (solution, found)
+    }
+
+    /// Asks the verdict what the iterations from `first` have proved.
+    fn judge(&mut self, arrival: Arrival, first: &[f64], solution: &mut Solution) {
+        let Arrival { outcome, mut found, point, multipliers } = arrival;
+        let (at, Memory { structure, subproblem, sizes, .. }) =
+            (point.linearisation(), &*self.memory);
+        let stop = outcome.err().unwrap_or(Stop::Stalled);
+        let escaped = stop == Stop::Ray || (found.ran_away && !stop.is_imposed());
+        let claim = match outcome {
+            Ok(()) => self.convergence.check.optimal(&found),
+            _ if escaped && structure.sense != 0.0 => {
+                let ray = subproblem.ray(structure, &self.run);
+                if !found.is_feasible() {
+                    // The objective may fall for ever, but that counts only if there is a feasible point.
+                    let sense = std::mem::take(&mut self.memory.structure.sense);
+                    (*solution, found) = self.attempt(
+                        first.to_vec(),
+                        &Start::default(),
+                        false,
+                        solution.major_iterations,
+                    );
+                    self.memory.structure.sense = sense;
+                    if !(found.is_feasible() && solution.objective.is_finite()) {
+                        return;
+                    }
+                }
+                let Convergence { check, first_size, .. } = &mut self.convergence;
+                check.linear_ray(at, &ray, &found).or_else(|| check.escape(at, *first_size, &found))
+            }
+            Err(Stop::Violated) => {
+                self.convergence.check.least_violation((at, &found), &multipliers, &sizes.variables)
+            }
+            Err(_) => None,
+        };
+        solution.conclude(Ending::or(claim, stop));
     }
 
     /// Evaluates the first point, and judges the sizes from it.
-    fn evaluate_first(&mut self, point: &mut Point, hot: bool) -> Result<(), Status> {
+    fn evaluate_first(&mut self, point: &mut Point, hot: bool) -> Result<(), Stop> {
         let Memory { structure, sizes, .. } = &mut *self.memory;
         self.run.watch.check()?;
         self.evaluator.accuracy = Accuracy::Forward;
@@ -274,14 +312,18 @@ impl Attempts<'_, '_, '_> {
         let structure = &self.memory.structure;
         let mut values = structure.point(&x).values;
         let linear = structure.constraints.iter().filter(|&&i| !structure.is_curved[i]);
-        let violations = linear.map(|&i| structure.violation(i, values[i]));
+        let violations = linear.clone().map(|&i| structure.violation(i, values[i]));
         let violations: Vec<f64> =
             violations.filter(|&v| v > self.run.options.feasibility_tolerance).collect();
         (solution.infeasibilities, solution.infeasibility_sum) =
             (violations.len(), violations.iter().fold(0.0, |sum, v| sum + v));
-        let size = x.iter().chain(&values).fold(0f64, |size, v| size.max(v.abs()));
-        solution.primal_residual =
-            violations.iter().fold(0f64, |worst, &v| worst.max(v)) / (1.0 + size);
+        let gap = |i: usize| {
+            let (lower, upper) = structure.row_bounds(i);
+            structure.violation(i, values[i]) / (1.0 + values[i].clamp(lower, upper).abs())
+        };
+        let worst = linear.max_by(|&&a, &&b| gap(a).total_cmp(&gap(b))).filter(|&&i| gap(i) > 0.0);
+        solution.primal_residual = worst.map_or(0.0, |&i| gap(i));
+        solution.blame = worst.map(|&i| Blame::Violation(x.len() + i));
         values
             .iter_mut()
             .zip(&structure.is_curved)

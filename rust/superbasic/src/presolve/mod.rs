@@ -22,9 +22,9 @@ use self::model::Model;
 use self::postsolve::{History, Point};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Bounds, Hessian, Method, Options, QuadraticProgram, Solution, State, Status};
-use crate::program::{StandIn, Watch, explicit};
-use crate::verdict::rules_out_tolerance;
+use crate::model::{Bounds, Hessian, Method, Options, QuadraticProgram, Solution, State};
+use crate::program::{StandIn, Stop, Watch, explicit};
+use crate::verdict::{Claim, refute};
 
 /// Another round follows one that removed at least this share of what was left.
 const PROGRESS: f64 = 0.02;
@@ -60,8 +60,8 @@ pub(crate) enum Outcome {
     /// H is not explicit, or too little goes.
     Unchanged,
     Reduced(Box<(QuadraticProgram, Postsolve)>),
-    /// It is infeasible, by this certificate, which has passed the check.
-    Refuted(Vec<f64>),
+    /// It is infeasible.
+    Refuted(Claim),
 }
 
 /// Reduces a problem, if more than `least_share` of its variables and rows go.
@@ -70,7 +70,7 @@ pub(crate) fn reduce(
     options: &Options,
     least_share: f64,
     watch: &mut Watch,
-) -> Result<Outcome, Status> {
+) -> Result<Outcome, Stop> {
     let hessian = match problem.hessian.as_ref().map(explicit) {
         Some(None) => return Ok(Outcome::Unchanged),
         matrix => matrix.flatten().map(|h| h.to_sparse().into_owned()),
@@ -81,17 +81,17 @@ pub(crate) fn reduce(
     // The primal method's phase 1 also gives a point of least violation, so it is left to run.
     if problem.hessian.is_none()
         && options.method != Method::Primal
-        && let Some(mut y) = refutation::certificate(&mut model)
-        && rules_out_tolerance(problem, options, &mut y)
+        && let Some(y) = refutation::certificate(&mut model)
+        && let Some(claim) = refute(problem, options, &y)
     {
-        return Ok(Outcome::Refuted(y));
+        return Ok(Outcome::Refuted(claim));
     }
     let worthwhile = (size - model.left) as f64 > least_share * size as f64;
     let reduction = worthwhile.then(|| Box::new(extract(model, problem)));
     Ok(reduction.filter(|pair| is_finite(&pair.0)).map_or(Outcome::Unchanged, Outcome::Reduced))
 }
 
-fn run_rounds(model: &mut Model, watch: &mut Watch) -> Result<(), Status> {
+fn run_rounds(model: &mut Model, watch: &mut Watch) -> Result<(), Stop> {
     apply_rules(model, &ROW_RULES, &COLUMN_RULES);
     loop {
         let before = model.left;

@@ -5,7 +5,7 @@ use super::*;
 use crate::linalg::random::Random;
 use crate::model::{Start, Status};
 use crate::qp::SparseSolver;
-use crate::verdict::{QuadraticCheck, is_optimal};
+use crate::verdict::QuadraticCheck;
 
 const CASES: u64 = 600;
 const INF: f64 = f64::INFINITY;
@@ -78,8 +78,9 @@ fn holds_for(reduce: impl Fn(&mut Model)) {
         assert_eq!(states.filter(|&&s| s == State::Basic).count(), problem.rows(), "seed {seed}");
         if solution.success() {
             reduced_cases += 1;
-            QuadraticCheck::default().complete(&problem, &options, &mut solution).unwrap();
-            assert!(is_optimal(&solution, &options), "seed {seed}: {solution:?}");
+            let found =
+                QuadraticCheck::default().measure(&problem, &options, &mut solution).unwrap();
+            assert!(QuadraticCheck::optimal(&found).is_some(), "seed {seed}: {solution:?}");
             assert!((solution.objective - objective).abs() < 1e-8, "seed {seed}");
             assert_eq!(solve(&problem, &Start::from(&solution)).iterations, 0, "seed {seed}");
         }
@@ -139,11 +140,11 @@ fn a_row_left_out_of_reach_refutes_the_original() {
         problem.bounds.row_upper[0] += shift;
         let mut model = Model::new(&problem, None, &options);
         run_rounds(&mut model, &mut Watch::new(&mut (), INF)).unwrap();
-        let Some(mut y) = refutation::certificate(&mut model) else { continue };
+        let Some(y) = refutation::certificate(&mut model) else { continue };
         let plain = solve_from(&problem, &with_presolve(false), &Start::default());
         assert_eq!(plain.status, Status::Infeasible, "seed {seed}");
         let combined = y.iter().filter(|&&multiplier| multiplier != 0.0).count() > 1;
-        carried_back += usize::from(combined && rules_out_tolerance(&problem, &options, &mut y));
+        carried_back += usize::from(combined && refute(&problem, &options, &y).is_some());
     }
     assert!(carried_back >= 100, "only {carried_back} certificates of several rows held");
 }

@@ -1,7 +1,7 @@
 //! The Hessian as the engine sees it: always products, and more where it has more to offer.
 
+use super::Stop;
 use crate::linalg::SparseMatrix;
-use crate::model::Status;
 
 /// The Hessian of a [`Program`](super::Program), which covers its leading variables.
 pub(crate) trait Curvature {
@@ -9,7 +9,7 @@ pub(crate) trait Curvature {
     fn columns(&self) -> usize;
 
     /// product = H x. Both have the length of H's order.
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status>;
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Stop>;
 
     /// H in a form that a sparse KKT matrix can hold. The pattern never changes.
     fn parts(&mut self) -> Option<Parts<'_>> {
@@ -52,7 +52,7 @@ impl Parts<'_> {
 
     /// A typical size of H's diagonal. An explicit H is scaled so that this is one.
     pub fn stiffness(&self) -> f64 {
-        super::scaling::objective_unit(self.diagonal.iter().copied())
+        super::scaling::Typical::of(self.diagonal.iter().copied())
     }
 }
 
@@ -65,7 +65,7 @@ impl Curvature for Diagonal {
         self.0.len()
     }
 
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Stop> {
         product.iter_mut().zip(x).zip(&self.0).for_each(|((product, x), d)| *product = d * x);
         Ok(())
     }

@@ -4,7 +4,7 @@
 //! slows the interior method. Here each pass divides every line of (H A'; A 0) by the square root
 //! of its largest entry.
 
-use super::scaling::{limited, objective_unit, power_of_two};
+use super::scaling::{Typical, limited, power_of_two};
 use crate::linalg::SparseMatrix;
 
 /// Each pass halves the logarithm of the imbalance.
@@ -15,7 +15,7 @@ pub(super) fn equilibrate(h: &SparseMatrix, a: &SparseMatrix) -> Vec<f64> {
     let n = a.columns();
     let (mut scales, mut largest) = (vec![1.0; n + a.rows()], vec![0f64; n + a.rows()]);
     let diagonal = h.entries().filter(|(i, j, _)| i == j).map(|entry| entry.2);
-    let weight = 1.0 / objective_unit(diagonal);
+    let weight = 1.0 / Typical::of(diagonal);
     for _ in 0..PASSES {
         largest.fill(0.0);
         for j in 0..n {

@@ -1,6 +1,7 @@
 //! The problem as the engine sees it.
 
 use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::dot;
 use crate::model::State;
 
 /// Minimise cost'x + x'Hx/2 subject to (A -I) x = 0 and lower <= x <= upper. The vectors cover
@@ -12,6 +13,8 @@ pub(crate) struct Program {
     pub cost: Vec<f64>,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
+    /// What each column's terms weigh in the objective that is reported, or nothing if all alike.
+    pub weights: Vec<f64>,
 }
 
 impl Program {
@@ -21,7 +24,13 @@ impl Program {
             matrix.push_column([(i, -1.0)]);
         }
         let zeros = vec![0.0; matrix.columns()];
-        Self { matrix, cost: zeros.clone(), lower: zeros.clone(), upper: zeros }
+        Self {
+            matrix,
+            cost: zeros.clone(),
+            lower: zeros.clone(),
+            upper: zeros,
+            weights: Vec::new(),
+        }
     }
 
     pub fn rows(&self) -> usize {
@@ -36,6 +45,14 @@ impl Program {
     /// The number of variables, which is also the index of the first slack.
     pub fn variables(&self) -> usize {
         self.columns() - self.rows()
+    }
+
+    /// v'x, for a report of the objective.
+    pub fn weighed(&self, v: &[f64], x: &[f64]) -> f64 {
+        match self.weights.is_empty() {
+            true => dot(v, x),
+            false => self.weights.iter().zip(v).zip(x).map(|((w, v), x)| w * v * x).sum(),
+        }
     }
 
     #[inline]

@@ -8,6 +8,11 @@ pub(crate) trait StandIn {
     /// The user's x at an iterate.
     fn x(&self, x: &[f64]) -> Vec<f64>;
 
+    /// The user's objective at the user's x, where the stand-in's has this value.
+    fn objective(&self, _x: &[f64], value: f64) -> f64 {
+        value
+    }
+
     /// The user's number of a variable or row, if it has one.
     fn number(&self, k: usize) -> Option<usize>;
 
@@ -47,9 +52,11 @@ impl Monitor for Relay<'_, '_> {
 
     fn iteration(&mut self, iteration: &Iteration<'_>) -> Result<(), Signal> {
         let Self { stand_in, watch } = self;
+        let x = &stand_in.x(iteration.x);
         let restated = Iteration {
             phase: stand_in.phase(iteration.phase),
-            x: &stand_in.x(iteration.x),
+            x,
+            objective: stand_in.objective(x, iteration.objective),
             states: &stand_in.states(iteration.states),
             change: iteration.change.renumbered(|k| stand_in.number(k)),
             working_factors: None,

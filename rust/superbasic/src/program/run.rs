@@ -1,12 +1,12 @@
 //! The limits and tolerances of one solve, and the count and report of its iterations.
 
-use super::{Program, Watch};
-use crate::model::{Change, Iteration, Options, Phase, Status};
+use super::{Program, Stop, Watch};
+use crate::model::{Change, Iteration, Options, Phase};
 
 /// The engine works to this share of the user's tolerances, which leaves room for unscaling.
 const MARGIN: f64 = 0.1;
 
-/// Reduced costs carry rounding errors of about this share of the largest multiplier.
+/// A reduced cost carries rounding errors of about this share of its terms.
 const DUAL_NOISE: f64 = 1e-13;
 
 /// How to state the engine's values in the user's units.
@@ -78,24 +78,24 @@ impl<'a, 'w> Run<'a, 'w> {
         }
     }
 
-    /// The tolerance on reduced costs, when gradient and multipliers have this size.
+    /// The tolerance on a reduced cost whose terms have this size.
     pub fn dual_tolerance(&self, size: f64) -> f64 {
         self.optimality.max(DUAL_NOISE * size)
     }
 
     /// Notes that rounding has made a feasible point infeasible yet again. The tolerance is then
     /// too tight for this basis, and grows; the final check has the last word.
-    pub fn relapse(&mut self, count: usize) -> Result<(), Status> {
+    pub fn relapse(&mut self, count: usize) -> Result<(), Stop> {
         if count > 3 {
             self.feasibility *= 2.0;
         }
-        if count > 30 { Err(Status::NumericalError) } else { Ok(()) }
+        if count > 30 { Err(Stop::Rounding) } else { Ok(()) }
     }
 
     /// Fails if no further iteration may begin.
-    pub fn permit(&mut self) -> Result<(), Status> {
+    pub fn permit(&mut self) -> Result<(), Stop> {
         if self.iterations >= self.limit {
-            return Err(Status::IterationLimit);
+            return Err(Stop::IterationLimit);
         }
         self.watch.check()
     }
@@ -114,7 +114,7 @@ impl<'a, 'w> Run<'a, 'w> {
     }
 
     /// Counts an iteration of the interior method, and reports it if the monitor asks.
-    pub fn record_interior(&mut self, x: &[f64], mut iteration: Iteration) -> Result<(), Status> {
+    pub fn record_interior(&mut self, x: &[f64], mut iteration: Iteration) -> Result<(), Stop> {
         self.iterations += 1;
         if !self.watch.wants(Phase::Interior, self.iterations) {
             return Ok(());

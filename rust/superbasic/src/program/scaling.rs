@@ -25,16 +25,26 @@ pub(crate) fn power_of_two(value: f64) -> f64 {
 
 /// The smallest and largest magnitude seen.
 #[derive(Clone, Copy)]
-struct Spread(f64, f64);
+pub(crate) struct Spread(f64, f64);
 
 impl Spread {
-    const EMPTY: Self = Self(f64::INFINITY, 0.0);
+    pub const EMPTY: Self = Self(f64::INFINITY, 0.0);
+    pub const ONE: Self = Self(1.0, 1.0);
 
     #[inline]
-    fn include(&mut self, size: f64) {
+    pub fn include(&mut self, size: f64) {
         if size > 0.0 {
             *self = Self(self.0.min(size), self.1.max(size));
         }
+    }
+
+    pub fn ratio(self) -> f64 {
+        self.1 / self.0
+    }
+
+    /// The magnitude within the spread that is nearest to one.
+    pub fn nearest_to_one(self) -> f64 {
+        if self.1 == 0.0 { 1.0 } else { 1f64.clamp(self.0, self.1) }
     }
 
     /// The factor that centres the magnitudes on one.
@@ -73,7 +83,7 @@ pub(super) fn choose_units(a: &SparseMatrix, options: &Options) -> Vec<f64> {
                 let mut spread = Spread::EMPTY;
                 a.column(j).for_each(|(i, value)| spread.include(value.abs() * rows[i]));
                 *scale = spread.centring();
-                worst = worst.max(spread.1 / spread.0);
+                worst = worst.max(spread.ratio());
             }
             if worst > options.scale_tolerance * previous {
                 break;
@@ -90,15 +100,32 @@ pub(super) fn choose_units(a: &SparseMatrix, options: &Options) -> Vec<f64> {
     columns
 }
 
-/// The user's value of one scaled unit of the objective: a typical size of its coefficients.
-pub(super) fn objective_unit(coefficients: impl Iterator<Item = f64>) -> f64 {
-    let (mut exponents, mut count, mut largest) = (0, 0, 0f64);
-    for size in coefficients.map(f64::abs).filter(|size| size.is_normal()) {
-        (exponents, count, largest) =
-            (exponents + (size.to_bits() >> 52), count + 1, largest.max(size));
+/// The typical size of some coefficients: a geometric mean that is not far below the largest.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Typical {
+    exponents: u64,
+    count: u64,
+    largest: f64,
+}
+
+impl Typical {
+    pub fn of(coefficients: impl Iterator<Item = f64>) -> f64 {
+        let mut typical = Self::default();
+        coefficients.for_each(|value| typical.include(value));
+        typical.size().unwrap_or(1.0)
     }
-    match exponents.checked_div(count) {
-        Some(mean) => f64::from_bits(mean << 52).max(power_of_two(largest / LARGEST_SCALE)),
-        None => 1.0,
+
+    #[inline]
+    pub fn include(&mut self, value: f64) {
+        if value.is_normal() {
+            self.exponents += value.abs().to_bits() >> 52;
+            (self.count, self.largest) = (self.count + 1, self.largest.max(value.abs()));
+        }
+    }
+
+    /// A power of two, unless all the coefficients are zero.
+    pub fn size(self) -> Option<f64> {
+        let mean = f64::from_bits(self.exponents.checked_div(self.count)? << 52);
+        Some(mean.max(power_of_two(self.largest / LARGEST_SCALE)))
     }
 }

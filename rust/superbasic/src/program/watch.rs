@@ -3,7 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
-use crate::model::{Iteration, Monitor, Note, Phase, Status};
+use super::Stop;
+use crate::model::{Iteration, Monitor, Note, Phase};
 
 /// How often a monitor is polled: soon enough for Ctrl-C, and too seldom to cost anything.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -35,10 +36,10 @@ impl<'a> Watch<'a> {
     }
 
     /// Fails if time is up or the monitor wants to stop.
-    pub fn check(&self) -> Result<(), Status> {
+    pub fn check(&self) -> Result<(), Stop> {
         let elapsed = self.started.elapsed();
         if elapsed.as_secs_f64() >= self.time_limit {
-            return Err(Status::TimeLimit);
+            return Err(Stop::TimeLimit);
         }
         if elapsed >= self.next_poll.get() || self.stopped.get() {
             self.next_poll.set(elapsed + POLL_INTERVAL);
@@ -48,9 +49,9 @@ impl<'a> Watch<'a> {
     }
 
     /// Fails if the monitor wants to stop.
-    pub fn poll(&self) -> Result<(), Status> {
+    pub fn poll(&self) -> Result<(), Stop> {
         self.stopped.set(self.stopped.get() || self.monitor.borrow_mut().poll().is_err());
-        if self.stopped.get() { Err(Status::Stopped) } else { Ok(()) }
+        if self.stopped.get() { Err(Stop::Interrupted) } else { Ok(()) }
     }
 
     pub fn seconds_left(&self) -> f64 {
@@ -73,7 +74,7 @@ impl<'a> Watch<'a> {
         }
     }
 
-    pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Status> {
-        self.monitor.get_mut().iteration(iteration).map_err(|_| Status::Stopped)
+    pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Stop> {
+        self.monitor.get_mut().iteration(iteration).map_err(|_| Stop::Interrupted)
     }
 }

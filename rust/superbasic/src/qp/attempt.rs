@@ -1,17 +1,13 @@
-//! One solve: the engine works, and the check on the user's data decides what that is worth.
+//! One solve on the sparse engine: its first basis, its methods, and its answers to a refusal.
 
-use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State, Status};
-use crate::program::{Curvature, Diagonal, Run, Scale, ScaledHessian};
+use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State};
+use crate::program::{Curvature, Diagonal, Remedy, Run, Scale, ScaledHessian, Stop, Worker};
 use crate::sparse::{Engine, crash, crash_diagonal, polish};
-use crate::verdict::{Proof, QuadraticCheck, is_optimal, prove_infeasible};
 
-/// How often the engine is sent back to work when its answer fails the check.
-const ROUNDS: usize = 5;
-
-/// Each time, the tolerance at fault shrinks by this factor.
+/// A tolerance that is at fault shrinks by at least this factor.
 const TIGHTENING: f64 = 0.03;
 
-/// No working tolerance on scaled data can be met below this.
+/// No working tolerance on scaled bounds can be met below this.
 const TIGHTEST: f64 = 1e-14;
 
 /// Where a solve begins.
@@ -28,7 +24,7 @@ pub(super) enum Origin<'a> {
         least_violated: bool,
     },
     /// Nowhere: the solve has already ended, and needs only a point to show.
-    Halted(Status),
+    Halted(Stop),
 }
 
 /// What runs before the primal method, which always has the last word.
@@ -51,7 +47,7 @@ pub(super) struct Attempt<'a, 'w> {
     pub engine: &'a mut Engine,
     pub scale: &'a Scale,
     pub hessian: Option<ScaledHessian<'a>>,
-    pub check: &'a mut QuadraticCheck,
+    pub opening: Opening,
     pub run: Run<'a, 'w>,
     /// Whether H is positive definite in all the variables, so that the optimum is unique.
     pub definite: bool,
@@ -59,11 +55,7 @@ pub(super) struct Attempt<'a, 'w> {
 
 impl Attempt<'_, '_> {
     /// Sets up the first point and basis, even if the problem failed its examination.
-    pub fn start(
-        &mut self,
-        origin: Origin,
-        examined: Result<(), Status>,
-    ) -> Result<Opening, Status> {
+    pub fn start(&mut self, origin: Origin, examined: Result<(), Stop>) -> Result<Opening, Stop> {
         let Self { problem, engine, scale, run, .. } = self;
         let (method, linear) = (run.options.method, problem.hessian.is_none());
         let mut dual = linear && method != Method::Primal;
@@ -75,9 +67,9 @@ impl Attempt<'_, '_> {
                 dual &= !least_violated;
                 (Some(start), true)
             }
-            Origin::Halted(status) => {
+            Origin::Halted(stop) => {
                 begin(engine, scale, problem, &Start::default(), false, run);
-                return Err(status);
+                return Err(stop);
             }
         };
         let mut none = Diagonal::default();
@@ -107,90 +99,12 @@ impl Attempt<'_, '_> {
             false => Opening::Nothing,
         })
     }
+}
 
-    /// Sends the engine back to work, with tighter tolerances, until its answer passes the check.
-    pub fn solve(&mut self, mut opening: Opening, solution: &mut Solution) -> Status {
-        let (problem, options) = (self.problem, self.run.options);
-        // An answer that passes the check, kept while a more accurate one is sought.
-        let mut fallback: Option<(Status, Solution)> = None;
-        let mut status = Status::Inaccurate;
-        let mut relaxed = false;
-        for _ in 0..ROUNDS {
-            let opened = std::mem::replace(&mut opening, Opening::Nothing);
-            let outcome = self.work(opened, solution);
-            let violation = match self.measure(solution) {
-                Ok(violation) => violation,
-                Err(failure) => return outcome.err().unwrap_or(failure),
-            };
-            let feasible = violation <= options.feasibility_tolerance;
-            match outcome {
-                Ok(()) => {
-                    if is_optimal(solution, options) {
-                        if feasible || relaxed {
-                            return Status::Optimal;
-                        }
-                        fallback = Some((Status::Optimal, solution.clone()));
-                    }
-                    if !feasible {
-                        tighten(&mut self.run.feasibility);
-                    }
-                    if solution.dual_residual > options.optimality_tolerance {
-                        tighten(&mut self.run.optimality);
-                    }
-                }
-                Err(Status::Infeasible) => {
-                    let mut y = self.unscaled_multipliers();
-                    let proof = prove_infeasible(problem, options, &solution.x, &mut y);
-                    let rounding = TIGHTEST.sqrt() * options.feasibility_tolerance;
-                    if proof.is_some() && !feasible {
-                        solution.certificate = Some(y);
-                        if proof == Some(Proof::Convincing) || fallback.is_some() {
-                            return Status::Infeasible;
-                        }
-                        fallback = Some((Status::Infeasible, solution.clone()));
-                        solution.certificate = None;
-                    } else if fallback.is_some() {
-                        break;
-                    } else if feasible || solution.primal_residual <= rounding {
-                        // The user's tolerance, or rounding, allows what the working one does not.
-                        self.run.feasibility =
-                            1.5 * self.engine.basis.violation(&self.engine.program);
-                        relaxed = true;
-                        continue;
-                    }
-                    tighten(&mut self.run.optimality);
-                    // The other simplex method arrives at another proof.
-                    if !matches!(opened, Opening::Dual { .. }) {
-                        opening = Opening::Dual { cold: false, may_restart: false };
-                    }
-                }
-                Err(Status::Unbounded) => {
-                    solution.certificate = self.proven_ray(solution);
-                    if solution.certificate.is_some() {
-                        return Status::Unbounded;
-                    }
-                    // Some variable moves, too slowly for the ratio test to have seen it.
-                    self.run.pivot_tolerance *= 1e-3;
-                    tighten(&mut self.run.feasibility);
-                    status = Status::NumericalError;
-                }
-                Err(Status::Stopped) => return Status::Stopped,
-                Err(other) => {
-                    status = other;
-                    break;
-                }
-            }
-        }
-        fallback.map_or(status, |(status, earlier)| {
-            *solution = earlier;
-            status
-        })
-    }
-
-    /// Runs the engine to what it takes for an optimum, and notes whether that is weak.
-    fn work(&mut self, opening: Opening, solution: &mut Solution) -> Result<(), Status> {
+impl Worker for Attempt<'_, '_> {
+    fn work(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let Self { engine, hessian, run, .. } = self;
-        match (hessian.as_mut(), opening) {
+        match (hessian.as_mut(), self.opening) {
             (Some(h), Opening::Polish) => _ = polish(engine, h, run)?,
             (Some(h), Opening::Restart) => _ = engine.solve_quadratic_or_restart(h, run)?,
             (Some(h), _) => _ = engine.solve_quadratic(h, run)?,
@@ -206,36 +120,51 @@ impl Attempt<'_, '_> {
         Ok(())
     }
 
-    /// The engine's ray in the user's units, if it and the solution's point pass the check.
-    fn proven_ray(&mut self, solution: &Solution) -> Option<Vec<f64>> {
-        let (problem, options) = (self.problem, self.run.options);
-        let ray = self.run.ray.iter().zip(&self.scale.columns).take(problem.variables());
-        let mut ray: Vec<f64> = ray.map(|(p, unit)| p * unit).collect();
-        let proven = solution.primal_residual <= options.feasibility_tolerance
-            && self.check.proves_unbounded(problem, options, &solution.x, &mut ray);
-        proven.then_some(ray)
-    }
-
-    /// Fills in the solution from the engine's point. Returns its largest violation.
-    pub fn measure(&mut self, solution: &mut Solution) -> Result<f64, Status> {
+    fn export(&self, solution: &mut Solution) -> bool {
         self.engine.basis.export(&self.engine.program, self.scale, solution);
-        Ok(self.check.complete(self.problem, self.run.options, solution)?)
+        false
     }
 
-    /// The phase 1 multipliers in the user's units, without those that are rounding error.
-    fn unscaled_multipliers(&self) -> Vec<f64> {
-        let Engine { program, basis, .. } = &*self.engine;
-        let n = program.variables();
-        let multiplier = |(i, &y): (usize, &f64)| {
-            let bound = if y > 0.0 { program.lower[n + i] } else { program.upper[n + i] };
-            if bound.is_finite() { y / self.scale.columns[n + i] } else { 0.0 }
-        };
-        basis.y.iter().enumerate().map(multiplier).collect()
+    fn multipliers(&self) -> Vec<f64> {
+        self.scale.certificate(&self.engine.basis.y)
     }
-}
 
-fn tighten(tolerance: &mut f64) {
-    *tolerance = (TIGHTENING * *tolerance).max(TIGHTEST);
+    fn ray(&self) -> Vec<f64> {
+        self.scale.ray(&self.run.ray[..self.problem.variables()])
+    }
+
+    fn adjust(&mut self, remedy: Remedy) -> bool {
+        let Self { engine, scale, run, .. } = self;
+        let opened = std::mem::replace(&mut self.opening, Opening::Nothing);
+        let tightened = |tolerance: f64, needed: f64| (TIGHTENING * tolerance).min(0.1 * needed);
+        match remedy {
+            Remedy::Tighten { violated, mispriced } => {
+                if let Some(k) = violated {
+                    let needed = run.options.feasibility_tolerance / scale.columns[k];
+                    run.feasibility = tightened(run.feasibility, needed).max(TIGHTEST);
+                }
+                if let Some(k) = mispriced {
+                    let gain = engine.reduced_cost(k).abs().max(TIGHTEST * run.optimality);
+                    run.optimality = tightened(run.optimality, gain);
+                }
+            }
+            Remedy::Relax(_) => run.feasibility = 1.5 * engine.basis.violation(&engine.program),
+            Remedy::Reprove => {
+                run.optimality = (TIGHTENING * run.optimality).max(TIGHTEST);
+                // The other simplex method arrives at another proof.
+                if !matches!(opened, Opening::Dual { .. }) {
+                    self.opening = Opening::Dual { cold: false, may_restart: false };
+                }
+            }
+            Remedy::LookCloser => {
+                run.pivot_tolerance *= 1e-3;
+                run.feasibility = (TIGHTENING * run.feasibility).max(TIGHTEST);
+            }
+            // The methods have tried new factors already.
+            Remedy::Refactorize => return false,
+        }
+        true
+    }
 }
 
 /// Sets up the first point and basis.

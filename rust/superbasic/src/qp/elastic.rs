@@ -7,8 +7,8 @@ use crate::linalg::SparseMatrix;
 use crate::model::{
     Bounds, Elastic, Options, Phase, QuadraticProgram, Solution, Start, State, Status,
 };
-use crate::program::StandIn;
-use crate::verdict::{QuadraticCheck, is_optimal};
+use crate::program::{StandIn, Stop};
+use crate::verdict::{Ending, QuadraticCheck};
 
 /// The relaxed problem, and the way back from its solution.
 pub(super) struct Relaxation {
@@ -160,13 +160,12 @@ impl Relaxation {
         if let Some(certificate) = &mut solution.certificate {
             certificate.truncate(if solution.status == Status::Unbounded { n } else { m });
         }
-        match QuadraticCheck::default().complete(problem, options, solution) {
-            Err(signal) => solution.set_status(signal.into()),
-            Ok(_)
-                if solution.success()
-                    && (solution.infeasibilities > 0 || !is_optimal(solution, options)) =>
-            {
-                solution.set_status(Status::Inaccurate);
+        match QuadraticCheck::default().measure(problem, options, solution) {
+            Err(stop) => solution.conclude(stop),
+            Ok(found) if solution.success() => {
+                let claim =
+                    QuadraticCheck::optimal(&found).filter(|_| solution.infeasibilities == 0);
+                solution.conclude(Ending::or(claim, Stop::Stalled));
             }
             Ok(_) => {}
         }

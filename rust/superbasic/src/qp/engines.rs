@@ -1,7 +1,7 @@
 //! The engines of one LP or QP, and the passage from one to another.
 
+use super::dense_route::DenseSolver;
 use super::{SparseSolver, choice, recession};
-use crate::dense::DenseSolver;
 use crate::model::{Engine, Method, Options, QuadraticProgram, Solution, Start, Status};
 use crate::program::Watch;
 
@@ -17,11 +17,18 @@ pub(crate) enum Engines {
     Sparse(Box<SparseSolver>),
 }
 
+/// Whether the point of the last solve is a worse start than none: it lies far out along a ray, or
+/// rounding has ruined it.
+fn is_spoilt(last: &Solution) -> bool {
+    let failed = matches!(last.status, Status::Inaccurate | Status::NumericalError);
+    !last.x.is_empty() && (failed || !last.objective.is_finite() || recession::has_run_away(last))
+}
+
 impl Engines {
     /// Notes that A has new values.
     pub fn matrix_changed(&mut self) {
         match self {
-            Self::Dense(dense) => dense.matrix_changed(),
+            Self::Dense(dense) => dense.engine.matrix_changed(),
             _ => *self = Self::Unchosen,
         }
     }
@@ -29,7 +36,7 @@ impl Engines {
     /// Notes that H has new values.
     pub fn hessian_changed(&mut self) {
         match self {
-            Self::Dense(dense) => dense.hessian_changed(),
+            Self::Dense(dense) => dense.engine.hessian_changed(),
             _ => *self = Self::Unchosen,
         }
     }
@@ -52,6 +59,9 @@ impl Engines {
         watch: &mut Watch,
         solution: &mut Solution,
     ) {
+        if start.is_none() && solution.status != Status::Optimal && is_spoilt(solution) {
+            (*self, solution.x) = (Self::Unchosen, Vec::new());
+        }
         let mut last = None;
         if let Self::Unchosen = self {
             *self = Self::new(choice::prefers_dense(problem, options), problem);
@@ -65,9 +75,9 @@ impl Engines {
                 self.try_another(detour, problem, rest, start, watch, solution)
             });
         }
-        if recession::has_run_away(solution, options) {
+        if recession::is_in_doubt(solution, options) {
             solution.try_again(options, |rest, solution| {
-                let Some(found) = recession::find_ray(problem, rest, watch) else { return false };
+                let Some(found) = recession::settle(problem, rest, watch) else { return false };
                 (*self, *solution) = (Self::Unchosen, found);
                 true
             });

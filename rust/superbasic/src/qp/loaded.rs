@@ -1,12 +1,11 @@
 //! A user's LP or QP on the sparse engine: scale it, examine its objective, and hand it over.
 
-use super::attempt::{Attempt, Origin};
-use super::convexity;
-use super::convexity::Inertia;
-use crate::model::{Hessian, Options, QuadraticProgram, Solution, Status};
-use crate::program::{Products, Run, Scale, ScaledHessian, Watch, explicit};
+use super::attempt::{Attempt, Opening, Origin};
+use super::refine::Judge;
+use crate::model::{Hessian, Options, QuadraticProgram, Solution};
+use crate::program::{Products, Run, Scale, ScaledHessian, Stop, Watch};
 use crate::sparse::{Engine, notes};
-use crate::verdict::QuadraticCheck;
+use crate::verdict::{Convexity, QuadraticCheck, convexity};
 
 /// The sparse engine, loaded with one problem's matrix. It keeps its basis and factors, so that
 /// the next solve starts where the last one ended.
@@ -15,23 +14,15 @@ pub(super) struct LoadedSolver {
     scale: Scale,
     products: Products,
     check: QuadraticCheck,
-    /// Whether the objective has been scaled and found convex.
-    examined: bool,
-    inertia: Inertia,
+    /// What the test of the objective found, once that has been scaled.
+    convexity: Option<Convexity>,
 }
 
 impl LoadedSolver {
     pub fn new(problem: &QuadraticProgram, options: &Options) -> Self {
         let (scale, program) = Scale::new(problem, options);
         let (products, check) = Default::default();
-        Self {
-            engine: Engine::new(program),
-            scale,
-            products,
-            check,
-            examined: false,
-            inertia: Inertia::Unknown,
-        }
+        Self { engine: Engine::new(program), scale, products, check, convexity: None }
     }
 
     /// Solves the problem. Its costs and bounds are read afresh.
@@ -43,7 +34,7 @@ impl LoadedSolver {
         watch: &mut Watch,
     ) -> Solution {
         self.products.count = 0;
-        let mut solution = Solution::new(Status::NumericalError);
+        let mut solution = Solution::blank();
         let examined = self.examine(problem, options, watch);
         let Self { engine, scale, products, check, .. } = self;
         watch.note(|| notes::scaling(&engine.program, &scale.columns));
@@ -53,13 +44,20 @@ impl LoadedSolver {
 
         let hessian =
             problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });
-        let definite = self.inertia == Inertia::Definite;
-        let mut attempt = Attempt { problem, engine, scale, hessian, check, run, definite };
-        let status = match attempt.start(origin, examined) {
-            Ok(opening) => attempt.solve(opening, &mut solution),
-            Err(status) => attempt.measure(&mut solution).err().unwrap_or(status),
+        let (definite, opening) = (self.convexity == Some(Convexity::Strict), Opening::Nothing);
+        let mut attempt = Attempt { problem, engine, scale, hessian, opening, run, definite };
+        let mut judge = Judge { problem, options, check };
+        let ending = match attempt.start(origin, examined) {
+            Ok(opening) => {
+                attempt.opening = opening;
+                judge.refine(&mut attempt, &mut solution)
+            }
+            Err(stop) => judge.measure(&attempt, &mut solution).err().unwrap_or(stop).into(),
         };
-        solution.set_status(status);
+        solution.conclude(ending);
+        if let Some(Convexity::Lacking(blame)) = self.convexity {
+            solution.blame = Some(blame);
+        }
         solution.iterations = attempt.run.iterations;
         solution.hessian_products += self.products.count;
         solution.seconds = watch.seconds();
@@ -77,35 +75,22 @@ impl LoadedSolver {
         problem: &QuadraticProgram,
         options: &Options,
         watch: &mut Watch,
-    ) -> Result<(), Status> {
-        let program = &mut self.engine.program;
-        let fitted = if self.examined {
-            Ok(())
-        } else {
-            self.scale.fit_objective(problem, &mut self.products)
+    ) -> Result<(), Stop> {
+        let Self { engine: Engine { program, .. }, scale, products, .. } = self;
+        let fitted = match self.convexity {
+            None => scale.fit_objective(problem, products, program),
+            Some(_) => Ok(()),
         };
-        self.scale.load(problem, options, program);
+        scale.load(problem, options, program);
         fitted?;
-        if let Some(hessian) = problem.hessian.as_ref().filter(|_| !self.examined) {
-            self.inertia = match explicit(hessian) {
-                Some(h) => convexity::inertia(&h.to_sparse(), problem.sense(), program, watch)?,
-                None if matches!(hessian, Hessian::Factor(_)) && !problem.maximize => {
-                    Inertia::Semidefinite
-                }
-                None => Inertia::Unknown,
-            };
-            let equalities = (program.variables()..program.columns()).any(|j| program.is_fixed(j));
-            match self.inertia {
-                Inertia::Definite | Inertia::Semidefinite => {}
-                Inertia::Indefinite if !equalities => return Err(Status::Nonconvex),
-                _ => {
-                    let mut scaled =
-                        ScaledHessian { hessian, scale: &self.scale, products: &mut self.products };
-                    convexity::search(&mut scaled, program, watch)?;
-                }
+        let found = match (self.convexity, &problem.hessian) {
+            (Some(found @ (Convexity::Strict | Convexity::Weak)), _) => found,
+            (_, Some(hessian)) => {
+                convexity(&mut ScaledHessian { hessian, scale, products }, program, watch)?
             }
-        }
-        self.examined = true;
-        Ok(())
+            (_, None) => Convexity::Weak,
+        };
+        self.convexity = Some(found);
+        if let Convexity::Lacking(_) = found { Err(Stop::NegativeCurvature) } else { Ok(()) }
     }
 }

@@ -2,20 +2,23 @@
 
 mod attempt;
 pub(crate) mod choice;
-mod convexity;
+mod dense_route;
 mod elastic;
 mod engines;
 mod loaded;
 pub(crate) mod objective;
 mod recession;
+mod refine;
+mod rescaled;
 mod sparse_route;
 
 use elastic::Relaxation;
 pub(crate) use engines::{Detour, Engines};
 pub(crate) use sparse_route::SparseSolver;
 
-use crate::model::{Elastic, Error, Options, QuadraticProgram, Solution, Start, Status};
+use crate::model::{Elastic, Error, Options, Outline, QuadraticProgram, Solution, Start, Status};
 use crate::program::{Relay, Watch};
+use crate::verdict::{Claim, explain};
 
 /// Checks the problem, the options, and that they suit each other.
 pub(crate) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<(), Error> {
@@ -62,6 +65,7 @@ pub(crate) fn solve(
             give_way((&relaxation, detour), problem, options, from, |_, _| {}, watch, solution);
         }
     }
+    explain(solution, &Outline::quadratic(problem, options));
     solution.seconds = watch.seconds();
 }
 
@@ -76,7 +80,7 @@ fn give_way(
     watch: &mut Watch,
     solution: &mut Solution,
 ) {
-    let mut eased = Solution::new(Status::NumericalError);
+    let mut eased = Solution::blank();
     let start = start.map(|start| relaxation.start(start));
     Relay::run(relaxation, watch, |watch| {
         Engines::default().solve(
@@ -98,9 +102,8 @@ fn give_way(
     if doubtful || options.elastic_mode < 2 {
         eased.iterations += solution.iterations;
     }
-    if doubtful && solution.status == Status::Infeasible {
-        eased.set_status(Status::Infeasible);
-        eased.certificate = solution.certificate.take();
+    if let Some(claim) = Claim::infeasibility_of(solution).filter(|_| doubtful) {
+        eased.conclude(claim);
     } else if doubtful && eased.infeasibilities > 0 && minimised {
         eased.message = "The elastic objective is least at a point that violates elastic bounds, \
             although they can all hold. Raise the elastic weight to enforce them."

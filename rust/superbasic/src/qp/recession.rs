@@ -1,53 +1,60 @@
-//! A last test for a QP whose iterates have run away.
+//! A last test for an LP or QP that has failed: it may be infeasible, or unbounded.
 //!
-//! Rounding can give a flat direction a little curvature, so that a very long step ends where it
-//! should not. A convex QP with a feasible point is unbounded exactly when some p has Hp = 0 and
-//! c'p < 0, and leads away from every bound. Finding such a p is an LP.
+//! Both look like rounding errors once the iterates have run away, so each gets an LP of its own,
+//! from the origin. A convex QP with a feasible point is unbounded exactly when some p has Hp = 0
+//! and c'p < 0, and leads away from every bound.
 
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Bounds, Hessian, Options, QuadraticProgram, Solution, Status};
 use crate::program::{Relay, StandIn, Watch};
 use crate::qp::SparseSolver;
-use crate::verdict::QuadraticCheck;
+use crate::verdict::{QuadraticCheck, prove_unbounded};
 
 /// An iterate this large is taken to have run away.
 const RUNAWAY: f64 = 1e10;
 
-/// Whether a solve failed far out, and not at a limit that the user set.
-pub(super) fn has_run_away(solution: &Solution, options: &Options) -> bool {
-    let failed = match solution.status {
-        Status::Inaccurate | Status::NumericalError => true,
-        Status::IterationLimit => options.iterations_limit.is_none(),
-        _ => false,
-    };
+pub(super) fn has_run_away(solution: &Solution) -> bool {
     let bounded = max_norm(&solution.x) <= RUNAWAY;
-    failed && !bounded
+    !bounded
 }
 
-/// A feasible point with a ray that passes the check. `None` if there is none, or H is an operator.
-pub(super) fn find_ray(
+/// Whether a solve failed for rounding, or far out and not at a limit that the user set.
+pub(super) fn is_in_doubt(solution: &Solution, options: &Options) -> bool {
+    match solution.status {
+        Status::Inaccurate | Status::NumericalError => true,
+        Status::IterationLimit => options.iterations_limit.is_none() && has_run_away(solution),
+        _ => false,
+    }
+}
+
+/// The proof that there is no feasible point, or else one with a ray. `None` if neither is found.
+pub(super) fn settle(
     problem: &QuadraticProgram,
     options: &Options,
     watch: &mut Watch,
 ) -> Option<Solution> {
-    let (Hessian::Matrix(h) | Hessian::Factor(h)) = problem.hessian.as_ref()? else { return None };
-    let directions = directions(problem, &h.to_sparse(), options.infinite_bound_size);
     let zeros = vec![0.0; problem.variables()];
     let points =
         QuadraticProgram::from_parts(zeros, problem.matrix.clone(), problem.bounds.clone());
-    let solve = |lp, watch: &mut Watch| {
-        Some(SparseSolver::default().solve(lp, options, None, watch)).filter(Solution::success)
+    let solve = |lp, watch: &mut Watch| SparseSolver::default().solve(lp, options, None, watch);
+    let mut point = solve(&points, watch);
+    let found = QuadraticCheck::default().measure(problem, options, &mut point).ok()?;
+    if !point.success() {
+        return (point.status == Status::Infeasible).then_some(point);
+    }
+    let none = SparseMatrix::zeros(0, 0).into();
+    let h = match &problem.hessian {
+        Some(Hessian::Matrix(h) | Hessian::Factor(h)) => h,
+        Some(_) => return None,
+        None => &none,
     };
-    let mut point = solve(&points, watch)?;
-    let mut ray = Relay::run(&AtPoint(&point.x), watch, |watch| solve(&directions, watch))?;
-    let mut check = QuadraticCheck::default();
-    check.complete(problem, options, &mut point).ok()?;
-    check.proves_unbounded(problem, options, &point.x, &mut ray.x).then(|| {
-        point.set_status(Status::Unbounded);
-        point.iterations += ray.iterations;
-        Solution { certificate: Some(ray.x), weak: false, ..point }
-    })
+    let directions = directions(problem, &h.to_sparse(), options.infinite_bound_size);
+    let ray = Relay::run(&AtPoint(&point.x), watch, |watch| solve(&directions, watch));
+    let strict = &Options { unbounded_step_size: f64::INFINITY, ..options.clone() };
+    point.conclude(prove_unbounded(problem, strict, (&point.x, &found), &ray.x)?);
+    point.iterations += ray.iterations;
+    Some(Solution { weak: false, ..point })
 }
 
 /// The LP for p, within the unit box. `h` is H, or a factor of it.

@@ -5,7 +5,7 @@ use super::loaded::LoadedSolver;
 use crate::model::{Note, Options, QuadraticProgram, Solution, Start, State, Status};
 use crate::presolve::{self, Outcome, Postsolve};
 use crate::program::{Relay, Watch};
-use crate::verdict::{QuadraticCheck, is_optimal};
+use crate::verdict::{Claim, QuadraticCheck};
 
 /// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
 const SMALLEST: usize = 50;
@@ -46,13 +46,13 @@ impl SparseSolver {
                     let (reduced, way_back) = *pair;
                     return self.solve_reduced(problem, &reduced, &way_back, options, watch);
                 }
-                Ok(Outcome::Refuted(y)) => return refuted(problem, options, y, watch),
+                Ok(Outcome::Refuted(claim)) => return refuted(problem, options, claim, watch),
                 Ok(Outcome::Unchanged) => {}
-                Err(status) => {
+                Err(stop) => {
                     return self.whole(problem, options).solve(
                         problem,
                         options,
-                        Origin::Halted(status),
+                        Origin::Halted(stop),
                         watch,
                     );
                 }
@@ -98,13 +98,13 @@ impl SparseSolver {
             solution
         });
         postsolve.restore(reduced, problem, &mut solution);
-        let violation = QuadraticCheck::default().complete(problem, options, &mut solution);
+        let found = QuadraticCheck::default().measure(problem, options, &mut solution);
         let start = Start::from(&solution);
         let finished = match solution.status {
-            Status::Optimal => {
-                is_optimal(&solution, options)
-                    && violation.is_ok_and(|v| v <= options.feasibility_tolerance)
-            }
+            Status::Optimal => found.is_ok_and(|found| {
+                let holds = found.violation <= options.feasibility_tolerance;
+                holds && QuadraticCheck::optimal(&found).is_some()
+            }),
             Status::Infeasible
             | Status::Unbounded
             | Status::Inaccurate
@@ -126,13 +126,8 @@ impl SparseSolver {
 }
 
 /// The answer for an LP that presolve has refuted: the basis of slacks, with x nearest to zero.
-fn refuted(
-    problem: &QuadraticProgram,
-    options: &Options,
-    certificate: Vec<f64>,
-    watch: &Watch,
-) -> Solution {
-    let mut solution = Solution::new(Status::Infeasible);
+fn refuted(problem: &QuadraticProgram, options: &Options, claim: Claim, watch: &Watch) -> Solution {
+    let mut solution = Solution::blank();
     let bounds = problem.bounds.stacked(options.infinite_bound_size).take(problem.variables());
     (solution.x, solution.states) = bounds
         .map(|(lower, upper)| match (lower >= 0.0, upper <= 0.0) {
@@ -144,7 +139,8 @@ fn refuted(
     solution.row_states = vec![State::Basic; problem.rows()];
     solution.row_multipliers = vec![0.0; problem.rows()];
     // Only a product with H can fail.
-    _ = QuadraticCheck::default().complete(problem, options, &mut solution);
-    (solution.certificate, solution.seconds) = (Some(certificate), watch.seconds());
+    _ = QuadraticCheck::default().measure(problem, options, &mut solution);
+    solution.conclude(claim);
+    solution.seconds = watch.seconds();
     solution
 }

@@ -10,11 +10,11 @@ use session::Session;
 
 use crate::model::{
     Error, Monitor, NonlinearProgram, Options, Outline, Problem, QuadraticProgram, Solution, Start,
-    Status,
 };
 use crate::nlp::NonlinearSolver;
 use crate::program::Watch;
 use crate::qp::{self, Engines};
+use crate::verdict::explain;
 
 /// Solves a problem of either class from a cold start.
 pub fn solve(problem: &Problem, options: &Options) -> Result<Solution, Error> {
@@ -78,6 +78,7 @@ pub fn solve_nlp_with(
             let problem = &nonlinear::select(problem, options);
             *solution =
                 NonlinearSolver::new(problem, options).solve(problem, options, start, watch);
+            explain(solution, &Outline::nonlinear(problem, options));
         },
     )
 }
@@ -91,7 +92,7 @@ fn solve_once(
 ) -> Result<Solution, Error> {
     start.validate(outline.variables(), outline.rows())?;
     let mut session = Session::open(options, outline)?;
-    let mut solution = Solution::new(Status::NumericalError);
+    let mut solution = Solution::blank();
     watched(&mut session, monitor, (options, outline), Some(start), &mut solution, solve);
     Ok(solution)
 }

@@ -7,9 +7,9 @@ use crate::model::{
     Start, State, Status,
 };
 use crate::nlp::NonlinearSolver;
-use crate::program::Watch;
+use crate::program::{Stop, Watch};
 use crate::qp::SparseSolver;
-use crate::verdict::{QuadraticCheck, is_optimal};
+use crate::verdict::{Ending, QuadraticCheck};
 
 /// x'Hx/2, in the last row.
 struct QuadraticForm(Hessian);
@@ -65,11 +65,14 @@ pub(super) fn solve(
     solution.hessian_products = std::mem::take(&mut solution.evaluations);
     solution.row_states.truncate(m);
     solution.row_multipliers.truncate(m);
-    solution.certificate.iter_mut().for_each(|y| y.truncate(m));
-    let mut check = QuadraticCheck::default();
-    if let Err(signal) = check.complete(problem, options, solution) {
-        return solution.set_status(signal.into());
+    if solution.status == Status::Infeasible {
+        solution.certificate.iter_mut().for_each(|y| y.truncate(m));
     }
+    let mut check = QuadraticCheck::default();
+    let stationary = match check.measure(problem, options, solution) {
+        Ok(found) => found.is_feasible() && found.is_stationary(),
+        Err(stop) => return solution.conclude(stop),
+    };
     if !matches!(solution.status, Status::Optimal | Status::Inaccurate) {
         return;
     }
@@ -78,10 +81,10 @@ pub(super) fn solve(
     let face = binding_face(problem, options, solution);
     let start = Start::from(&*solution);
     let mut polished = SparseSolver::default().solve(&face, options, Some(&start), watch);
-    let convex = polished.success() && check.complete(problem, options, &mut polished).is_ok();
+    let found = polished.success().then(|| check.measure(problem, options, &mut polished).ok());
     solution.iterations += polished.iterations;
     solution.hessian_products += polished.hessian_products;
-    let status = if convex && is_optimal(&polished, options) {
+    let ending = if let Some(claim) = found.flatten().as_ref().and_then(QuadraticCheck::optimal) {
         let Solution { iterations, major_iterations, hessian_products, .. } = *solution;
         // The face showed the bounds that it holds as equalities.
         let kept = start.states.iter().chain(&start.row_states).flatten();
@@ -94,15 +97,12 @@ pub(super) fn solve(
             }
         }
         *solution = Solution { iterations, major_iterations, hessian_products, ..polished };
-        Status::Optimal
-    } else if matches!(polished.status, Status::TimeLimit | Status::Stopped) {
-        polished.status
-    } else if is_optimal(solution, options) {
-        Status::DeadPoint
+        Ending::Proved(claim)
     } else {
-        Status::Inaccurate
+        let stop = if stationary { Stop::DeadPoint } else { Stop::Stalled };
+        watch.check().err().unwrap_or(stop).into()
     };
-    solution.set_status(status);
+    solution.conclude(ending);
 }
 
 /// The problem with each bound that has a clear multiplier made an equality.

@@ -3,11 +3,12 @@
 use super::{Session, nonconvex, nonlinear, watched};
 use crate::linalg::Matrix;
 use crate::model::{
-    Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, Status,
-    check_limits, check_linear_part, check_point,
+    Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, check_limits,
+    check_linear_part, check_point,
 };
 use crate::nlp::NonlinearSolver;
 use crate::qp::{self, Engines, objective};
+use crate::verdict::explain;
 
 /// New data for a [`Solver`], in the shapes of the old. What is `None` stays as it is.
 #[derive(Clone, Copy, Debug, Default)]
@@ -114,7 +115,7 @@ impl Solver {
             Problem::Quadratic(problem) => qp::validate(problem, &options)?,
             Problem::Nonlinear(problem) => nonlinear::validate(problem, &options)?,
         }
-        let solution = Solution::new(Status::NumericalError);
+        let solution = Solution::blank();
         let session = Session::open(&options, Outline::new(&problem, &options))?;
         Ok(Self { problem, options, session, engines: Engines::default(), sqp: None, solution })
     }
@@ -211,6 +212,7 @@ impl Solver {
                     let sqp =
                         sqp.get_or_insert_with(|| Box::new(NonlinearSolver::new(problem, options)));
                     *solution = sqp.solve(problem, options, start, watch);
+                    explain(solution, &Outline::nonlinear(problem, options));
                 }
             },
         );

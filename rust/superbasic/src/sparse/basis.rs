@@ -14,6 +14,9 @@ use crate::program::{Program, Run};
 /// Rows hold to rounding error when their residual is this share of the largest variable.
 const ROW_ACCURACY: f64 = 1e-13;
 
+/// The same for a reduced cost, beside its own terms.
+const COST_ACCURACY: f64 = 1e-13;
+
 /// Multipliers this small in the LU of (B S)' keep the entries of B⁻¹S near one.
 const SELECTION_TOLERANCE: f64 = 2.0;
 
@@ -291,6 +294,17 @@ impl Basis {
     pub(super) fn compute_multipliers(&mut self, gradient: &[f64]) {
         self.y.iter_mut().zip(&self.basic).for_each(|(y, &j)| *y = gradient[j]);
         self.factors.solve_transpose_dense(&mut self.y);
+    }
+
+    /// The reduced cost of column j for this cost. It is zero if its own terms make it rounding error.
+    #[inline]
+    pub(super) fn reduced_cost(&self, program: &Program, j: usize, cost: f64) -> f64 {
+        let (mut reduced, mut terms) = (cost, cost.abs());
+        for (i, value) in program.matrix.column(j) {
+            let term = value * self.y[i];
+            (reduced, terms) = (reduced - term, terms + term.abs());
+        }
+        if reduced.abs() <= COST_ACCURACY * terms { 0.0 } else { reduced }
     }
 
     /// Puts `entering` at a position of the basis, whose variable takes the state `leaves_as`.

@@ -8,8 +8,8 @@
 
 use super::{Basis, Tools};
 use crate::interior::Estimate;
-use crate::model::{State, Status};
-use crate::program::{Program, Run};
+use crate::model::State;
+use crate::program::{Program, Run, Stop};
 
 /// Smaller entries of the tableau are not taken as pivots.
 const PIVOT: f64 = 1e-7;
@@ -22,7 +22,7 @@ pub(super) fn cross_over(
     basis: &mut Basis,
     tools: &mut Tools,
     run: &mut Run,
-) -> Result<(), Status> {
+) -> Result<(), Stop> {
     let n = program.variables();
     let mut multipliers = estimate.multipliers.clone();
     basis.x.copy_from_slice(&estimate.x);
@@ -52,7 +52,7 @@ fn push_multipliers(
     basis: &mut Basis,
     tools: &mut Tools,
     run: &mut Run,
-) -> Result<(), Status> {
+) -> Result<(), Stop> {
     let tolerance = 0.1 * run.optimality;
     let tableau = &mut tools.tableau;
     let mut position = 0;
@@ -108,7 +108,7 @@ fn push_superbasics(
     basis: &mut Basis,
     tools: &mut Tools,
     run: &mut Run,
-) -> Result<(), Status> {
+) -> Result<(), Stop> {
     basis.settle(program, run);
     tools.ratio.reset(run);
     for j in 0..program.columns() {

@@ -13,8 +13,8 @@ use super::tableau::Tableau;
 use crate::interior::{self, block};
 use crate::kkt::LazyKkt;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Change, Iteration, Method, State, Status};
-use crate::program::{Curvature, Diagonal, Program, Run, Watch};
+use crate::model::{Change, Iteration, Method, State};
+use crate::program::{Curvature, Diagonal, Program, Run, Stop, Watch};
 
 /// How often a QP's seeming optimum is tested with the nonbasic variables back on their bounds.
 const RESETS: usize = 3;
@@ -79,15 +79,21 @@ impl Engine {
     }
 
     /// Finds a feasible point, from the current basis.
-    pub fn find_feasible(&mut self, run: &mut Run) -> Result<(), Status> {
+    pub fn find_feasible(&mut self, run: &mut Run) -> Result<(), Stop> {
         if run.options.method == Method::Dual && !self.is_feasible(run) {
             // Callers want the least violation, which only the primal method finds.
             match self.solve_dual(Goal::Feasible, false, false, run) {
-                Ok(_) | Err(Status::Infeasible) => {}
+                Ok(_) | Err(Stop::Violated) => {}
                 Err(failure) => return Err(failure),
             }
         }
         self.primal.solve(Goal::Feasible, &self.program, &mut self.basis, &mut self.tools, run)
+    }
+
+    /// The reduced gradient of a column, at the end of the last run.
+    pub fn reduced_cost(&self, j: usize) -> f64 {
+        let gradient = self.active_set.gradient.get(j).unwrap_or(&self.program.cost[j]);
+        gradient - self.program.matrix.column_dot(j, &self.basis.y)
     }
 
     /// Whether the vertex of the current basis is feasible.
@@ -121,7 +127,7 @@ impl Engine {
         cold: bool,
         may_restart: bool,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let Self { program, basis, tools, primal, dual, kkt, .. } = self;
         let (mut none, mut threshold) = (Diagonal::default(), None);
         let mut rival = |work: f64, watch: &Watch| {
@@ -133,7 +139,7 @@ impl Engine {
         let forecast = &mut Forecast::new(cold, &mut rival);
         loop {
             let pause = dual.solve(goal, program, basis, &mut tools.tableau, forecast, run);
-            self.dual_has_proof = pause == Err(Status::Infeasible);
+            self.dual_has_proof = pause == Err(Stop::Violated);
             if pause? != Pause::Doubt || goal == Goal::Feasible {
                 return Ok(pause != Ok(Pause::Outpaced));
             }
@@ -154,7 +160,7 @@ impl Engine {
         cold: bool,
         may_restart: bool,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         if !self.solve_dual(Goal::Optimal, cold, may_restart, run)?
             && !self.start_from_interior(&mut Diagonal::default(), run)?
         {
@@ -164,7 +170,7 @@ impl Engine {
     }
 
     /// Minimises the linear objective, from the current basis.
-    pub fn solve_linear(&mut self, run: &mut Run) -> Result<(), Status> {
+    pub fn solve_linear(&mut self, run: &mut Run) -> Result<(), Stop> {
         self.primal.solve(Goal::Optimal, &self.program, &mut self.basis, &mut self.tools, run)
     }
 
@@ -174,7 +180,7 @@ impl Engine {
         &mut self,
         hessian: &mut dyn Curvature,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let (mut resets, mut relapses) = (0, 0);
         loop {
             self.find_feasible(run)?;
@@ -224,7 +230,7 @@ impl Engine {
         &mut self,
         hessian: &mut dyn Curvature,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         self.kkt.get(&self.program, hessian, run.watch);
         let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
         else {
@@ -255,7 +261,7 @@ impl Engine {
         guess: &block::Guess,
         hessian: &mut dyn Curvature,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
         else {
             return Ok(false);
@@ -273,7 +279,7 @@ impl Engine {
         &mut self,
         hessian: &mut dyn Curvature,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let mut restart = self.restart;
         let outcome = restart.solve(self, hessian, run);
         self.restart = restart;
@@ -300,7 +306,7 @@ impl Engine {
         &mut self,
         hessian: Option<&mut dyn Curvature>,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let Self { program, basis, active_set, kkt, .. } = self;
         let gradient = if hessian.is_some() { &active_set.gradient } else { &program.cost };
         let tolerance = run.dual_tolerance(max_norm(&basis.y));

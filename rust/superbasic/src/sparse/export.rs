@@ -23,7 +23,7 @@ impl Basis {
         solution.x.extend((0..n).map(|j| value(j) * scale.columns[j]));
         let multiplier = |i: usize| match self.states[n + i] {
             State::Basic | State::Superbasic => 0.0,
-            _ => self.y[i] * scale.objective / scale.columns[n + i],
+            _ => self.y[i] / scale.slope_factor(n + i),
         };
         solution.row_multipliers.clear();
         solution.row_multipliers.extend((0..program.rows()).map(multiplier));

@@ -1,9 +1,8 @@
 //! The report of an active-set iteration.
 
 use super::Basis;
-use crate::linalg::kernels::dot;
-use crate::model::{Iteration, Phase, State, Status};
-use crate::program::{Program, Run};
+use crate::model::{Iteration, Phase, State};
+use crate::program::{Program, Run, Stop};
 
 /// What an iteration did.
 pub(super) struct Step<'a> {
@@ -23,7 +22,7 @@ impl Run<'_, '_> {
         program: &Program,
         basis: &Basis,
         step: Step,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         self.iterations += 1;
         let exchanged = self.exchanges.replace(basis.exchanges) != Some(basis.exchanges);
         if self.watch.wants(step.phase, self.iterations) {
@@ -40,13 +39,14 @@ impl Run<'_, '_> {
         basis: &Basis,
         step: Step,
         exchanged: bool,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let mut change = std::mem::take(&mut self.change);
         if let Some((_, [entered, left])) = basis.exchanged.filter(|_| exchanged) {
             (change.dropped, change.left, change.pivot) = (Some(entered), Some(left), basis.pivot);
         }
         let units = self.unscale(&basis.x[..program.variables()]);
-        let objective = 0.5 * (dot(&program.cost, &basis.x) + dot(step.gradient, &basis.x));
+        let objective = 0.5
+            * (program.weighed(&program.cost, &basis.x) + program.weighed(step.gradient, &basis.x));
         let statistics = basis.factors.statistics();
         let mut iteration = Iteration {
             factor_nonzeros: (statistics.l_nonzeros, statistics.u_nonzeros),

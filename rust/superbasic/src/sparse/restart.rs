@@ -5,8 +5,8 @@
 //! once if the last solve changed many more bounds than that.
 
 use super::Engine;
-use crate::model::{State, Status};
-use crate::program::{Curvature, Run};
+use crate::model::State;
+use crate::program::{Curvature, Run, Stop};
 
 /// For each predictor, the iterations that the active-set method always gets before it, and the
 /// share of the interior method's cost that it gets.
@@ -38,7 +38,7 @@ impl Restart {
         engine: &mut Engine,
         hessian: &mut dyn Curvature,
         run: &mut Run,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let first = (run.iterations, std::mem::take(&mut self.changes));
         if engine.program.columns() < SMALL_BUDGET.1 {
             let budget = (SMALL_BUDGET.0, INTERIOR_BUDGET.1);
@@ -75,14 +75,14 @@ fn spend(
     run: &mut Run,
     (first, expected): (usize, usize),
     (mut budget, share): (usize, f64),
-) -> Option<Result<bool, Status>> {
+) -> Option<Result<bool, Stop>> {
     let limit = run.limit;
     while first + budget < limit {
         if expected < 2 * budget && run.iterations < first + budget {
             run.limit = first + budget;
             let outcome = engine.solve_quadratic(hessian, run);
             run.limit = limit;
-            if outcome != Err(Status::IterationLimit) {
+            if outcome != Err(Stop::IterationLimit) {
                 return Some(outcome);
             }
         }
@@ -100,12 +100,12 @@ fn finish_from_interior(
     engine: &mut Engine,
     hessian: &mut dyn Curvature,
     run: &mut Run,
-) -> Result<bool, Status> {
+) -> Result<bool, Stop> {
     if engine.start_from_interior(hessian, run)? {
         return polish(engine, hessian, run);
     }
     if run.may_concede && !engine.is_feasible(run) {
-        return Err(Status::Infeasible);
+        return Err(Stop::Violated);
     }
     engine.solve_quadratic(hessian, run)
 }
@@ -116,7 +116,7 @@ pub(crate) fn polish(
     engine: &mut Engine,
     hessian: &mut dyn Curvature,
     run: &mut Run,
-) -> Result<bool, Status> {
+) -> Result<bool, Stop> {
     spend(engine, hessian, run, (run.iterations, 0), POLISH_BUDGET).unwrap_or_else(|| {
         engine.start_from_guess(&engine.basis.guess(), hessian, run)?;
         engine.solve_quadratic(hessian, run)

@@ -3,8 +3,7 @@
 use super::HessianEstimate;
 use crate::linalg::Triangular;
 use crate::linalg::kernels::{dot, norm};
-use crate::model::Status;
-use crate::program::Curvature;
+use crate::program::{Curvature, Stop};
 
 pub(super) struct FullMemory {
     r: Triangular,
@@ -26,7 +25,7 @@ impl Curvature for FullMemory {
         self.u.len()
     }
 
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Stop> {
         self.r.multiply_square(x, product);
         Ok(())
     }

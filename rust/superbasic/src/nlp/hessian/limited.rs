@@ -15,8 +15,7 @@ use std::collections::VecDeque;
 use super::HessianEstimate;
 use crate::linalg::Triangular;
 use crate::linalg::kernels::{axpy, dot};
-use crate::model::Status;
-use crate::program::{Curvature, Parts};
+use crate::program::{Curvature, Parts, Stop};
 
 /// The oldest pair is dropped when a squared pivot of C falls to this share of its diagonal.
 const DEPENDENT: f64 = 1e-12;
@@ -117,7 +116,7 @@ impl Curvature for LimitedMemory {
         self.diagonal.len()
     }
 
-    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Status> {
+    fn apply(&mut self, x: &[f64], product: &mut [f64]) -> Result<(), Stop> {
         let Self { pairs, of_steps, of_changes, diagonal, .. } = self;
         of_changes.clear();
         of_changes.extend(pairs.iter().map(|pair| dot(&pair.change, x) / pair.curvature()));

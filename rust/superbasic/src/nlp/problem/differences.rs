@@ -6,8 +6,8 @@
 use super::structure::Structure;
 use super::usrfun::{Sample, Usrfun};
 use crate::linalg::SparseMatrix;
-use crate::model::{Derivatives, NonlinearProgram, Options, Signal, Status};
-use crate::program::Watch;
+use crate::model::{Derivatives, NonlinearProgram, Options, Signal};
+use crate::program::{Stop, Watch};
 
 /// How often a group's steps are changed when usrfun is undefined at one of its points.
 const RETRIES: i32 = 6;
@@ -119,7 +119,7 @@ impl Differences {
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
         watch: &mut Watch,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         self.wanted.values.iter().for_each(|&k| derivatives[k as usize] = 0.0);
         let (count, mut batch) = (self.groups.len(), Vec::new());
         let size = (usrfun.batch_size() / setting.accuracy.formula(true).len()).max(1);
@@ -131,7 +131,7 @@ impl Differences {
                     break;
                 }
                 if retry == RETRIES {
-                    return Err(Status::UndefinedFunction);
+                    return Err(Stop::Undefined);
                 }
                 watch.check()?;
                 self.difference(setting.accuracy, (x, values), &mut batch, derivatives, usrfun)?;
@@ -147,7 +147,7 @@ impl Differences {
         sample: &mut Sample,
         usrfun: &mut Usrfun,
         watch: &mut Watch,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         if sample.estimated < Some(setting.accuracy) {
             self.estimate(
                 setting,

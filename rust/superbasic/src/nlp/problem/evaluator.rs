@@ -5,8 +5,8 @@ use super::structure::{Point, Structure};
 use super::usrfun::{Samples, Usrfun};
 use super::verify::{self, Fault};
 use crate::linalg::kernels::axpy;
-use crate::model::{Derivatives, NonlinearProgram, Options, Signal, Status};
-use crate::program::Watch;
+use crate::model::{Derivatives, NonlinearProgram, Options, Signal};
+use crate::program::{Stop, Watch};
 
 pub(in crate::nlp) struct Evaluator<'a> {
     problem: &'a NonlinearProgram,
@@ -67,10 +67,10 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Computes the values at `point.x`.
-    pub fn values(&mut self, structure: &Structure, point: &mut Point) -> Result<(), Status> {
+    pub fn values(&mut self, structure: &Structure, point: &mut Point) -> Result<(), Stop> {
         let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
         if sample.undefined {
-            return Err(Status::UndefinedFunction);
+            return Err(Stop::Undefined);
         }
         structure.linear.multiply(&point.x, &mut point.values);
         axpy(1.0, &sample.values, &mut point.values);
@@ -87,7 +87,7 @@ impl<'a> Evaluator<'a> {
         structure: &Structure,
         point: &mut Point,
         watch: &mut Watch,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
         if !sample.differentiated {
             sample.derivatives.resize(structure.slots.len(), 0.0);
@@ -106,7 +106,7 @@ impl<'a> Evaluator<'a> {
                 accuracy: self.accuracy,
             };
             let outcome = differences.complete(&setting, sample, &mut self.usrfun, watch);
-            sample.undefined = outcome == Err(Status::UndefinedFunction);
+            sample.undefined = outcome == Err(Stop::Undefined);
             outcome?;
         }
         point.jacobian.values.copy_from_slice(&structure.linear.values);
@@ -124,7 +124,7 @@ impl<'a> Evaluator<'a> {
         x: &[f64],
         level: isize,
         watch: &mut Watch,
-    ) -> Result<Option<Fault>, Status> {
+    ) -> Result<Option<Fault>, Stop> {
         if self.usrfun.derivatives == Derivatives::Absent || level < 0 {
             return Ok(None);
         }

@@ -2,6 +2,7 @@
 
 use crate::linalg::SparseMatrix;
 use crate::model::{NonlinearProgram, Options};
+use crate::verdict::Linearisation;
 
 /// The fixed facts of a problem, in the user's order and units.
 pub(in crate::nlp) struct Structure {
@@ -33,6 +34,12 @@ pub(in crate::nlp) struct Point {
     pub x: Vec<f64>,
     pub values: Vec<f64>,
     pub jacobian: SparseMatrix,
+}
+
+impl Point {
+    pub fn linearisation(&self) -> Linearisation<'_> {
+        Linearisation { x: &self.x, values: &self.values, jacobian: &self.jacobian }
+    }
 }
 
 impl Structure {

@@ -3,8 +3,8 @@
 use super::differences::{Accuracy, Differences, Setting};
 use super::usrfun::{Sample, Usrfun};
 use crate::linalg::random::Random;
-use crate::model::{NonlinearProgram, Signal, Status};
-use crate::program::Watch;
+use crate::model::{NonlinearProgram, Signal};
+use crate::program::{Stop, Watch};
 
 /// A derivative is suspect when it differs from its estimate by this share of their sizes.
 const TOLERANCE: f64 = 1e-3;
@@ -26,7 +26,7 @@ pub(super) fn agrees_along_one_direction(
     setting: &Setting,
     sample: &Sample,
     usrfun: &mut Usrfun,
-) -> Result<bool, Status> {
+) -> Result<bool, Stop> {
     let (mut random, precision) = (Random::new(2), setting.options.function_precision);
     let mut x = sample.x.clone();
     for (j, x) in x.iter_mut().enumerate() {
@@ -61,7 +61,7 @@ pub(super) fn worst_entry(
     chosen: &dyn Fn(usize, usize) -> bool,
     usrfun: &mut Usrfun,
     watch: &mut Watch,
-) -> Result<Option<Fault>, Status> {
+) -> Result<Option<Fault>, Stop> {
     let given = |k: usize, (i, j)| {
         chosen(i, j) && !problem.unknown.as_ref().is_some_and(|unknown| unknown[k])
     };
@@ -73,7 +73,7 @@ pub(super) fn worst_entry(
         let setting = Setting { accuracy, ..*setting };
         match differences.estimate(&setting, (&sample.x, &sample.values), estimates, usrfun, watch)
         {
-            Err(Status::UndefinedFunction) => return Ok(None),
+            Err(Stop::Undefined) => return Ok(None),
             outcome => outcome?,
         }
     }

@@ -6,14 +6,13 @@
 //! been seen to vary.
 
 use super::subproblem::Step;
-use crate::linalg::kernels::max_norm;
 use crate::model::{NonlinearProgram, Options, Solution};
 use crate::nlp::problem::{Point, Sizes, Structure};
-use crate::verdict::Evidence;
+use crate::verdict::{NonlinearCheck, Residuals};
 
 /// The share of the default limit on the dual residual that is accepted with given derivatives, and
 /// with differences, whose errors may hide part of the true residual.
-const ACCEPTED_SHARE: (f64, f64) = (0.9, 0.3);
+const ACCEPTED_SHARE: (f64, f64) = (1.0, 1.0);
 
 /// The scale-free dual errors may be this many times the tolerance, since sizes are rough.
 const SCALED_SLACK: f64 = 10.0;
@@ -27,6 +26,7 @@ const ROW_ROUNDING: f64 = 1e-5;
 /// The errors at one point, each as a multiple of its tolerance.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::nlp) struct Errors {
+    pub found: Residuals,
     /// The user's residuals.
     pub primal: f64,
     pub dual: f64,
@@ -93,7 +93,7 @@ pub(in crate::nlp) struct ObjectiveScale {
 }
 
 pub(in crate::nlp) struct Convergence<'a> {
-    problem: &'a NonlinearProgram,
+    pub check: NonlinearCheck<'a>,
     options: &'a Options,
     leniency: f64,
     /// The largest scaled gradient seen.
@@ -114,7 +114,7 @@ impl<'a> Convergence<'a> {
             None => ACCEPTED_SHARE.0,
         };
         Self {
-            problem,
+            check: NonlinearCheck::new(problem, options),
             options,
             leniency: share * options.major_optimality_limit() / options.major_optimality_aim(),
             steepest: 0.0,
@@ -162,36 +162,25 @@ impl<'a> Convergence<'a> {
         solution: &mut Solution,
     ) -> Errors {
         let n = structure.variables();
-        let sign = if self.problem.maximize { -1.0 } else { 1.0 };
-        solution.x.clone_from(&point.x);
-        solution.row_values.clone_from(&point.values);
-        let objective = structure.objective.map_or(0.0, |row| point.values[row]);
-        solution.objective = objective + self.problem.constant;
-        solution.row_multipliers.clear();
-        solution.row_multipliers.extend(y.iter().map(|y| sign * y + 0.0));
-        solution.bound_multipliers.resize(n, 0.0);
-        let gradient = solution.gradient.get_or_insert_default();
-        gradient.clear();
-        gradient.extend((0..n).map(|j| sign * structure.gradient(point, j)));
+        let found = self.check.measure(point.linearisation(), y, solution);
+        let objective = structure.minimised(&point.values);
 
         let complementarity = |j: usize, value: f64, w: f64, size: f64| {
             let distance =
                 if w > 0.0 { value - structure.lower[j] } else { structure.upper[j] - value };
             w.abs() * distance.abs().min(size)
         };
-        let (mut gradient_size, mut terms, mut dual) = (0f64, 0f64, 0f64);
+        let (mut terms, mut dual) = (0f64, 0f64);
         let mut distance = 0f64;
         self.row_sizes.fill(0.0);
-        for (j, z) in solution.bound_multipliers.iter_mut().enumerate() {
+        for j in 0..n {
             let size = sizes.variables[j].max(point.x[j].abs());
             let (g, pull) = (structure.gradient(point, j), point.jacobian.column_dot(j, y));
             point
                 .jacobian
                 .column(j)
                 .for_each(|(i, v)| self.row_sizes[i] = self.row_sizes[i].max(v.abs() * size));
-            *z = sign * (g - pull);
             distance = distance.max(step.direction[j].abs() / size);
-            gradient_size = gradient_size.max(g.abs()).max(pull.abs());
             terms = terms.max(pull.abs() * size);
             if point.x[j] > structure.lower[j] && point.x[j] < structure.upper[j] {
                 terms = terms.max(g.abs() * size);
@@ -215,20 +204,12 @@ impl<'a> Convergence<'a> {
         let fine_terms = terms.max((FINE * seen).min(1.0));
         terms = terms.max(self.objective_scale(range).unit);
 
-        let evidence = Evidence {
-            bounds: &self.problem.bounds,
-            objective_row: structure.objective,
-            sense: sign,
-            gradient_size,
-            tolerance: self.options.major_feasibility_tolerance * max_norm(&point.x).max(1.0),
-            infinity: self.options.infinite_bound_size,
-        };
-        evidence.measure(solution);
         let (feasibility, optimality) =
             (self.options.major_feasibility_tolerance, self.options.major_optimality_aim());
         Errors {
             primal: solution.primal_residual / feasibility,
-            dual: solution.dual_residual / optimality,
+            found,
+            dual: structure.sense.abs() * solution.dual_residual / optimality,
             scaled_primal: primal / feasibility,
             scaled_dual: dual / terms / (SCALED_SLACK * optimality),
             objective_size: terms,

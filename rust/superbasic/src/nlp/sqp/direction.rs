@@ -7,9 +7,8 @@ use super::journal::{Flag, Journal};
 use super::memory::Memory;
 use super::subproblem::Step;
 use crate::linalg::kernels::max_norm;
-use crate::model::Status;
 use crate::nlp::problem::{Point, Sizes, Structure};
-use crate::program::Run;
+use crate::program::{Run, Stop};
 
 /// Subproblems work to this share of the major tolerances.
 const MINOR_SHARE: f64 = 1e-3;
@@ -41,7 +40,7 @@ impl Direction {
         scale: ObjectiveScale,
         run: &mut Run,
         journal: &mut Journal,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let (Self { step, elastic }, options) = (self, run.options);
         let negligible = NEGLIGIBLE * options.major_feasibility_tolerance;
         let first_weight = ElasticMode::first_weight(options.elastic_weight, scale.gradient);
@@ -80,35 +79,30 @@ impl Direction {
                     }
                     steered = true;
                 }
-                Err(Status::Infeasible)
+                Err(Stop::Violated)
                     if subproblem.violation() < negligible && repairs + 1 < REPAIRS =>
                 {
                     run.feasibility = 2.0 * subproblem.violation();
                     repairs += 1;
                 }
-                Err(Status::Infeasible) if may_relax => elastic.start(first_weight),
-                Err(Status::Infeasible) if rigid => return outcome,
-                Err(Status::Unbounded) if is_linear(&run.ray, structure) => {
+                Err(Stop::Violated) if may_relax => elastic.start(first_weight),
+                Err(Stop::Violated) if rigid => return outcome,
+                Err(Stop::Ray) if is_linear(&run.ray, structure) => {
                     if !elastic.raise(structure, sizes, scale.gradient) {
                         return outcome;
                     }
                     journal.flag(Flag::Unbounded);
                 }
                 // In exact arithmetic, none of these could happen here.
-                Err(
-                    Status::Infeasible
-                    | Status::Unbounded
-                    | Status::Nonconvex
-                    | Status::NumericalError,
-                ) => {
+                Err(Stop::Violated | Stop::Ray | Stop::NegativeCurvature | Stop::Rounding) => {
                     repairs += 1;
                     if repairs > REPAIRS {
-                        return Err(Status::NumericalError);
+                        return Err(Stop::Rounding);
                     }
                     run.feasibility *= 10.0;
                     subproblem.load(structure, point, sizes);
                     subproblem.start(structure, None, None, run);
-                    if repairs > 1 || outcome != Err(Status::Infeasible) {
+                    if repairs > 1 || outcome != Err(Stop::Violated) {
                         hessian.reset(scale);
                         journal.flag(Flag::Reset);
                     }

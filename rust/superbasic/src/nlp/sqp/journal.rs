@@ -2,9 +2,9 @@
 
 use super::search::Move;
 use super::subproblem::Subproblem;
-use crate::model::{Iteration, Phase, Solution, Status};
+use crate::model::{Iteration, Phase, Solution};
 use crate::nlp::problem::{Point, Structure};
-use crate::program::Run;
+use crate::program::{Run, Stop};
 
 /// Something unusual in a major iteration, with its letter in the log.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -65,14 +65,14 @@ impl Journal {
         structure: &Structure,
         subproblem: &mut Subproblem,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let iteration = solution.major_iterations;
         if self.major.replace(iteration) == Some(iteration) {
             return Ok(());
         }
         if run.watch.wants(Phase::Major, iteration) {
             self.flag((solved && subproblem.has_level_move(structure, run)).then_some(Flag::Weak));
-            let mut basis = Solution::new(solution.status);
+            let mut basis = Solution::blank();
             subproblem.export_states(structure, &mut basis);
             let sign = if structure.sense < 0.0 { -1.0 } else { 1.0 };
             let constant = solution.objective - sign * structure.minimised(&point.values);

@@ -24,7 +24,7 @@ pub(in crate::nlp) struct Trial {
 
 /// What to do next.
 #[derive(Debug, PartialEq)]
-pub(in crate::nlp) enum Verdict {
+pub(in crate::nlp) enum Advice {
     Try(f64),
     Accept(f64),
     Fail,
@@ -52,14 +52,14 @@ impl LineSearch {
     }
 
     /// Takes in a trial. The first is the longest step allowed.
-    pub fn judge(&mut self, trial: Trial) -> Verdict {
+    pub fn judge(&mut self, trial: Trial) -> Advice {
         self.trials += 1;
         let first_slope = self.start.slope.unwrap_or_default();
         let change = trial.value - self.start.value;
         // Where rounding hides the decrease, the slopes can still show it.
         let hidden = change <= self.noise && -first_slope * trial.length <= 10.0 * self.noise;
         if hidden && trial.slope.is_none_or(|slope| slope <= -LOOSE * first_slope) {
-            return Verdict::Accept(trial.length);
+            return Advice::Accept(trial.length);
         }
         if change <= SUFFICIENT_DECREASE * trial.length * first_slope
             && trial.value < self.best.value
@@ -71,7 +71,7 @@ impl LineSearch {
                 || slope.abs() <= -self.tolerance * first_slope
                 || (slope < 0.0 && blocked)
             {
-                return Verdict::Accept(trial.length);
+                return Advice::Accept(trial.length);
             }
             if slope * (trial.length - self.best.length) > 0.0 {
                 self.bound = Some(self.best);
@@ -85,9 +85,9 @@ impl LineSearch {
         let guessing = trial.slope.is_none() && self.best.length > 0.0 && self.trials > 3;
         if self.trials >= TRIALS || width.abs() <= self.shortest || guessing {
             return if self.best.length > 0.0 {
-                Verdict::Accept(self.best.length)
+                Advice::Accept(self.best.length)
             } else {
-                Verdict::Fail
+                Advice::Fail
             };
         }
         let (least, most) = (
@@ -99,7 +99,7 @@ impl LineSearch {
             None if bound.value.is_finite() => 0.5,
             None => BACKOFF,
         };
-        Verdict::Try(self.best.length + share * width)
+        Advice::Try(self.best.length + share * width)
     }
 }
 
@@ -124,9 +124,9 @@ mod tests {
         loop {
             let (value, slope) = f(length);
             match search.judge(Trial { length, value, slope: slopes.then_some(slope) }) {
-                Verdict::Try(next) => length = next,
-                Verdict::Accept(length) => return (Some(length), search.trials),
-                Verdict::Fail => return (None, search.trials),
+                Advice::Try(next) => length = next,
+                Advice::Accept(length) => return (Some(length), search.trials),
+                Advice::Fail => return (None, search.trials),
             }
         }
     }

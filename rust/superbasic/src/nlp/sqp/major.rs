@@ -9,19 +9,30 @@ use super::merit::Merit;
 use super::progress::{Progress, Remedy};
 use super::search::{Move, Search};
 use crate::linalg::kernels::max_norm;
-use crate::model::{Solution, Status};
+use crate::model::Solution;
 use crate::nlp::problem::{Accuracy, Evaluator, Point};
-use crate::program::Run;
+use crate::program::{Run, Stop};
+use crate::verdict::Residuals;
 
 /// When no step helps, a violated point within this many tolerances of stationary is least violated.
 const NEARLY_STATIONARY: f64 = 1e4;
 
 /// What the tests make of an iterate, short of a failure.
-enum Verdict {
-    Optimal,
+enum Next {
+    Finish,
     /// The derivatives or H have changed, so the subproblem must be solved again.
     Again,
     Search,
+}
+
+/// Where the iterations ended, and why.
+pub(in crate::nlp) struct Arrival {
+    pub outcome: Result<(), Stop>,
+    /// What the verdict found at the point in the solution.
+    pub found: Residuals,
+    /// The last iterate, with the multipliers of its subproblem.
+    pub point: Point,
+    pub multipliers: Vec<f64>,
 }
 
 /// The iterations from one starting point.
@@ -62,33 +73,31 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         }
     }
 
-    /// Iterates until there is a status, and leaves the point that goes with it in `solution`.
+    /// Iterates to an end, and leaves its best candidate in `solution`.
     /// `multipliers` are first estimates, for minimising. A `hot` start keeps H.
     pub fn solve(
         mut self,
         multipliers: Option<&[f64]>,
         hot: bool,
         solution: &mut Solution,
-    ) -> Status {
+    ) -> Arrival {
         if !hot {
             self.memory.hessian.reset(self.scale());
         }
         self.merit = multipliers.map(|y| self.new_merit(y));
-        let status = self.iterate(solution).err().unwrap_or(Status::Optimal);
-        if status != Status::Optimal {
-            self.measure(solution);
-        }
+        let mut outcome = self.iterate(solution);
+        let mut found = self.measure(solution).found;
         self.memory.subproblem.export_states(&self.memory.structure, solution);
-        match (status, self.progress.fallback) {
-            (Status::Inaccurate | Status::NumericalError, Some((_, best))) => {
-                *solution = Solution { major_iterations: solution.major_iterations, ..best };
-                Status::Optimal
-            }
-            _ => status,
+        if let (Err(Stop::Stalled | Stop::Rounding), Some((errors, best))) =
+            (outcome, self.progress.fallback)
+        {
+            *solution = Solution { major_iterations: solution.major_iterations, ..best };
+            (outcome, found) = (Ok(()), errors.found);
         }
+        Arrival { outcome, found, point: self.point, multipliers: self.direction.step.multipliers }
     }
 
-    fn iterate(&mut self, solution: &mut Solution) -> Result<(), Status> {
+    fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let size = self.point.x.len() + self.point.values.len();
         let limit = self.run.options.major_iterations_limit.unwrap_or(10_000 + 20 * size);
         let mut last = Move::default();
@@ -97,12 +106,12 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             let errors = self.measure(solution);
             self.report(solution, last)?;
             match self.judge(errors, solution)? {
-                Verdict::Optimal => return Ok(()),
-                Verdict::Again => continue,
-                Verdict::Search => {}
+                Next::Finish => return Ok(()),
+                Next::Again => continue,
+                Next::Search => {}
             }
             if solution.major_iterations >= limit {
-                return Err(Status::IterationLimit);
+                return Err(Stop::IterationLimit);
             }
             last = self.line_search()?;
             if last.length > 0.0 {
@@ -125,11 +134,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         Merit::new(&self.memory.structure, penalty, multipliers, self.scale().unit)
     }
 
-    fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Status> {
+    fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Stop> {
         let scale = self.scale();
         let outcome =
             self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal);
-        if outcome == Err(Status::SuperbasicsLimit) {
+        if outcome == Err(Stop::SuperbasicsLimit) {
             self.journal.flag(Flag::SuperbasicsLimit);
             self.measure(solution);
             self.report(solution, last)?;
@@ -148,7 +157,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.convergence.measure(structure, sizes, (&self.point, y, step), range, solution)
     }
 
-    fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Status> {
+    fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Stop> {
         let penalty = self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm);
         let evaluations = self.evaluator.count();
         let (point, solved) = (&self.point, self.direction.step.complete);
@@ -157,7 +166,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     /// The stopping tests. An end is believed only with the best derivatives that can be had.
-    fn judge(&mut self, errors: Errors, solution: &mut Solution) -> Result<Verdict, Status> {
+    fn judge(&mut self, errors: Errors, solution: &mut Solution) -> Result<Next, Stop> {
         let (trusted, sense) = (self.evaluator.is_at_best(), self.memory.structure.sense);
         if errors.is_acceptable() {
             self.memory.subproblem.export_states(&self.memory.structure, solution);
@@ -166,58 +175,57 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let converged = errors.worst() <= 1.0
             || (solution.major_iterations == 0 && self.probe(errors, solution)?);
         if converged && (trusted || sense == 0.0) {
-            return Ok(Verdict::Optimal);
+            return Ok(Next::Finish);
         }
         if converged || (self.progress.is_slow() && errors.is_good()) {
             if trusted {
-                return Err(Status::Inaccurate);
+                return Err(Stop::Stalled);
             }
             self.refine_derivatives(Accuracy::FourthOrder)?;
-            return Ok(Verdict::Again);
+            return Ok(Next::Again);
         }
         if self.progress.is_crawling() && self.memory.hessian.shorten_memory(self.run.options) {
             self.reset_hessian();
-            return Ok(Verdict::Again);
+            return Ok(Next::Again);
         }
-        self.test_hopeless(errors).map(|()| Verdict::Search)
+        self.test_hopeless(errors).map(|()| Next::Search)
     }
 
     /// A start with a tiny gradient is either optimal or on a tiny objective. One look along the
     /// step shows how much the objective varies. True if the start then proves optimal.
-    fn probe(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Status> {
+    fn probe(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
         if !errors.is_feasible() || errors.dual > 1.0 {
             return Ok(false);
         }
         let line = self.memory.line(&self.point, &self.direction.step, self.run.options);
         line.advance(line.first_length(), &mut self.search.trial.x);
         match self.evaluator.values(line.structure, &mut self.search.trial) {
-            Ok(()) | Err(Status::UndefinedFunction) => Ok(self.measure(solution).worst() <= 1.0),
+            Ok(()) | Err(Stop::Undefined) => Ok(self.measure(solution).worst() <= 1.0),
             Err(other) => Err(other),
         }
     }
 
     /// Fails if the iterates run off to infinity, or sit at a least violation that is not zero.
-    fn test_hopeless(&self, errors: Errors) -> Result<(), Status> {
+    fn test_hopeless(&self, errors: Errors) -> Result<(), Stop> {
         let (Memory { structure, sizes, .. }, options) = (&*self.memory, self.run.options);
         let Direction { step, elastic } = &self.direction;
         let floor = -options.unbounded_objective * self.convergence.first_size;
         if structure.minimised(&self.point.values) < floor
             || max_norm(&self.point.x) > options.unbounded_step_size
         {
-            let feasible = errors.primal <= 1.0;
-            return Err(if feasible { Status::Unbounded } else { Status::NumericalError });
+            return Err(Stop::Ray);
         }
         if elastic.is_at_top() && !errors.is_nearly_feasible() {
             let (now, next) = elastic.violations(structure, sizes, &self.point, step);
             let level = now - next <= 1e-2 * options.major_optimality_aim() * now;
             if level && errors.stationarity <= 100.0 {
-                return Err(Status::Infeasible);
+                return Err(Stop::Violated);
             }
         }
         Ok(())
     }
 
-    fn line_search(&mut self) -> Result<Move, Status> {
+    fn line_search(&mut self) -> Result<Move, Stop> {
         let (Memory { structure, sizes, .. }, Direction { step, elastic }) =
             (&*self.memory, &self.direction);
         let mut merit = self.merit.take().unwrap_or_else(|| self.new_merit(&step.multipliers));
@@ -242,7 +250,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     /// The BFGS update for the move just accepted, and the resets that the options ask for.
-    fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Status> {
+    fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
         let (Memory { structure, hessian, sizes, .. }, options) =
             (&mut *self.memory, self.run.options);
         let (points, y) = ((&self.search.trial, &self.point), &mut self.direction.step.multipliers);
@@ -266,7 +274,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.journal.flag(Flag::Reset);
     }
 
-    fn refine_derivatives(&mut self, accuracy: Accuracy) -> Result<(), Status> {
+    fn refine_derivatives(&mut self, accuracy: Accuracy) -> Result<(), Stop> {
         self.evaluator.accuracy = accuracy;
         self.journal.flag(Flag::FinerDifferences);
         self.progress.restart();
@@ -277,14 +285,14 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     /// Tries the next remedy for a direction that leads nowhere, and fails when none is left.
-    fn recover(&mut self, errors: Errors, last: Move) -> Result<(), Status> {
+    fn recover(&mut self, errors: Errors, last: Move) -> Result<(), Stop> {
         if !self.evaluator.is_at_best() {
             let central = self.evaluator.accuracy == Accuracy::Forward && !errors.is_acceptable();
             let accuracy = if central { Accuracy::Central } else { Accuracy::FourthOrder };
             return self.refine_derivatives(accuracy);
         }
         if errors.is_good() {
-            return Err(Status::Inaccurate);
+            return Err(Stop::Stalled);
         }
         let (gradient, options) = (self.scale().gradient, self.run.options);
         let (Memory { structure, hessian, sizes, .. }, elastic) =
@@ -307,13 +315,13 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.progress.restart();
             }
             None if last.flag == Some(Flag::Undefined) && !errors.is_acceptable() => {
-                return Err(Status::UndefinedFunction);
+                return Err(Stop::Undefined);
             }
             None if violated && errors.stationarity <= NEARLY_STATIONARY => {
-                return Err(Status::Infeasible);
+                return Err(Stop::Violated);
             }
-            None if violated => return Err(Status::NumericalError),
-            None => return Err(Status::Inaccurate),
+            None if violated => return Err(Stop::Rounding),
+            None => return Err(Stop::Stalled),
         }
         Ok(())
     }

@@ -25,7 +25,7 @@ pub(in crate::nlp) enum Remedy {
 
 pub(in crate::nlp) struct Progress {
     /// The acceptable point with the least errors.
-    pub fallback: Option<(f64, Solution)>,
+    pub fallback: Option<(Errors, Solution)>,
     /// The errors when they were last halved.
     record: f64,
     since_record: usize,
@@ -50,7 +50,7 @@ impl Progress {
     /// Notes the errors of an iterate. Only one whose derivatives are `trusted` can be settled for.
     pub fn note(&mut self, errors: Errors, trusted: bool, sense: f64, solution: &Solution) {
         // A feasible point with a clearly better objective shows that the fallback was no optimum.
-        let beaten = |best: &mut (f64, Solution)| {
+        let beaten = |best: &mut (Errors, Solution)| {
             sense * (best.1.objective - solution.objective)
                 > 1e-4 * best.1.objective.abs() + 1e-6 * errors.objective_size
         };
@@ -62,9 +62,9 @@ impl Progress {
         }
         if trusted
             && errors.is_acceptable()
-            && self.fallback.as_ref().is_none_or(|best| worst < best.0)
+            && self.fallback.as_ref().is_none_or(|best| worst < best.0.worst())
         {
-            self.fallback = Some((worst, solution.clone()));
+            self.fallback = Some((errors, solution.clone()));
         }
     }
 

@@ -1,13 +1,13 @@
 //! One move along a subproblem's step: the limits on its length, and the trials of the search.
 
 use super::journal::Flag;
-use super::line_search::{LineSearch, Trial, Verdict};
+use super::line_search::{Advice, LineSearch, Trial};
 use super::merit::Merit;
 use super::subproblem::{Step, Subproblem};
 use crate::linalg::kernels::max_norm;
-use crate::model::{Options, Status};
+use crate::model::Options;
 use crate::nlp::problem::{Accuracy, Evaluator, Point, Sizes, Structure};
-use crate::program::Watch;
+use crate::program::{Stop, Watch};
 
 /// Below this violation, the merit function alone judges steps.
 const FUNNEL_END: f64 = 1e-5;
@@ -109,7 +109,7 @@ impl Search {
         (value, slope): (f64, f64),
         evaluator: &mut Evaluator,
         watch: &mut Watch,
-    ) -> Result<Move, Status> {
+    ) -> Result<Move, Stop> {
         let Line { structure, options, .. } = line;
         let noise = options.function_precision * merit.magnitude(structure, line.sizes, line.from);
         let mut length = line.first_length();
@@ -145,12 +145,12 @@ impl Search {
                 watch,
                 &mut outcome.flag,
             )?;
-            let mut verdict = search.judge(trial);
-            let refused = std::mem::take(&mut first) && verdict != Verdict::Accept(length);
+            let mut advice = search.judge(trial);
+            let refused = std::mem::take(&mut first) && advice != Advice::Accept(length);
             if refused && trial.value.is_finite() && self.enters_funnel(line, length) {
-                (verdict, outcome.flag) = (Verdict::Accept(length), Some(Flag::Funnel));
+                (advice, outcome.flag) = (Advice::Accept(length), Some(Flag::Funnel));
             }
-            if let Verdict::Accept(best) = verdict {
+            if let Advice::Accept(best) = advice {
                 if best != length || !with_slopes {
                     trial = self.evaluate(
                         line,
@@ -171,10 +171,10 @@ impl Search {
                 }
                 // The values are defined there, but the derivatives are not.
                 search = begin();
-                verdict = search.judge(trial);
+                advice = search.judge(trial);
             }
-            match verdict {
-                Verdict::Try(next) => length = next,
+            match advice {
+                Advice::Try(next) => length = next,
                 _ => return Ok(outcome),
             }
         }
@@ -200,7 +200,7 @@ impl Search {
         evaluator: &mut Evaluator,
         watch: &mut Watch,
         flag: &mut Option<Flag>,
-    ) -> Result<Trial, Status> {
+    ) -> Result<Trial, Stop> {
         let (structure, point) = (line.structure, &mut self.trial);
         let refused = Trial { length, value: f64::INFINITY, slope: None };
         line.advance(length, &mut point.x);
@@ -222,7 +222,7 @@ impl Search {
             outcome = outcome.and_then(|()| evaluator.jacobian(structure, point, watch));
         }
         match outcome {
-            Err(Status::UndefinedFunction) => {
+            Err(Stop::Undefined) => {
                 *flag = Some(Flag::Undefined);
                 return Ok(refused);
             }

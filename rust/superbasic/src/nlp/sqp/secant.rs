@@ -8,9 +8,10 @@ use super::convergence::ObjectiveScale;
 use super::journal::Flag;
 use super::search::Move;
 use crate::linalg::kernels::dot;
-use crate::model::{HessianMemory, Options, Status};
+use crate::model::{HessianMemory, Options};
 use crate::nlp::hessian::{HessianEstimate, new_estimate};
 use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::program::Stop;
 
 /// One update leaves at least this share of the curvature along a full step.
 const DAMPING: f64 = 0.2;
@@ -82,7 +83,7 @@ impl QuasiNewton {
         points: (&Point, &Point),
         y: &mut [f64],
         last: Move,
-    ) -> Result<Option<Flag>, Status> {
+    ) -> Result<Option<Flag>, Stop> {
         let curvature = self.form_pair(structure, sizes, points, y, last.noise);
         self.estimate.apply(&self.step, &mut self.product)?;
         let mut expected = dot(&self.step, &self.product);

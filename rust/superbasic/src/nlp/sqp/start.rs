@@ -1,19 +1,20 @@
 //! The first point: the nearest one that satisfies the bounds and the linear rows.
 
 use super::subproblem::{Step, Subproblem};
-use crate::model::Status;
+use crate::model::Bounds;
 use crate::nlp::problem::{Sizes, Structure};
-use crate::program::{Curvature, Diagonal, Run};
+use crate::program::{Curvature, Diagonal, Run, Stop};
+use crate::verdict::{Claim, Proof, prove_infeasible};
 
 /// Moves x to a nearby point that satisfies the bounds and the linear rows, without calling
-/// usrfun. If there is none, x ends where the sum of those rows' violations is least, and
-/// `certificate` holds the multipliers that prove it.
+/// usrfun. If there is none, x ends where the sum of those rows' violations is least, and the
+/// proof is returned.
 pub(in crate::nlp) fn satisfy_linear_rows(
     structure: &Structure,
     x: &mut [f64],
-    certificate: &mut Option<Vec<f64>>,
+    bounds: &Bounds,
     run: &mut Run,
-) -> Result<(), Status> {
+) -> Result<Option<Claim>, Stop> {
     structure.clip(x);
     let point = structure.point(x);
     let linear = || structure.constraints.iter().copied().filter(|&i| !structure.is_curved[i]);
@@ -21,7 +22,7 @@ pub(in crate::nlp) fn satisfy_linear_rows(
         |values: &[f64]| linear().map(|i| structure.violation(i, values[i])).fold(0.0, f64::max);
     let tolerance = run.options.feasibility_tolerance;
     if worst(&point.values) <= 1e-3 * tolerance {
-        return Ok(());
+        return Ok(None);
     }
     let sizes = Sizes::new(structure, &point, run.options);
     let (mut subproblem, mut step) = (Subproblem::new(structure), Step::zero(structure));
@@ -36,21 +37,16 @@ pub(in crate::nlp) fn satisfy_linear_rows(
     let objective =
         (run.options.proximal_point_method > 0).then_some(&mut distance as &mut dyn Curvature);
     let mut outcome = subproblem.solve(structure, &point, objective, run, &mut step);
-    if outcome == Err(Status::Infeasible) {
+    if outcome == Err(Stop::Violated) {
         subproblem.set_weights(structure, |i| (!structure.is_curved[i]).then_some(1.0));
         run.optimality = 1e-11;
         outcome = subproblem.solve(structure, &point, None, run, &mut step);
     }
     subproblem.advance(structure, &point.x, &step, 1.0, x);
     outcome?;
-    let values = structure.point(x).values;
-    let rounding = linear().map(|i| 1e-13 * sizes.rows[i]).fold(0.0, f64::max);
-    if worst(&values) > tolerance.max(rounding)
-        && step.multipliers.iter().any(|y| y.abs() > 0.5)
-        && step.curvature == 0.0
-    {
-        *certificate = Some(step.multipliers);
-        return Err(Status::Infeasible);
+    if worst(&structure.point(x).values) <= tolerance {
+        return Ok(None);
     }
-    Ok(())
+    let proof = prove_infeasible((&structure.linear, bounds), run.options, x, &step.multipliers);
+    Ok(proof.map(Proof::into_claim))
 }

@@ -9,9 +9,9 @@
 //! Its basis carries over from one subproblem to the next.
 
 use crate::linalg::SparseMatrix;
-use crate::model::{Iteration, Method, Note, Solution, State, Status};
+use crate::model::{Iteration, Method, Note, Solution, State};
 use crate::nlp::problem::{Point, Sizes, Structure};
-use crate::program::{Curvature, Program, Run, power_of_two};
+use crate::program::{Curvature, Program, Run, Stop, power_of_two};
 use crate::sparse::{Engine, entry_range};
 
 /// A row whose derivatives have shrunk below this share of its size is not scaled up further,
@@ -193,7 +193,7 @@ impl Subproblem {
         hessian: Option<&mut dyn Curvature>,
         run: &mut Run,
         step: &mut Step,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         self.engine.hessian_changed();
         self.engine.basis.review(&self.engine.program, run);
         step.curvature = 0.0;
@@ -223,12 +223,21 @@ impl Subproblem {
                 basis.x[k].max(program.lower[k]).min(program.upper[k]) * self.units.variables[j];
         }
         for (k, &i) in structure.constraints.iter().enumerate() {
-            let active =
-                matches!(basis.states[program.variables() + k], State::Lower | State::Upper);
+            let active = outcome == Err(Stop::Violated)
+                || matches!(basis.states[program.variables() + k], State::Lower | State::Upper);
             step.multipliers[i] = if active { basis.y[k] / self.units.rows[i] } else { 0.0 };
         }
         point.jacobian.multiply(&step.direction, &mut step.rates);
         outcome.map(|_| ())
+    }
+
+    /// The ray of an unbounded subproblem, in the user's order and units.
+    pub fn ray(&self, structure: &Structure, run: &Run) -> Vec<f64> {
+        let mut ray = vec![0.0; structure.variables()];
+        for (&j, rate) in structure.order.iter().zip(&run.ray) {
+            ray[j] = rate * self.units.variables[j];
+        }
+        ray
     }
 
     /// The largest violation that an infeasible subproblem was left with, in its own units.

@@ -23,8 +23,8 @@ use super::tableau::Tableau;
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
 use crate::lu::Density;
-use crate::model::{Phase, State, Status};
-use crate::program::{Program, Run};
+use crate::model::{Phase, State};
+use crate::program::{Program, Run, Stop};
 
 /// Smaller entries of the pivot row are not pivots, with new factors and with updated ones.
 const SMALLEST_PIVOT: [f64; 2] = [1e-9, 1e-7];
@@ -89,7 +89,7 @@ impl Dual {
         tableau: &mut Tableau,
         forecast: &mut Forecast,
         run: &mut Run,
-    ) -> Result<Pause, Status> {
+    ) -> Result<Pause, Stop> {
         if self.weights.is_empty() {
             self.overlaps = SparseVector::zeros(program.rows());
             self.flipped = SparseVector::zeros(program.rows());
@@ -117,7 +117,7 @@ impl Dual {
         self.publish(program, basis);
         self.revision = basis.revision;
         match outcome? {
-            Pause::Ray => Err(Status::Infeasible),
+            Pause::Ray => Err(Stop::Violated),
             pause => Ok(pause),
         }
     }
@@ -131,7 +131,7 @@ impl Dual {
         tableau: &mut Tableau,
         forecast: &mut Forecast,
         run: &mut Run,
-    ) -> Result<Pause, Status> {
+    ) -> Result<Pause, Stop> {
         self.boxed = boxed;
         self.columns.bound(program, basis, boxed);
         let (last, mut idle) = (run.iterations + PATIENCE * program.columns(), 0);
@@ -208,7 +208,7 @@ impl Dual {
         basis: &mut Basis,
         tableau: &mut Tableau,
         run: &mut Run,
-    ) -> Result<Pause, Status> {
+    ) -> Result<Pause, Stop> {
         loop {
             let Some(position) = self.rows.choose() else { return Ok(Pause::Feasible) };
             run.permit()?;

@@ -56,7 +56,7 @@ impl Costs {
             }
         }
         basis.compute_multipliers(&self.cost);
-        self.tolerance = run.dual_tolerance(max_norm(&basis.y));
+        self.tolerance = run.optimality;
         if !feasible {
             // The multipliers may become a certificate, whose signs must be right to more digits.
             self.tolerance = (1e-3 * run.optimality.min(1e-7)).max(1e-14 * max_norm(&basis.y));
@@ -67,8 +67,7 @@ impl Costs {
         self.list.clear();
         for j in 0..program.columns() {
             let basic = basis.states[j] == State::Basic;
-            let reduced =
-                if basic { 0.0 } else { self.cost[j] - program.matrix.column_dot(j, &basis.y) };
+            let reduced = if basic { 0.0 } else { basis.reduced_cost(program, j, self.cost[j]) };
             self.set(program, basis, j, reduced);
         }
     }

@@ -10,11 +10,14 @@ use super::record::Step;
 use super::{Basis, Tools};
 use crate::linalg::SparseVector;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Phase, State, Status};
-use crate::program::{Program, Run};
+use crate::model::{Phase, State};
+use crate::program::{Program, Run, Stop};
 
 /// A pivot below this share of its column is taken only when no other variable can enter.
 const SMALL_PIVOT: f64 = 1e-7;
+
+/// The entries of a column of the tableau are right to this share of the largest.
+const COLUMN_ACCURACY: f64 = 1e-15;
 
 /// When small pivots come this far ahead of the iterations, the fault lies with the basis and not
 /// with the entering variables, so they are taken.
@@ -65,7 +68,7 @@ impl Primal {
         basis: &mut Basis,
         tools: &mut Tools,
         run: &mut Run,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let (mut resets, mut relapses, mut idle, mut was_feasible) = (0, 0, 0, false);
         basis.snap(program);
         tools.ratio.reset(run);
@@ -79,7 +82,7 @@ impl Primal {
             }
             basis.settle(program, run);
             if !max_norm(&basis.x).is_finite() || idle > 10 {
-                return Err(Status::NumericalError);
+                return Err(Stop::Rounding);
             }
             // Some slack, so that rounding alone does not send phase 2 back to phase 1.
             let allowance = if was_feasible { 2.0 } else { 1.0 };
@@ -106,7 +109,7 @@ impl Primal {
                 resets += 1;
                 tools.ratio.reset(run);
             } else if idle > 0 {
-                return if feasible { Ok(()) } else { Err(Status::Infeasible) };
+                return if feasible { Ok(()) } else { Err(Stop::Violated) };
             }
         }
     }
@@ -118,7 +121,7 @@ impl Primal {
         basis: &mut Basis,
         tools: &mut Tools,
         run: &mut Run,
-    ) -> Result<Pause, Status> {
+    ) -> Result<Pause, Stop> {
         let phase =
             if self.costs.infeasibilities > 0 { Phase::Feasibility } else { Phase::Optimality };
         let first = run.iterations;
@@ -130,10 +133,14 @@ impl Primal {
             run.permit()?;
             tools.tableau.load_column(program, basis, q);
             let column = &tools.tableau.column;
-            let (mut reduced, mut largest) = (self.costs.cost[q], 0f64);
+            let (mut reduced, mut largest, mut dearest) = (self.costs.cost[q], 0f64, 0f64);
             for (i, value) in column.iter() {
-                reduced -= self.costs.cost[basis.basic[i]] * value;
-                largest = largest.max(value.abs());
+                let cost = self.costs.cost[basis.basic[i]];
+                reduced -= cost * value;
+                (largest, dearest) = (largest.max(value.abs()), dearest.max(cost.abs()));
+            }
+            if phase == Phase::Optimality && reduced.abs() <= COLUMN_ACCURACY * largest * dearest {
+                reduced = 0.0;
             }
             self.costs.set(program, basis, q, reduced);
             if program.gain(q, basis.states[q], reduced) <= self.costs.tolerance {
@@ -152,7 +159,7 @@ impl Primal {
                 }
                 if phase == Phase::Optimality && !unsteady {
                     run.ray = edge(program, basis, &tools.tableau.column, q, sign);
-                    return Err(Status::Unbounded);
+                    return Err(Stop::Ray);
                 }
                 self.passed_over |= unsteady && !self.desperate;
                 self.refusals += usize::from(unsteady);

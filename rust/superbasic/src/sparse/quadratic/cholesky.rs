@@ -6,7 +6,7 @@
 use super::null_space::{Model, NullSpace};
 use crate::linalg::Triangular;
 use crate::linalg::kernels::dot;
-use crate::model::Status;
+use crate::program::Stop;
 
 /// A squared diagonal below this share of its squared column is lost to cancellation.
 const CANCELLATION: f64 = 1e-13;
@@ -31,7 +31,7 @@ impl Cholesky {
     }
 
     /// Borders R with the next column z of Z: R'r = Z'Hz, and the diagonal is sqrt(z'Hz - r'r).
-    pub fn add(&mut self, space: &mut NullSpace, model: &mut Model) -> Result<(), Status> {
+    pub fn add(&mut self, space: &mut NullSpace, model: &mut Model) -> Result<(), Stop> {
         let k = self.r.order();
         let curvature = space.extend(model, k, &[1.0])?;
         self.column.clear();

@@ -3,8 +3,7 @@
 use super::null_space::{Model, NullSpace};
 use super::range_space::RangeSpace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
-use crate::model::Status;
-use crate::program::Run;
+use crate::program::{Run, Stop};
 
 /// A direction whose curvature is below this share of the largest seen counts as flat.
 const FLAT: f64 = 1e-14;
@@ -30,7 +29,7 @@ impl Conjugate {
         run: &mut Run,
         (d, tolerance): (&[f64], f64),
         v: &mut [f64],
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Stop> {
         let plain = (run.options.cg_tolerance, 100 + 2 * d.len());
         let (share, steps) = if inverse.is_some() { PRECONDITIONED } else { plain };
         let target = (share * max_norm(d)).max(0.5 * tolerance);

@@ -20,8 +20,8 @@ use self::subspace::Subspace;
 use super::Tools;
 use super::record::Step;
 use crate::linalg::kernels::{axpy, max_norm};
-use crate::model::{Change, Phase, State, Status};
-use crate::program::Run;
+use crate::model::{Change, Phase, State};
+use crate::program::{Run, Stop};
 
 /// After a full step, pricing may go ahead when the reduced gradient has fallen to this share.
 const SUBSPACE_TOLERANCE: f64 = 0.1;
@@ -68,15 +68,15 @@ struct Standing {
 impl Refinement {
     /// Judges a reduced gradient of this size. `exact` directions should not stall at all.
     #[inline]
-    fn judge(&mut self, size: f64, tolerance: f64, exact: bool, run: &Run) -> Standing {
+    fn judge(&mut self, size: f64, exact: bool, run: &Run) -> Standing {
         // Conjugate gradients that the user cuts short are slow without having stalled.
         let cut_short = run.options.cg_iterations.is_some() && !exact;
         let stalled = self.previous.is_some_and(|previous| size > 0.5 * previous)
-            && !(cut_short && size > tolerance && self.previous != Some(0.0));
+            && !(cut_short && size > run.optimality && self.previous != Some(0.0));
         self.stalls += usize::from(stalled);
         let patience = if exact { 2 } else { 20 };
         Standing {
-            stationary: size <= run.optimality.max(1e-2 * tolerance) || self.stalls > 2 * patience,
+            stationary: size <= run.optimality || self.stalls > 2 * patience,
             near: self.previous.is_some_and(|previous| size <= SUBSPACE_TOLERANCE * previous),
             stalled,
             stuck: stalled && self.stalls == patience,
@@ -108,7 +108,7 @@ impl ActiveSet {
         model: &mut Model,
         tools: &mut Tools,
         run: &mut Run,
-    ) -> Result<Exit, Status> {
+    ) -> Result<Exit, Stop> {
         if self.revision.take() != Some(model.basis.revision) {
             self.subspace.reset(model);
         }
@@ -125,7 +125,7 @@ impl ActiveSet {
         model: &mut Model,
         tools: &mut Tools,
         run: &mut Run,
-    ) -> Result<Exit, Status> {
+    ) -> Result<Exit, Stop> {
         let mut refinement = Refinement::default();
         let mut repaired_at = None;
         loop {
@@ -134,14 +134,12 @@ impl ActiveSet {
                 return Ok(Exit::Relapsed);
             }
             let size = self.reduce_gradient(model);
-            let tolerance =
-                run.dual_tolerance(max_norm(&model.basis.y).max(max_norm(&self.gradient)));
             if !(size + max_norm(&model.basis.y)).is_finite() {
-                return Err(Status::NumericalError);
+                return Err(Stop::Rounding);
             }
 
             let Standing { stationary, near, stalled, stuck } =
-                refinement.judge(size, tolerance, self.subspace.is_exact(), run);
+                refinement.judge(size, self.subspace.is_exact(), run);
             let rested = repaired_at.is_none_or(|at| run.iterations > at + REPAIR_INTERVAL);
             if !stationary && rested && (self.stepper.is_skewed() || stuck) {
                 repaired_at = Some(run.iterations);
@@ -154,7 +152,7 @@ impl ActiveSet {
 
             let mut entering = None;
             if stationary || near {
-                let (weights, threshold) = (&tools.edges.weights, tolerance.max(2.0 * size));
+                let (weights, threshold) = (&tools.edges.weights, run.optimality.max(2.0 * size));
                 let segments = run.options.partial_price;
                 entering = self.pricer.search(model, &self.gradient, weights, threshold, segments);
                 if entering.is_none() && stationary {
@@ -176,7 +174,7 @@ impl ActiveSet {
             }
 
             let size = max_norm(&self.reduced);
-            let gradients = (&mut self.reduced, tolerance);
+            let gradients = (&mut self.reduced, run.optimality);
             let length =
                 match self.stepper.advance(&mut self.subspace, model, tools, run, gradients)? {
                     Move::Full(length) => {
@@ -214,7 +212,7 @@ impl ActiveSet {
         run: &mut Run,
         entering: Option<Candidate>,
         (length, optimality): (f64, f64),
-    ) -> Result<(), Status> {
+    ) -> Result<(), Stop> {
         let (phase, dropped) = (Phase::Optimality, self.subspace.dropped.take());
         if run.will_report(phase) {
             run.change = Change {
@@ -236,11 +234,11 @@ impl ActiveSet {
     }
 
     /// Makes the best candidate superbasic, and with an iterative direction those near it too.
-    fn free_candidates(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Status> {
+    fn free_candidates(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Stop> {
         let room =
             run.options.superbasics_limit.unwrap_or(usize::MAX).saturating_sub(self.reduced.len());
         if room == 0 {
-            return Err(Status::SuperbasicsLimit);
+            return Err(Stop::SuperbasicsLimit);
         }
         if self.subspace.is_singular() {
             // The flat direction is level too, or the point would not be stationary.
@@ -263,7 +261,7 @@ impl ActiveSet {
 
     /// Recomputes the factors, the basic variables and the gradient. False if that leaves the
     /// point infeasible.
-    fn refresh(&mut self, model: &mut Model, tools: &mut Tools, run: &Run) -> Result<bool, Status> {
+    fn refresh(&mut self, model: &mut Model, tools: &mut Tools, run: &Run) -> Result<bool, Stop> {
         let revision = model.basis.revision;
         if tools.ratio.is_spent() {
             model.basis.snap(model.program);
@@ -277,7 +275,7 @@ impl ActiveSet {
         Ok(model.basis.violation(model.program) <= 2.0 * run.feasibility)
     }
 
-    fn compute_gradient(&mut self, model: &mut Model) -> Result<(), Status> {
+    fn compute_gradient(&mut self, model: &mut Model) -> Result<(), Stop> {
         let order = model.hessian.columns();
         self.gradient.clear();
         self.gradient.resize(model.program.columns(), 0.0);
@@ -291,8 +289,7 @@ impl ActiveSet {
     /// Computes y and Z'g, and returns the size of Z'g.
     fn reduce_gradient(&mut self, model: &mut Model) -> f64 {
         model.basis.compute_multipliers(&self.gradient);
-        let reduced =
-            |&j: &usize| self.gradient[j] - model.program.matrix.column_dot(j, &model.basis.y);
+        let reduced = |&j: &usize| model.basis.reduced_cost(model.program, j, self.gradient[j]);
         self.reduced.clear();
         self.reduced.extend(self.subspace.space.superbasics.iter().map(reduced));
         max_norm(&self.reduced)
@@ -306,7 +303,7 @@ impl ActiveSet {
         model: &mut Model,
         run: &mut Run,
         level: &mut [usize],
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let count = self.subspace.space.superbasics.len();
         if level.len() > WEAKNESS_TESTS {
             return Ok(true);

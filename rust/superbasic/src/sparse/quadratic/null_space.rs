@@ -4,8 +4,7 @@
 
 use crate::kkt::LazyKkt;
 use crate::linalg::kernels::dot;
-use crate::model::Status;
-use crate::program::{Curvature, Program};
+use crate::program::{Curvature, Program, Stop};
 use crate::sparse::Basis;
 
 /// The problem and the point, as the parts of the method share them.
@@ -37,7 +36,7 @@ impl NullSpace {
 
     /// Computes p = Z v and H p, for a v that covers the superbasics from `first` on.
     /// Returns p'Hp.
-    pub fn extend(&mut self, model: &mut Model, first: usize, v: &[f64]) -> Result<f64, Status> {
+    pub fn extend(&mut self, model: &mut Model, first: usize, v: &[f64]) -> Result<f64, Stop> {
         self.direction.fill(0.0);
         self.rows.fill(0.0);
         for (&j, &value) in self.superbasics[first..].iter().zip(v) {

@@ -50,7 +50,7 @@ impl Pricer {
                 if matches!(state, State::Basic | State::Superbasic) || program.is_fixed(j) {
                     continue;
                 }
-                let reduced = gradient[j] - program.matrix.column_dot(j, &basis.y);
+                let reduced = basis.reduced_cost(program, j, gradient[j]);
                 if program.gain(j, state, reduced) > threshold && !self.barred.contains(&j) {
                     let (merit, last) = (reduced * reduced / weights[j], self.candidates.len());
                     self.candidates.push(Candidate { variable: j, reduced, merit });

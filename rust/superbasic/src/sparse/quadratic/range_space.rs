@@ -7,8 +7,8 @@
 
 use super::null_space::Model;
 use crate::kkt::OFF;
-use crate::model::{State, Status};
-use crate::program::{Program, Run};
+use crate::model::State;
+use crate::program::{Program, Run, Stop};
 use crate::sparse::effort::pass_work;
 
 /// The regularisation, relative to the size of H.
@@ -44,7 +44,7 @@ impl RangeSpace {
     }
 
     /// Brings the factors up to date with the working set: by borders, or afresh if that is cheaper.
-    pub fn update(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Status> {
+    pub fn update(&mut self, model: &mut Model, run: &mut Run) -> Result<(), Stop> {
         let (Some(kkt), Some(parts)) = (model.kkt.ordered.as_mut(), model.hessian.parts()) else {
             return Ok(());
         };

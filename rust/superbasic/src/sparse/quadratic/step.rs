@@ -4,11 +4,11 @@
 use super::null_space::Model;
 use super::subspace::Subspace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
-use crate::model::{Pricing, Status};
-use crate::program::Run;
+use crate::model::Pricing;
+use crate::program::{Run, Stop};
 use crate::sparse::Tools;
 use crate::sparse::ratio::Block;
-use crate::verdict::{FLAT, NEARLY_CONVEX, relative_curvature};
+use crate::verdict::{CLEARLY_CONCAVE, FLAT, relative_curvature};
 
 /// Basic variables that move this many times faster than the superbasics show a poor basis.
 const SKEW_LIMIT: f64 = 1e6;
@@ -54,7 +54,7 @@ impl Stepper {
         tools: &mut Tools,
         run: &mut Run,
         (d, tolerance): (&mut Vec<f64>, f64),
-    ) -> Result<Move, Status> {
+    ) -> Result<Move, Stop> {
         self.v.resize(d.len(), 0.0);
         let curvature = subspace.direction(model, run, (d, tolerance), &mut self.v)?;
         let slope = dot(d, &self.v);
@@ -77,8 +77,8 @@ impl Stepper {
         {
             let bend =
                 relative_curvature(p, model.hessian.columns(), |x, hx| model.hessian.apply(x, hx))?;
-            if bend < -NEARLY_CONVEX {
-                return Err(Status::Nonconvex);
+            if bend < CLEARLY_CONCAVE {
+                return Err(Stop::NegativeCurvature);
             }
             if bend <= FLAT && minimiser.is_finite() {
                 minimiser = f64::INFINITY;
@@ -88,7 +88,7 @@ impl Stepper {
         let length = block.map_or(minimiser.min(own_step), |block| block.step);
         if length * size >= run.options.unbounded_step_size {
             run.ray.clone_from(p);
-            return Err(Status::Unbounded);
+            return Err(Stop::Ray);
         }
         axpy(length, p, &mut model.basis.x);
 

@@ -9,8 +9,8 @@ use super::null_space::{Model, NullSpace};
 use super::range_space::RangeSpace;
 use crate::linalg::kernels::dot;
 use crate::linalg::random::Random;
-use crate::model::{QpSolver, State, Status};
-use crate::program::Run;
+use crate::model::{QpSolver, State};
+use crate::program::{Run, Stop};
 
 /// Left to itself, the dense factor grows to this order when there is nothing better.
 const DENSE_LIMIT: usize = 2000;
@@ -110,7 +110,7 @@ impl Subspace {
         model: &mut Model,
         run: &mut Run,
         growing: bool,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let (count, form) = (self.space.superbasics.len(), self.choose(model, run, growing));
         if form != Form::Cholesky || self.is_direct() {
             self.form = form;
@@ -137,7 +137,7 @@ impl Subspace {
     }
 
     /// Nonbasic variable j becomes the last superbasic.
-    pub fn add(&mut self, model: &mut Model, j: usize) -> Result<(), Status> {
+    pub fn add(&mut self, model: &mut Model, j: usize) -> Result<(), Stop> {
         model.basis.states[j] = State::Superbasic;
         self.space.superbasics.push(j);
         if self.is_direct() { self.cholesky.add(&mut self.space, model) } else { Ok(()) }
@@ -181,7 +181,7 @@ impl Subspace {
         run: &mut Run,
         (d, tolerance): (&[f64], f64),
         v: &mut [f64],
-    ) -> Result<f64, Status> {
+    ) -> Result<f64, Stop> {
         match self.form {
             Form::Cholesky => self.cholesky.direction(d, v),
             Form::Inverse => {
@@ -214,7 +214,7 @@ impl Subspace {
         model: &mut Model,
         run: &mut Run,
         extra: &[usize],
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Stop> {
         let (count, order) = (self.space.superbasics.len(), model.hessian.columns());
         let mut moving = self.space.superbasics.iter().chain(extra);
         if model.hessian.is_invertible() && moving.all(|&j| j < order) {

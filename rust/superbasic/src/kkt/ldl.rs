@@ -3,11 +3,7 @@
 //! The factorisation is supernodal and left-looking: each panel of columns takes the updates of
 //! the earlier ones that reach it, and is then factorised as a dense block.
 
-mod ordering;
-mod symbolic;
-
-pub(crate) use self::ordering::dense_degree;
-use self::symbolic::{Panel, Symbolic};
+use super::symbolic::{Panel, Symbolic};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::product::Product;
@@ -254,13 +250,6 @@ impl Ldl {
         }
         self.symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
     }
-
-    /// Solves in place.
-    pub fn solve(&mut self, x: &mut [f64]) {
-        let mut v = Vec::new();
-        self.forward(x, &mut v);
-        self.backward(&mut v, x);
-    }
 }
 
 #[cfg(test)]
@@ -293,7 +282,7 @@ mod tests {
             ldl.forward(&b, &mut one);
             ldl.forward_many(|i| [x[i], b[i]], &mut many);
             assert!(one.iter().zip(&many).all(|(one, many)| (one - many[1]).abs() < 1e-10));
-            ldl.solve(&mut b);
+            ldl.backward(&mut one, &mut b);
             assert!(b.iter().zip(&x).all(|(b, x)| (b - x).abs() < 1e-10));
         }
     }

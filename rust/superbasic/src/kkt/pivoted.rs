@@ -1,0 +1,236 @@
+//! Sparse LDLᵀ with threshold pivoting, for any symmetric matrix: the multifrontal method (Duff and
+//! Reid, ACM Trans. Math. Software 9, 1983).
+//!
+//! Each panel gathers its entries, and what its children left over, in a dense [`Front`]. It
+//! eliminates the unknowns that have a stable pivot there, and delays the others to its parent. D
+//! is congruent to the matrix, so their inertias are the same.
+
+use super::front::{Front, Pivot};
+use super::symbolic::Symbolic;
+use crate::linalg::SparseMatrix;
+
+/// Fronts from this order up take long enough to be worth a poll.
+const POLLED_ORDER: usize = 200;
+
+/// How many eigenvalues have each sign.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Inertia {
+    pub positive: usize,
+    pub negative: usize,
+    pub zero: usize,
+}
+
+/// What a front leaves to its parent: a lower triangle by columns, with the delayed unknowns first.
+struct Remainder {
+    parent: u32,
+    delayed: usize,
+    order: usize,
+}
+
+/// The factors of one sparsity pattern, given by its upper triangle with the whole diagonal.
+pub(crate) struct PivotedLdl {
+    symbolic: Symbolic,
+    /// The matrix's entries, in the order of their slots among the panels.
+    by_slot: Vec<u32>,
+    pivots: Vec<Pivot>,
+    /// The unknowns of each front, and the columns of L below their diagonal.
+    unknowns: Vec<u32>,
+    values: Vec<f64>,
+    front: Front,
+    /// The stack of remainders, with their unknowns and values.
+    remainders: Vec<Remainder>,
+    left_unknowns: Vec<u32>,
+    left_values: Vec<f64>,
+    /// The place of each unknown in the current front.
+    places: Vec<u32>,
+    work: Vec<f64>,
+}
+
+impl PivotedLdl {
+    /// Orders the pattern. `None` if its factors are too large, or `go_on` says no.
+    pub fn analyse(upper: &SparseMatrix, go_on: &dyn Fn() -> bool) -> Option<Self> {
+        let symbolic = Symbolic::new(upper, go_on)?;
+        let mut by_slot: Vec<u32> = (0..upper.nonzeros() as u32).collect();
+        by_slot.sort_unstable_by_key(|&k| symbolic.slots[k as usize]);
+        let mut values = Vec::new();
+        values.try_reserve_exact(symbolic.size).ok()?;
+        Some(Self {
+            symbolic,
+            by_slot,
+            pivots: Vec::new(),
+            unknowns: Vec::new(),
+            values,
+            front: Front::default(),
+            remainders: Vec::new(),
+            left_unknowns: Vec::new(),
+            left_values: Vec::new(),
+            places: vec![0; upper.columns()],
+            work: Vec::new(),
+        })
+    }
+
+    /// Factorises a matrix of the analysed pattern, whose lines are scaled to about one, calling
+    /// `poll` now and then.
+    pub fn factorize<E>(
+        &mut self,
+        upper: &SparseMatrix,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+    ) -> Result<Inertia, E> {
+        self.pivots.clear();
+        self.unknowns.clear();
+        self.values.clear();
+        self.remainders.clear();
+        self.left_unknowns.clear();
+        self.left_values.clear();
+        let mut next_entry = 0;
+        for s in 0..self.symbolic.panels.len() {
+            self.assemble(s, upper, &mut next_entry);
+            if self.front.order() >= POLLED_ORDER {
+                poll()?;
+            }
+            self.front.eliminate();
+            self.front.store(&mut self.pivots, &mut self.unknowns, &mut self.values);
+            let panel = &self.symbolic.panels[s];
+            if let Some(&parent) = self.symbolic.rows_of(panel).get(panel.width as usize) {
+                let (delayed, order) =
+                    self.front.pass_on(&mut self.left_unknowns, &mut self.left_values);
+                self.remainders.push(Remainder { parent, delayed, order });
+            }
+        }
+        let count = |sign: f64| self.pivots.iter().filter(|p| sign * p.inverse > 0.0).count();
+        let (positive, negative) = (count(1.0), count(-1.0));
+        Ok(Inertia { positive, negative, zero: self.pivots.len() - positive - negative })
+    }
+
+    /// Fills the front of panel s. Its children's remainders are the top of the stack.
+    fn assemble(&mut self, s: usize, upper: &SparseMatrix, next_entry: &mut usize) {
+        let Self { symbolic, front, remainders, left_unknowns, left_values, places, .. } = self;
+        let panel = symbolic.panels[s];
+        let (width, height) = (panel.width as usize, panel.height as usize);
+        let is_child = |left: &&Remainder| left.parent < panel.first + panel.width;
+        let children = remainders.iter().rev().take_while(is_child).count();
+        let first_child = remainders.len() - children;
+
+        front.unknowns.clear();
+        let (own, below) = symbolic.rows_of(&panel).split_at(width);
+        front.unknowns.extend(own);
+        let mut end = left_unknowns.len();
+        for child in remainders[first_child..].iter().rev() {
+            end -= child.order;
+            front.unknowns.extend(&left_unknowns[end..][..child.delayed]);
+        }
+        let summed = front.unknowns.len();
+        front.unknowns.extend(below);
+        front.unknowns.iter().enumerate().for_each(|(k, &i)| places[i as usize] = k as u32);
+        front.begin(summed);
+
+        for &k in &self.by_slot[*next_entry..] {
+            let slot = (symbolic.slots[k as usize] - panel.values) as usize;
+            if slot >= width * height {
+                break;
+            }
+            let (row, column) = (slot % height, slot / height);
+            let row = if row < width { row } else { row + summed - width };
+            front.add(row, column, upper.values[k as usize]);
+            *next_entry += 1;
+        }
+        for Remainder { order, .. } in remainders.drain(first_child..).rev() {
+            let (rows, values) =
+                (left_unknowns.len() - order, left_values.len() - order * (order + 1) / 2);
+            left_unknowns[rows..].iter_mut().for_each(|i| *i = places[*i as usize]);
+            front.add_triangle(&left_unknowns[rows..], &left_values[values..]);
+            left_unknowns.truncate(rows);
+            left_values.truncate(values);
+        }
+    }
+
+    /// Solves in place. The part of x that belongs to a zero pivot is zero.
+    pub fn solve(&mut self, x: &mut [f64]) {
+        let Self { symbolic, pivots, unknowns, values, work: v, .. } = self;
+        v.clear();
+        v.extend(symbolic.order.iter().map(|&i| x[i as usize]));
+        let mut rest = &values[..];
+        for pivot in pivots.iter() {
+            let (rows, column);
+            (rows, (column, rest)) = (pivot.rows(unknowns), rest.split_at(pivot.below as usize));
+            pivot.rotate(rows, v, 1.0);
+            let value = v[rows[0] as usize];
+            rows[1..].iter().zip(column).for_each(|(&i, l)| v[i as usize] -= l * value);
+            v[rows[0] as usize] = value * pivot.inverse;
+        }
+        rest = values;
+        for pivot in pivots.iter().rev() {
+            let (rows, column) = (pivot.rows(unknowns), rest.len() - pivot.below as usize);
+            let terms = rows[1..].iter().zip(&rest[column..]).map(|(&i, l)| l * v[i as usize]);
+            v[rows[0] as usize] -= terms.sum::<f64>();
+            pivot.rotate(rows, v, -1.0);
+            rest = &rest[..column];
+        }
+        symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::random::Random;
+
+    /// M D M' for a sparse, well-conditioned M, so that D's blocks give the inertia. A block of two
+    /// has zeros on its diagonal, which no factorisation without pivoting gets past.
+    fn congruent(random: &mut Random, singular: bool) -> (SparseMatrix, Inertia) {
+        let (n, mut inertia) = (2 + random.below(160), Inertia::default());
+        let columns: Vec<Vec<(usize, f64)>> = (0..n)
+            .map(|j| {
+                let others = (0..random.below(3))
+                    .map(|_| (random.below(n), random.uniform(-0.25, 0.25)))
+                    .collect::<Vec<_>>();
+                others.into_iter().chain([(j, 1.0)]).collect()
+            })
+            .collect();
+        let (mut d, mut j) = (Vec::new(), 0);
+        while j < n {
+            match random.below(4) {
+                0 => (d.push((j, j, 1.0)), inertia.positive += 1),
+                1 => (d.push((j, j, -1.0)), inertia.negative += 1),
+                2 if singular => ((), inertia.zero += 1),
+                _ if j + 1 < n => {
+                    d.extend([(j, j + 1, 1.0), (j + 1, j, 1.0)]);
+                    j += 1;
+                    (inertia.positive += 1, inertia.negative += 1)
+                }
+                _ => continue,
+            };
+            j += 1;
+        }
+        let mut entries: Vec<_> = (0..n).map(|i| (i, i, 0.0)).collect();
+        for (a, b, value) in d {
+            for &(i, u) in &columns[a] {
+                let above = columns[b].iter().filter(|entry| i <= entry.0);
+                entries.extend(above.map(|&(j, w)| (i, j, u * value * w)));
+            }
+        }
+        (SparseMatrix::from_triplets(n, n, &entries).unwrap(), inertia)
+    }
+
+    #[test]
+    fn finds_the_inertia_and_solves_consistent_systems() {
+        let mut random = Random::new(4);
+        for case in 0..120 {
+            let (upper, inertia) = congruent(&mut random, case % 2 == 1);
+            let product = |x: &[f64]| {
+                let mut b = vec![0.0; x.len()];
+                for (i, j, value) in upper.entries() {
+                    b[i] += value * x[j];
+                    b[j] += if i == j { 0.0 } else { value * x[i] };
+                }
+                b
+            };
+            let mut ldl = PivotedLdl::analyse(&upper, &|| true).unwrap();
+            assert_eq!(ldl.factorize(&upper, &mut || Ok::<_, ()>(())), Ok(inertia), "case {case}");
+            let b = product(&Vec::from_iter((0..upper.rows()).map(|_| random.uniform(-1.0, 1.0))));
+            let mut x = b.clone();
+            ldl.solve(&mut x);
+            assert!(product(&x).iter().zip(&b).all(|(a, b)| (a - b).abs() < 1e-9), "case {case}");
+        }
+    }
+}

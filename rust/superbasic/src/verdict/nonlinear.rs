@@ -1,0 +1,166 @@
+//! The checks of an answer to a nonlinear program, on its functions' values and derivatives there.
+
+use super::claim::Claim;
+use super::ray::{falls, find_ray};
+use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
+use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::max_norm;
+use crate::model::{NonlinearProgram, Options, Solution};
+
+/// A violation is least if, to first order, no move of ordinary size removes this share of it.
+const LEAST_VIOLATION: f64 = 0.01;
+
+/// A point, with all the rows and their Jacobian there.
+#[derive(Clone, Copy)]
+pub(crate) struct Linearisation<'a> {
+    pub x: &'a [f64],
+    pub values: &'a [f64],
+    pub jacobian: &'a SparseMatrix,
+}
+
+pub(crate) struct NonlinearCheck<'a> {
+    problem: &'a NonlinearProgram,
+    options: &'a Options,
+    /// The largest dual residual of an optimum.
+    optimality: f64,
+    gradient: Vec<f64>,
+    scales: Scales,
+}
+
+impl<'a> NonlinearCheck<'a> {
+    pub fn new(problem: &'a NonlinearProgram, options: &'a Options) -> Self {
+        let (optimality, gradient) = (options.major_optimality_limit(), Vec::new());
+        Self { problem, options, optimality, gradient, scales: Scales::default() }
+    }
+
+    fn sense(&self) -> f64 {
+        if self.problem.maximize { -1.0 } else { 1.0 }
+    }
+
+    /// Writes a point into a solution, with the multipliers y for minimising, and measures it.
+    pub fn measure(&mut self, at: Linearisation, y: &[f64], solution: &mut Solution) -> Residuals {
+        self.measure_from(&self.problem.x0, at, y, solution)
+    }
+
+    /// The same, taking the sizes of `origin` as the user's own.
+    fn measure_from(
+        &mut self,
+        origin: &[f64],
+        at: Linearisation,
+        y: &[f64],
+        solution: &mut Solution,
+    ) -> Residuals {
+        let (sense, Self { problem, options, gradient, .. }) = (self.sense(), &mut *self);
+        at.x.clone_into(&mut solution.x);
+        at.values.clone_into(&mut solution.row_values);
+        let row = problem.objective_row;
+        solution.objective = row.map_or(0.0, |row| at.values[row]) + problem.constant;
+        solution.row_multipliers.clear();
+        solution.row_multipliers.extend(y.iter().map(|y| sense * y + 0.0));
+        let slope = |j| row.and_then(|row| at.jacobian.position(row, j));
+        gradient.clear();
+        gradient.extend((0..at.x.len()).map(|j| slope(j).map_or(0.0, |k| at.jacobian.values[k])));
+        solution.gradient.get_or_insert_default().clone_from(gradient);
+        let z = &mut solution.bound_multipliers;
+        z.resize(at.x.len(), 0.0);
+        at.jacobian.multiply_transpose(&solution.row_multipliers, z);
+        z.iter_mut().zip(&*gradient).for_each(|(z, g)| *z = g - *z);
+        let evidence = Evidence {
+            jacobian: at.jacobian,
+            bounds: &problem.bounds,
+            infinity: options.infinite_bound_size,
+            objective_row: row,
+            sense,
+            feasibility: options.major_feasibility_tolerance,
+            optimality: self.optimality,
+            counting: Counting::Relative,
+        };
+        let mut objective = Gradient { values: &self.gradient, origin };
+        evidence.measure(&mut objective, &mut self.scales, solution)
+    }
+
+    /// The claim that a measured point is a local minimiser.
+    pub fn optimal(&self, found: &Residuals) -> Option<Claim> {
+        found.first_order()
+    }
+
+    /// The claim that no point nearby is feasible: the rows, weighed by y, are violated, and moves
+    /// of the variables within their bounds and their `sizes` can do next to nothing about it.
+    pub fn least_violation(
+        &self,
+        (at, found): (Linearisation, &Residuals),
+        y: &[f64],
+        sizes: &[f64],
+    ) -> Option<Claim> {
+        let Self { problem, options, .. } = self;
+        let limits = problem.bounds.effective(options.infinite_bound_size, problem.objective_row);
+        let shortfall = |k: usize, value: f64, w: f64| match w {
+            0.0 => 0.0,
+            _ => w * (if w > 0.0 { limits[k].0 } else { limits[k].1 } - value),
+        };
+        let rows = y.iter().zip(at.values).enumerate();
+        let weighed = rows.map(|(i, (&y, &value))| shortfall(at.x.len() + i, value, y));
+        let violation: f64 = weighed.sum();
+        let remedy = |(j, (&x, size)): (usize, (&f64, &f64))| {
+            let z = -at.jacobian.column_dot(j, y);
+            (-shortfall(j, x, z)).min(z.abs() * size)
+        };
+        let remedy: f64 = at.x.iter().zip(sizes).enumerate().map(remedy).sum();
+        let least = violation > 0.0 && remedy <= LEAST_VIOLATION * violation;
+        (least && !found.is_feasible()).then(|| Claim::infeasible(None))
+    }
+
+    /// The claim that the objective falls for ever along p, which moves only variables in which
+    /// all rows are linear. Such a ray serves from any point, and `found` is for a feasible one.
+    pub fn linear_ray(&self, at: Linearisation, p: &[f64], found: &Residuals) -> Option<Claim> {
+        let Self { problem, options, .. } = self;
+        let (row, mut p) = (problem.objective_row?, p.to_vec());
+        problem.positions().for_each(|(_, j)| p[j] = 0.0);
+        let costs = at.jacobian.entries().filter(|entry| entry.0 == row);
+        let descends = |p: &[f64]| falls(costs.clone().map(|(_, j, c)| self.sense() * c * p[j]));
+        let limits = (&problem.bounds, options.infinite_bound_size, Some(row));
+        let ray = find_ray(at.jacobian, limits, &p, descends).filter(|_| found.is_feasible());
+        ray.map(|ray| Claim::unbounded(Some(ray)))
+    }
+
+    /// The claim that a point has passed the limits at which the options call a problem unbounded.
+    /// So far out the rows hold only to rounding, so `found` is for another point that is feasible.
+    /// `first_size` is that of the objective at the start.
+    pub fn escape(
+        &mut self,
+        at: Linearisation,
+        first_size: f64,
+        found: &Residuals,
+    ) -> Option<Claim> {
+        let Options { unbounded_objective, unbounded_step_size, .. } = *self.options;
+        let gain = -self.sense() * at.values[self.problem.objective_row?];
+        let zeros = vec![0.0; at.values.len()];
+        let there = self.measure_from(at.x, at, &zeros, &mut Solution::blank());
+        if !(found.is_feasible() && there.is_feasible()) {
+            None
+        } else if gain > unbounded_objective * first_size {
+            Some(Claim::past_limit("The objective", "unbounded_objective", unbounded_objective))
+        } else {
+            let far = max_norm(at.x) > unbounded_step_size;
+            far.then(|| Claim::past_limit("A variable", "unbounded_step_size", unbounded_step_size))
+        }
+    }
+}
+
+struct Gradient<'a> {
+    values: &'a [f64],
+    origin: &'a [f64],
+}
+
+impl Objective for Gradient<'_> {
+    fn terms(&self, j: usize) -> f64 {
+        self.values[j].abs()
+    }
+
+    fn account_for(&mut self, sizes: &mut [f64]) {
+        sizes.iter_mut().zip(self.origin).for_each(|(size, x0)| *size = size.max(x0.abs()));
+    }
+
+    /// The sums within usrfun are not known.
+    fn inner_terms(&mut self, _: &[f64], _: &mut [f64]) {}
+}

@@ -21,7 +21,8 @@ class Limit(NamedTuple):
     value: float
 
     def __str__(self) -> str:
-        return f"{self.name} {'>=' if self.side == 'lower' else '<='} {self.value:.12g}"
+        relation = ">=" if self.side == "lower" else "<="
+        return f"{_core.printable(self.name)} {relation} {self.value:.12g}"
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,12 @@ def read(
 
 
 def write(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
-    """Writes an LP or QP as MPS with every digit, compressed if the path ends in .gz."""
+    """Writes an LP or QP as MPS with every digit, compressed if the path ends in .gz.
+
+    If the save fails, a file that was there stays as it was. The format has no place for `x0` or
+    `elastic`, which are left out with a warning.
+    """
     if not isinstance(problem, QuadraticProgram):
         raise TypeError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")
-    problem._native.write(Path(path))
+    for name in problem._native.write(Path(path)):
+        warnings.warn(f"{path}: MPS has no place for {name}, so it is left out", stacklevel=2)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import Result
+from .._core import Result, printable
 from .display import outcome
 from .types import State, Vector
 
@@ -20,7 +20,7 @@ _LEFT = ' style="text-align: left"'
 
 def _row(cells: Iterable[str], tag: str = "td", style: str = "") -> str:
     # Notebooks would take what lies between two dollar signs for mathematics.
-    texts = (escape(cell).replace("$", "<span>$</span>") for cell in cells)
+    texts = (escape(printable(cell)).replace("$", "<span>$</span>") for cell in cells)
     return "<tr>" + "".join(f"<{tag}{style}>{text}</{tag}>" for text in texts) + "</tr>"
 
 

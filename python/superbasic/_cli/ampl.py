@@ -5,18 +5,20 @@ It is described in D. M. Gay, "Hooking Your Solver to AMPL" (1997).
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._base.audience import attending
 from .._base.files import read
 from .._base.options import setting
 from .._base.problems import NonlinearProgram
 from .._base.solve import solve
 from .._base.types import Start, Status
-from .._core import Result, __version__, read_multipliers
+from .._core import Result, __version__, read_multipliers, save_text
 
 # AMPL's solve_result_num. Callers take anything below 200 for a solution.
 _CODES = {
@@ -84,8 +86,26 @@ def run(words: Sequence[str]) -> int:
         raise ValueError("-AMPL needs the name of a .nl file before it")
     stub = stub.removesuffix(".nl")
     source, target = Path(f"{stub}.nl"), Path(f"{stub}.sol")
-    # After an error, the caller must not find the answer to an earlier problem.
-    target.unlink(missing_ok=True)
+    # The caller must never find the answer to an earlier problem. Emptying keeps the permissions.
+    if target.is_file():
+        with contextlib.suppress(OSError):
+            save_text(target, "")
+        if target.stat().st_size:
+            target.unlink()
+    with attending(shows_outcome=True) as audience:
+        try:
+            message = _answer(source, target, settings)
+        except BaseException:
+            if target.is_file():
+                target.unlink()
+            raise
+    print(message)
+    audience.check_saved()
+    return 0
+
+
+def _answer(source: Path, target: Path, settings: Sequence[str]) -> str:
+    """Solves, saves the answer, and returns its message."""
     options = _options(settings)
     relax = str(options.pop("relax_integers", 0)).lower().removesuffix(".0")
     if relax not in _FLAGS:
@@ -97,6 +117,5 @@ def run(words: Sequence[str]) -> int:
     message = f"superbasic {__version__}: {result.status}; objective {result.objective:.12g}"
     if not result.success:
         message += f"\n{result.message}"
-    target.write_text(_solution(message, result, source), encoding="utf-8", newline="\n")
-    print(message)
-    return 0
+    save_text(target, _solution(message, result, source))
+    return message

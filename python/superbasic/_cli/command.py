@@ -13,6 +13,7 @@ from typing import Any
 
 from .._base import options as _options
 from .._base.analysis import Conflict, find_conflict
+from .._base.audience import attending
 from .._base.display import as_json, summary
 from .._base.files import read
 from .._base.problems import NonlinearProgram, QuadraticProgram
@@ -41,7 +42,7 @@ examples:
 
 exit codes:
   0    optimal
-  2    a bad command line, option or file
+  2    a bad command line, option or file, or a file that could not be saved
   3    infeasible
   4    unbounded
   5    a limit on iterations, time or superbasics was reached
@@ -179,7 +180,13 @@ def _conflict(
 
 def _solve(arguments: argparse.Namespace) -> int:
     settings, problem = _settings(arguments), _read(arguments)
-    with contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout):
+    if arguments.report and "print_file" not in settings:
+        # The log would end with the same table.
+        settings["solution"] = False
+    with (
+        attending(shows_outcome=not arguments.json) as audience,
+        contextlib.redirect_stdout(sys.stderr if arguments.json else sys.stdout),
+    ):
         result, code = _run(Solver(problem, **settings))
         if arguments.report:
             print(result.report())
@@ -189,6 +196,7 @@ def _solve(arguments: argparse.Namespace) -> int:
         print(json.dumps(as_json(problem, result, conflict), allow_nan=False))
     else:
         print(summary(result), *([conflict] if conflict else []), sep="\n\n")
+    audience.check_saved()
     return code
 
 
@@ -217,9 +225,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, and Python would complain of that again on its way out.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _CLOSED_PIPE
-    except (OSError, TypeError, ValueError) as error:
+    except (MemoryError, OSError, TypeError, ValueError) as error:
         spelling = "relax_integers=1" if "-AMPL" in words else "--relax-integers"
-        text = str(error).replace("relax_integers=True", spelling)
+        text = str(error).replace("relax_integers=True", spelling) or "there is not enough memory"
         print(f"superbasic: error: {text}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt:

@@ -44,6 +44,18 @@ pub fn read_multipliers(py: Python<'_>, path: PathBuf) -> PyResult<Option<Vec<f6
     py.detach(|| superbasic::read_multipliers(path)).map_err(exception)
 }
 
+/// Saves text, whole or not at all.
+#[pyfunction]
+pub fn save_text(py: Python<'_>, path: PathBuf, text: &str) -> PyResult<()> {
+    py.detach(|| superbasic::save_text(path, text)).map_err(exception)
+}
+
+/// A name with escapes for its control characters.
+#[pyfunction]
+pub fn printable(name: &str) -> String {
+    superbasic::printable(name).into()
+}
+
 fn native(py: Python<'_>, problem: Problem) -> PyResult<Object<'_>> {
     match problem {
         Problem::Quadratic(program) => Quadratic::from(program).into_bound_py_any(py),

@@ -47,6 +47,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_bytes, module)?)?;
     module.add_function(wrap_pyfunction!(files::read_multipliers, module)?)?;
+    module.add_function(wrap_pyfunction!(files::save_text, module)?)?;
+    module.add_function(wrap_pyfunction!(files::printable, module)?)?;
     module.add_function(wrap_pyfunction!(run::check_options, module)?)?;
     module.add_function(wrap_pyfunction!(quadratic::solve_lp, module)?)?;
     module.add_function(wrap_pyfunction!(quadratic::solve_qp, module)?)?;

@@ -13,6 +13,8 @@ pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
     py.import("superbasic._base.many")?.call_method0("check_abandoned").map(drop)
 }
 
+const AUDIENCE: &str = "superbasic._base.audience";
+
 pub struct PythonMonitor<'a> {
     pub callback: Option<&'a Py<PyAny>>,
     pub trap: &'a Trap,
@@ -35,6 +37,18 @@ impl Monitor for PythonMonitor<'_> {
 
     fn warn(&mut self, text: &str) {
         let _ = self.trap.watch(|py| warn(py, text));
+    }
+
+    fn unsaved(&mut self, text: &str) {
+        // This is said even after Ctrl-C, when the trap runs nothing more.
+        let said =
+            Python::attach(|py| py.import(AUDIENCE)?.call_method1("unsaved", (text,)).map(drop));
+        let _ = self.trap.watch(|_| said);
+    }
+
+    fn shows_outcome(&self) -> bool {
+        let ask = |py: Python<'_>| py.import(AUDIENCE)?.call_method0("shows_outcome")?.is_truthy();
+        self.trap.watch(ask).unwrap_or(false)
     }
 
     fn print(&mut self, text: &str) {

@@ -193,12 +193,16 @@ impl Quadratic {
         self.run(options.py(), &Run::new(start, callback, Some(options))?)
     }
 
-    fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+    /// Returns the names of the parts that are left out.
+    fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<Vec<&'static str>> {
         let trap = Arc::default();
         let program = self.program(py, &trap);
         let outcome = py.detach(|| superbasic::write(&program, path));
         trap.release()?;
-        outcome.map_err(exception)
+        outcome.map_err(exception)?;
+        let parts =
+            [program.x0.as_ref().map(|_| "x0"), program.elastic.as_ref().map(|_| "elastic")];
+        Ok(parts.into_iter().flatten().collect())
     }
 
     fn __traverse__(&self, visit: PyVisit<'_>) -> Result<(), PyTraverseError> {

@@ -56,8 +56,8 @@ pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, sol
 // For the Python bindings alone, like all that is hidden from the reference.
 #[doc(hidden)]
 pub use {
-    formats::read_multipliers,
-    model::{Member, OptionInfo, WorkingSet},
+    formats::{read_multipliers, save_text},
+    model::{Member, OptionInfo, WorkingSet, printable},
 };
 
 /// Runs the code on the manual's page about the crate.

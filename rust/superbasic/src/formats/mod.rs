@@ -1,15 +1,20 @@
 //! Files of problems, options and bases, in and out.
 
 pub(crate) mod basis;
+mod content;
+mod doubts;
 pub(crate) mod file;
+mod memory;
 mod mps;
 mod nl;
 mod options;
-pub(crate) mod text;
+pub(crate) mod save;
+mod text;
 
 use std::path::Path;
 
 use crate::model::{Error, Problem, QuadraticProgram};
+use content::Content;
 pub use options::OptionsFile;
 
 /// Choices for [`read_with`].
@@ -38,37 +43,42 @@ pub fn read_with(
     path: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
-    file::read(path.as_ref(), |content| read_bytes(content, options))
+    file::read(path.as_ref(), |content| parse(content, options))
 }
 
 /// Does what [`read_with`] does, for the content of a file. The content tells the format.
 pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
-    let bytes = file::unpack(content)?;
-    if nl::recognises(&bytes) {
-        return Ok((nl::parse(&bytes, options)?, Vec::new()));
+    Content::read(content, |content| parse(content, options))
+}
+
+fn parse(content: &Content, options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
+    match content.find(|line| !line.trim_start().is_empty())? {
+        None => Err(text::Fault::new(1, "the file is empty").into()),
+        Some((_, first)) if nl::recognises(&first) => nl::parse(content, options),
+        Some(_) => mps::parse(content, options).map(|(problem, doubts)| (problem.into(), doubts)),
     }
-    let text = text::decode(&bytes);
-    if text.trim_start().is_empty() {
-        return Err(text::fault(1, "the file is empty"));
-    }
-    let (problem, warnings) = mps::parse(&text, options)?;
-    Ok((Problem::Quadratic(problem), warnings))
 }
 
 /// The starting multipliers in a .nl file, one for each constraint. `None` if it has none.
 pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Error> {
-    file::read(path.as_ref(), |content| nl::multipliers(&file::unpack(content)?))
+    file::read(path.as_ref(), nl::multipliers)
 }
 
 /// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.
 ///
 /// Numbers keep every digit. `x0` and `elastic` have no place in the format, and are left out.
+/// If the save fails, a file that was there stays as it was.
 pub fn write(problem: &QuadraticProgram, path: impl AsRef<Path>) -> Result<(), Error> {
     let path = path.as_ref();
     let stem = if file::has_extension(path, "gz") { path.with_extension("") } else { path.into() };
     if ["nl", "lp"].iter().any(|extension| file::has_extension(&stem, extension)) {
-        let path = path.display();
+        let path = file::shown(path);
         return Err(Error::Input(format!("{path}: only .mps and .qps files can be written")));
     }
-    file::save(path, mps::render(problem)?.as_bytes()).map_err(|error| file::name_in(error, path))
+    save::save(path, mps::render(problem)?.as_bytes())
+}
+
+/// Saves text as every other file is saved: whole or not at all.
+pub fn save_text(path: impl AsRef<Path>, text: &str) -> Result<(), Error> {
+    save::save(path.as_ref(), text.as_bytes())
 }

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use super::content::Content;
+use super::doubts::Doubts;
 use super::file;
 use super::text::{self, quoted};
 use crate::model::keywords::{Request, is_keyword, resolve};
@@ -16,7 +18,7 @@ const LONGEST_LINE: usize = 10_000;
 pub struct OptionsFile {
     /// Each option that it sets, once, by its declared name. [`Options::set`] takes them.
     pub settings: Vec<(&'static str, OptionValue)>,
-    /// A warning for each line that has no effect.
+    /// A warning for each keyword that has no effect, with its first line.
     pub warnings: Vec<String>,
 }
 
@@ -24,63 +26,62 @@ impl OptionsFile {
     /// Reads an options file. An unknown or ambiguous keyword, or a bad value, is an error.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
         file::read(path.as_ref(), |content| {
-            let mut file = Self::from_bytes(content)?;
-            file.warnings.extend(content.is_empty().then(|| "the file is empty".into()));
+            let mut file = parse(content)?;
+            file.warnings.extend((content.size() == 0).then(|| "the file is empty".into()));
             Ok(file)
         })
     }
 
     /// The same, for the content of a file.
     pub fn from_bytes(content: &[u8]) -> Result<Self, Error> {
-        parse(&text::decode(&file::unpack(content)?))
+        Content::read(content, parse)
     }
 }
 
-/// The lines that hold more than a comment, without it.
-fn statements(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    let uncommented = |(number, line): (usize, _)| {
-        let mut in_quotes = false;
-        let opens = |c: char| {
-            in_quotes ^= c == '"';
-            c == '*' && !in_quotes
-        };
-        let line = str::split(line, opens).next().unwrap_or_default().trim();
-        (!line.is_empty() && !line.starts_with(['#', '!'])).then_some((number, line))
+/// What a line holds beside a comment, if anything.
+fn statement(line: &str) -> Option<&str> {
+    let mut in_quotes = false;
+    let opens = |c: char| {
+        in_quotes ^= c == '"';
+        c == '*' && !in_quotes
     };
-    text::lines(text).filter_map(uncommented)
+    let line = line.split(opens).next().unwrap_or_default().trim();
+    (text::is_statement(line) && !line.starts_with(['#', '!'])).then_some(line)
 }
 
 fn starts_with_word(line: &str, word: &str) -> bool {
     line.split_whitespace().next().is_some_and(|first| first.eq_ignore_ascii_case(word))
 }
 
-fn parse(text: &str) -> Result<OptionsFile, Error> {
-    let begin = statements(text).find(|(_, line)| starts_with_word(line, "begin")).map(|s| s.0);
-    let (mut file, mut options) = (OptionsFile::default(), Options::default());
-    let mut lines = statements(text);
-    let mut last = 1;
-    while let Some((number, line)) = lines.next() {
-        last = number;
+fn parse(content: &Content) -> Result<OptionsFile, Error> {
+    let begins = |line: &str| statement(line).is_some_and(|line| starts_with_word(line, "begin"));
+    let begin = content.find(begins)?.map(|found| found.0);
+    let (mut settings, mut options, mut doubts) = <(Vec<_>, Options, Doubts)>::default();
+    let (mut lines, mut ended) = (content.lines()?, false);
+    while lines.advance()? {
+        let (number, Some(line)) = (lines.number, statement(&lines.line)) else { continue };
         if begin.is_some_and(|begin| number <= begin) {
             // A title is harmless, but an option would be lost.
             if line.len() <= LONGEST_LINE && is_keyword(split(line).0) {
-                file.warnings.push(format!("line {number}: an option before Begin is not read"));
+                doubts.say(number, "an option before Begin is not read");
             }
-        } else if starts_with_word(line, "end") || starts_with_word(line, "endrun") {
-            if let Some((next, _)) = lines.find(|(_, line)| !starts_with_word(line, "endrun")) {
-                file.warnings.push(format!("line {next}: what follows End is not read"));
-            }
-            return Ok(file);
-        } else {
-            let warning = take(line, &mut options, &mut file.settings)
-                .map_err(|cause| text::fault(number, cause))?;
-            file.warnings.extend(warning.map(|warning| format!("line {number}: {warning}")));
+        } else if starts_with_word(line, "endrun") || (!ended && starts_with_word(line, "end")) {
+            ended = true;
+        } else if ended {
+            doubts.say(number, "what follows End is not read");
+            break;
+        } else if let Some(warning) =
+            take(line, &mut options, &mut settings).map_err(|cause| lines.fault(cause))?
+        {
+            // However a keyword is spelt, it draws one warning.
+            let kind = warning.to_lowercase().replace(|c: char| !c.is_alphabetic(), "");
+            doubts.note(&kind, number, || warning);
         }
     }
-    match begin {
-        None => Ok(file),
-        Some(_) => Err(text::fault(last, "there is no End line; the file may be cut short")),
+    if begin.is_some() && !ended {
+        return Err(lines.fault("there is no End line; the file may be cut short").into());
     }
+    Ok(OptionsFile { settings, warnings: doubts.warnings() })
 }
 
 /// A line's keyword and value. Without `=` or quotes, the value is the last word, unless the

@@ -1,5 +1,7 @@
 //! Bounds, elastic flags and names: what each variable and row carries.
 
+use std::borrow::Cow;
+
 use super::error::{Error, check_length};
 
 /// Limits on the variables and on the rows. An absent limit is infinite.
@@ -149,4 +151,18 @@ impl Names {
         }
         Ok(())
     }
+}
+
+/// Whether a character would break a line, steer a terminal, or turn the rest of a line around.
+pub(crate) fn is_unprintable(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// A name as logs, reports and messages show it: with escapes such as `\n` for control characters.
+pub fn printable(name: &str) -> Cow<'_, str> {
+    if !name.contains(is_unprintable) {
+        return name.into();
+    }
+    let shown = |c: char| if is_unprintable(c) { c.escape_default().to_string() } else { c.into() };
+    name.chars().map(shown).collect()
 }

@@ -46,6 +46,18 @@ pub trait Monitor {
         let _ = writeln!(std::io::stderr(), "warning: {text}");
     }
 
+    /// Hears that a file which the options ask for is missing or cut short. That is a warning.
+    #[doc(hidden)]
+    fn unsaved(&mut self, text: &str) {
+        self.warn(text);
+    }
+
+    /// Whether the caller prints how the solve ended, so that the log on the screen need not.
+    #[doc(hidden)]
+    fn shows_outcome(&self) -> bool {
+        false
+    }
+
     /// Shows the text that the options ask for: on standard output, by default.
     fn print(&mut self, text: &str) {
         // A closed pipe is no reason to lose the solve.

@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use super::{Report, lines};
-use crate::model::{Iteration, Note, Options, Outline, Phase, Solution};
+use crate::model::{Iteration, Note, Options, Outline, Phase, Solution, printable};
 
 /// The print levels from which a log has long lines, statistics, scale factors and iterates.
 const LONG: usize = 5;
@@ -103,14 +103,17 @@ impl<'a> Log<'a> {
         let (Outline { class, names, .. }, options) = (self.outline, self.options);
         let (n, m, version) =
             (self.outline.variables(), self.outline.rows(), env!("CARGO_PKG_VERSION"));
-        let name =
-            if names.problem.is_empty() { String::new() } else { format!(" {}", names.problem) };
+        let name = if names.problem.is_empty() {
+            String::new()
+        } else {
+            format!(" {}", printable(&names.problem))
+        };
         self.text =
             format!("superbasic {version}: {class}{name} with {n} variables and {m} rows\n");
         if options.list.unwrap_or(self.sink != Sink::Screen) {
             self.text.push_str("\nOptions\n");
             for (name, value) in options.changed() {
-                self.text += &format!("  {name} = {value}\n");
+                self.text += &format!("  {name} = {}\n", printable(&value.to_string()));
             }
         }
         if self.has_statistics() {
@@ -179,9 +182,11 @@ impl<'a> Log<'a> {
         }
     }
 
-    /// Ends the log with the outcome, and perhaps the table.
-    pub fn end(&mut self, solution: &Solution) {
-        self.text += &lines::outcome(solution, self.outline.is_nonlinear());
+    /// Ends the log with the outcome, unless the caller shows that, and perhaps with the table.
+    pub fn end(&mut self, solution: &Solution, outcome_shown: bool) {
+        if self.sink != Sink::Screen || !outcome_shown {
+            self.text += &lines::outcome(solution, self.outline.is_nonlinear());
+        }
         let in_file = self.sink == Sink::PrintFile;
         let shared = in_file && self.options.solution_file == self.options.print_file;
         let asked = self.options.solution.unwrap_or(in_file || self.level >= STATISTICS);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::lines::exponent;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Bounds, Names, Options, Outline, Solution, State};
+use crate::model::{Bounds, Names, Options, Outline, Solution, State, printable};
 
 /// A solution as a table, with a line for each row and each variable.
 ///
@@ -71,7 +71,7 @@ impl<'a> Report<'a> {
         let multipliers = solution.bound_multipliers.iter().chain(&solution.row_multipliers);
         let parts = states.zip(values).zip(multipliers.zip(limits)).enumerate();
         let item = |(k, ((&state, &value), (&multiplier, limits)))| Item {
-            name: self.names.label(k, n),
+            name: printable(&self.names.label(k, n)).into(),
             state,
             value,
             limits,
@@ -110,10 +110,15 @@ impl<'a> Report<'a> {
         let Solution { status, objective, iterations, superbasics, weak, .. } = self.solution;
         let sense = if self.maximize { "maximised" } else { "minimised" };
         if !self.names.problem.is_empty() || f.alternate() {
-            writeln!(f, "{}", format!("Name             {}", self.names.problem).trim_end())?;
+            writeln!(
+                f,
+                "{}",
+                format!("Name             {}", printable(&self.names.problem)).trim_end()
+            )?;
         }
         writeln!(f, "Status           {status}{}", if *weak { " (weak)" } else { "" })?;
-        let (name, digits) = (&self.names.objective, if f.alternate() { 16 } else { 10 });
+        let (name, digits) =
+            (printable(&self.names.objective), if f.alternate() { 16 } else { 10 });
         let about = format!("{name} {sense}");
         writeln!(f, "Objective        {} ({})", exponent(*objective, digits), about.trim_start())?;
         writeln!(f, "Iterations       {iterations}\nSuperbasics      {superbasics}")?;

@@ -3,12 +3,14 @@
 //! A file that cannot be opened is an error before the solve. One that fails later gives a
 //! warning, since that is no reason to lose the solve.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use crate::formats::basis::{self, Format, Snapshot};
-use crate::formats::file;
+use crate::formats::file::shown;
+use crate::formats::save;
 use crate::model::{
     Error, History, Iteration, Monitor, Note, Options, Outline, Phase, Signal, Solution, Start,
 };
@@ -26,9 +28,11 @@ pub(super) struct Session {
     warnings: Vec<String>,
     print_file: Option<File>,
     summary_file: Option<File>,
+    /// The basis files that are saved as the solve goes. A stream gets only the last basis.
+    running: Vec<PathBuf>,
 }
 
-/// The basis files to write. The first two are also written as the solve goes.
+/// The basis files to write.
 fn outputs(options: &Options) -> [(&Option<PathBuf>, Format); 4] {
     [
         (&options.new_basis_file, Format::Map),
@@ -45,6 +49,29 @@ fn input(options: &Options) -> Option<(&Path, Format)> {
         (&options.load_file, Format::Dump),
     ];
     inputs.into_iter().find_map(|(path, format)| Some((path.as_deref()?, format)))
+}
+
+/// A warning for each file that one output would take from another.
+fn clashes(options: &Options) -> Vec<String> {
+    let Options { print_file, new_basis_file, .. } = options;
+    // Each is listed with the one whose file it may share, by the same path.
+    let outputs = [
+        ("print_file", print_file, &None),
+        ("summary_file", &options.summary_file, print_file),
+        ("new_basis_file", new_basis_file, &None),
+        ("backup_basis_file", &options.backup_basis_file, new_basis_file),
+        ("punch_file", &options.punch_file, &None),
+        ("dump_file", &options.dump_file, &None),
+        ("solution_file", &options.solution_file, print_file),
+    ];
+    let (mut owners, mut warnings) = (HashMap::new(), Vec::new());
+    for (name, path, _) in outputs.into_iter().filter(|output| output.1 != output.2) {
+        let Some(file) = path.as_deref().and_then(save::replaced) else { continue };
+        if let Some(loser) = owners.insert(file.clone(), name) {
+            warnings.push(format!("{name} overwrites {loser}: both are {}", shown(&file)));
+        }
+    }
+    warnings
 }
 
 impl Session {
@@ -74,13 +101,23 @@ impl Session {
         if let Some((path, format)) = input(options) {
             let (start, warnings) = basis::read(path, format, outline)?;
             session.loaded = Some(start);
-            session.warnings.extend(warnings.iter().map(|w| format!("{}: {w}", path.display())));
+            session.warnings.extend(warnings.iter().map(|w| format!("{}: {w}", shown(path))));
         }
         for (path, format) in outputs(options) {
             path.iter().try_for_each(|path| basis::check(path, format, outline))?;
         }
-        options.solution_file.iter().try_for_each(|path| file::check_writable(path))?;
-        let create = |path: &PathBuf| File::create(path).map_err(|e| file::name_in(e.into(), path));
+        let Options { print_file, summary_file, solution_file, .. } = options;
+        // All are checked before a log is opened, since that empties it.
+        for path in [solution_file, print_file, summary_file].into_iter().flatten() {
+            save::check(path)?;
+        }
+        session.warnings.extend(clashes(options));
+        if options.saves_as_it_goes() {
+            let paths = [&options.new_basis_file, &options.backup_basis_file].into_iter().flatten();
+            session.running =
+                paths.filter(|path| save::replaced(path).is_some()).cloned().collect();
+        }
+        let create = |path: &PathBuf| save::open_log(path);
         session.print_file = options.print_file.as_ref().map(create).transpose()?;
         session.summary_file = options.summary_file.as_ref().map(create).transpose()?;
         Ok(session)
@@ -101,10 +138,10 @@ impl Session {
             self.loaded.take().filter(|_| start.is_none_or(|start| start.states.is_none()));
         let mut logs = Log::begin(options, outline);
         if let Some((path, _)) = input(options).filter(|_| loaded.is_some()) {
-            let line = format!("Starting from the basis in {}\n", path.display());
+            let line = format!("Starting from the basis in {}\n", shown(path));
             logs.iter_mut().for_each(|log| log.text += &line);
         }
-        let saving = options.saves_as_it_goes();
+        let saving = !self.running.is_empty();
         let history = options.history.then(History::default);
         let mut scribe = Scribe { session: self, monitor, options, outline, logs, history, saving };
         scribe.flush();
@@ -143,7 +180,7 @@ impl Scribe<'_> {
             };
             if let Some(Err(error)) = file.as_mut().map(|file| file.write_all(text.as_bytes())) {
                 *file = None;
-                self.monitor.warn(&format!("the {name} file is cut short: {error}"));
+                self.monitor.unsaved(&format!("the {name} file is cut short: {error}"));
             }
         }
     }
@@ -167,17 +204,16 @@ impl Scribe<'_> {
         iteration.is_multiple_of(self.options.save_frequency.unwrap_or(usual))
     }
 
-    /// Writes the first `count` kinds of basis file. False if one failed.
-    fn save(&mut self, count: usize, snapshot: &Snapshot) -> bool {
-        let mut saved = true;
-        for (path, format) in outputs(self.options).into_iter().take(count) {
-            let Some(path) = path else { continue };
-            if let Err(error) = basis::write(path, format, &self.outline, snapshot) {
-                self.monitor.warn(&format!("the basis was not saved: {error}"));
-                saved = false;
+    /// Saves the basis as the solve goes, until that fails.
+    fn checkpoint(&mut self, snapshot: &Snapshot) {
+        for path in &self.session.running {
+            if let Err(error) = basis::write(path, Format::Map, &self.outline, snapshot) {
+                self.monitor.warn(&format!(
+                    "the basis was not saved, and will be tried again only at the end: {error}"
+                ));
+                self.saving = false;
             }
         }
-        saved
     }
 
     fn finish(mut self, solution: &Solution) {
@@ -191,15 +227,21 @@ impl Scribe<'_> {
             objective: solution.objective,
             infeasibilities: (solution.infeasibilities, solution.infeasibility_sum),
         };
-        self.save(usize::MAX, &snapshot);
+        for (path, format) in outputs(self.options) {
+            let Some(path) = path else { continue };
+            if let Err(error) = basis::write(path, format, &self.outline, &snapshot) {
+                self.monitor.unsaved(&format!("the basis was not saved: {error}"));
+            }
+        }
         let Options { solution_file, print_file, .. } = self.options;
         if let Some(path) = solution_file.as_ref().filter(|_| solution_file != print_file) {
             let text = format!("{:#}", Report::of(solution, &self.outline, self.options));
-            if let Err(error) = file::replace(path, text.as_bytes()) {
-                self.monitor.warn(&format!("the solution was not saved: {error}"));
+            if let Err(error) = save::save(path, text.as_bytes()) {
+                self.monitor.unsaved(&format!("the solution was not saved: {error}"));
             }
         }
-        self.logs.iter_mut().for_each(|log| log.end(solution));
+        let outcome_shown = self.monitor.shows_outcome();
+        self.logs.iter_mut().for_each(|log| log.end(solution, outcome_shown));
         self.flush();
     }
 }
@@ -230,7 +272,7 @@ impl Monitor for Scribe<'_> {
                 objective: it.objective,
                 infeasibilities: (it.infeasibilities, it.infeasibility_sum),
             };
-            self.saving = self.save(2, &snapshot);
+            self.checkpoint(&snapshot);
         }
         if self.monitor.wants(it.phase, it.iteration) { self.monitor.iteration(it) } else { Ok(()) }
     }

@@ -7,9 +7,11 @@ use std::collections::HashMap;
 use std::fmt::Write;
 
 use super::{Format, Reading, Snapshot, VERSION, check_version};
+use crate::formats::content::{Content, Lines};
+use crate::formats::doubts::Doubts;
 use crate::formats::mps::{NAME_WIDTH, distinct_labels};
-use crate::formats::text::{self, fault, quoted};
-use crate::model::{Error, Outline, Start, State};
+use crate::formats::text::{self, Fault, quoted};
+use crate::model::{Error, Outline, Start, State, is_unprintable};
 
 /// Fills the second name's field, for readers that count words.
 const NO_NAME: &str = "_dummy_";
@@ -25,7 +27,7 @@ pub(super) fn labels(outline: &Outline) -> Result<Vec<String>, Error> {
 
 pub(super) fn render(format: Format, outline: &Outline, at: &Snapshot) -> Result<String, Error> {
     let (labels, limits, n) = (labels(outline)?, outline.limits(), outline.variables());
-    let name = outline.names.problem.replace(|c: char| c.is_whitespace() || c.is_control(), "_");
+    let name = outline.names.problem.replace(|c: char| c.is_whitespace() || is_unprintable(c), "_");
     let name = if name.is_empty() { "BASIS" } else { &name };
     let mut text = format!("NAME          {name:NAME_WIDTH$}  VALUES\n* FORMAT {VERSION}\n");
     let mut held_rows = (n..labels.len()).filter(|&k| at.states[k] != State::Basic);
@@ -92,6 +94,7 @@ impl<'a> Entry<'a> {
 
 struct Reader<'a> {
     reading: Reading,
+    doubts: &'a mut Doubts,
     format: Format,
     objective: &'a str,
     variables: HashMap<&'a str, usize>,
@@ -105,14 +108,16 @@ struct Reader<'a> {
 }
 
 pub(super) fn parse(
-    text: &str,
+    content: &Content,
     format: Format,
     outline: &Outline,
-) -> Result<(Start, Vec<String>), Error> {
+    doubts: &mut Doubts,
+) -> Result<Start, Error> {
     let (labels, n) = (labels(outline)?, outline.variables());
     let mut names = labels.iter().map(String::as_str).zip(0..);
     let mut reader = Reader {
         reading: Reading::new(outline),
+        doubts,
         format,
         objective: &outline.names.objective,
         variables: names.by_ref().take(n).collect(),
@@ -123,8 +128,7 @@ pub(super) fn parse(
         strangers: (0, None),
     };
     let Reading { states, limits, .. } = &mut reader.reading;
-    let is_content = |line: &&str| !line.trim().is_empty() && !line.starts_with('*');
-    let heading = text::lines(text).map(|line| line.1).find(is_content).unwrap_or_default();
+    let (_, heading) = content.find(text::is_statement)?.unwrap_or_default();
     // Clp marks its files so, and leaves out every variable that is at its lower bound.
     let from_lower = heading.split_whitespace().last() == Some("VALUES");
     for (k, (state, (lower, upper))) in states.iter_mut().zip(limits).enumerate() {
@@ -134,15 +138,17 @@ pub(super) fn parse(
             *state = State::Upper;
         }
     }
-    reader.read_lines(text)?;
-    reader.finish(outline)
+    let mut lines = content.lines()?;
+    reader.read_lines(&mut lines)?;
+    reader.doubts.after_end(&mut lines, "ENDATA")?;
+    Ok(reader.finish(outline)?)
 }
 
 impl Reader<'_> {
-    fn read_lines(&mut self, text: &str) -> Result<(), Error> {
-        let (mut last, mut first) = (1, true);
-        for (number, line) in text::lines(text) {
-            last = number;
+    fn read_lines(&mut self, lines: &mut Lines) -> Result<(), Fault> {
+        let mut first = true;
+        while lines.advance()? {
+            let (number, line) = (lines.number, &lines.line);
             let mut words = line.split_whitespace();
             let Some(key) = words.next().map(str::to_ascii_uppercase) else { continue };
             match (key.as_str(), words.next(), words.next()) {
@@ -157,11 +163,11 @@ impl Reader<'_> {
                 _ if std::mem::take(&mut first) => {}
                 _ => {
                     let cause = format!("{} is not XL, XU, LL, UL, BS or SB", quoted(&key));
-                    return Err(fault(number, cause));
+                    return Err(Fault::new(number, cause));
                 }
             }
         }
-        Err(fault(last, "there is no ENDATA line; the file may be cut short"))
+        Err(lines.fault("there is no ENDATA line; the file may be cut short"))
     }
 
     fn find(&self, entry: &Entry) -> Option<(usize, Option<usize>)> {
@@ -174,16 +180,19 @@ impl Reader<'_> {
         }
     }
 
-    fn line(&mut self, key: &str, line: &str, number: usize) -> Result<(), Error> {
+    fn line(&mut self, key: &str, line: &str, number: usize) -> Result<(), Fault> {
         let pairs = key.starts_with('X');
         if pairs && self.format == Format::Dump {
-            return Err(fault(number, format!("{key} belongs in an insert file, not a load file")));
+            return Err(Fault::new(
+                number,
+                format!("{key} belongs in an insert file, not a load file"),
+            ));
         }
         let layouts = [false, true].into_iter();
         let mut entries = layouts.filter_map(|fixed| Entry::new(line, fixed, pairs)).peekable();
         let Some(&Entry { name, row, .. }) = entries.peek() else {
             let names = if pairs { "two names" } else { "a name" };
-            return Err(fault(number, format!("expected {names}, and then perhaps a number")));
+            return Err(Fault::new(number, format!("expected {names}, and then perhaps a number")));
         };
         let Some(((k, leaving), value)) = entries.find_map(|e| Some((self.find(&e)?, e.value)))
         else {
@@ -198,6 +207,8 @@ impl Reader<'_> {
         let states = &mut self.reading.states;
         let moving = matches!(states[k], State::Basic | State::Superbasic);
         if std::mem::replace(&mut self.mentioned[k], true) && moving {
+            self.doubts
+                .say(number, "the name is basic or superbasic already, so the line is skipped");
             return Ok(());
         }
         if let Some(row) = leaving {
@@ -222,20 +233,19 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn finish(mut self, outline: &Outline) -> Result<(Start, Vec<String>), Error> {
-        let mut warnings = Vec::new();
+    fn finish(mut self, outline: &Outline) -> Result<Start, Fault> {
         if let (count, Some((line, name))) = self.strangers {
             let cause = format!("the problem has nothing named {name}");
             if !self.mentioned.contains(&true) {
-                return Err(fault(line, format!("{cause}, nor any other name in the file")));
+                return Err(Fault::new(line, format!("{cause}, nor any other name in the file")));
             }
-            warnings.push(format!("line {line}: {cause}; lines skipped for that: {count}"));
+            self.doubts.say(line, &format!("{cause}; lines skipped for that: {count}"));
         }
         if self.format == Format::Dump {
             let rows = self.reading.states[outline.variables()..].iter_mut();
             let held = rows.filter(|state| !matches!(state, State::Basic | State::Superbasic));
             held.take(self.room).for_each(|state| *state = State::Basic);
         }
-        Ok((self.reading.finish(outline), warnings))
+        Ok(self.reading.finish(outline))
     }
 }

@@ -6,8 +6,10 @@
 use std::fmt::Write;
 
 use super::{Reading, Snapshot, VERSION, check_version};
-use crate::formats::text::{self, fault, quoted};
-use crate::model::{Error, Outline, Start, State, Status};
+use crate::formats::content::{Content, Lines};
+use crate::formats::doubts::Doubts;
+use crate::formats::text::{self, Fault, quoted};
+use crate::model::{Outline, Start, State, Status};
 
 const DIGITS_A_LINE: usize = 80;
 const MULTIPLIERS: &str = "MULTIPLIERS";
@@ -67,66 +69,81 @@ fn field<'a>(line: &'a str, key: &str) -> Option<&'a str> {
     line[at + key.len()..].split_whitespace().next()
 }
 
-pub(super) fn parse(text: &str, outline: &Outline) -> Result<Start, Error> {
+pub(super) fn parse(
+    content: &Content,
+    outline: &Outline,
+    doubts: &mut Doubts,
+) -> Result<Start, Fault> {
     let (n, m) = (outline.variables(), outline.rows());
-    let mut lines = text::lines(text).filter(|(_, line)| !line.trim().is_empty());
-    let Some((mut last, heading)) = lines.nth(1) else {
-        return Err(fault(1, "an old basis file starts with two lines of heading"));
-    };
-    let heading = heading.to_ascii_uppercase();
-    field(&heading, "FORMAT=").map(|word| check_version(word, last)).transpose()?;
+    let mut lines = content.lines()?;
+    if !(lines.advance()? && lines.advance()?) {
+        return Err(Fault::new(1, "an old basis file starts with two lines of heading"));
+    }
+    let heading = lines.line.to_ascii_uppercase();
+    field(&heading, "FORMAT=").map(|word| check_version(word, lines.number)).transpose()?;
     for (key, count, what) in [("M=", m, "rows"), ("N=", n, "variables")] {
         let found = field(&heading, key).and_then(|word| word.parse::<usize>().ok());
         if let Some(found) = found.filter(|&found| found != count) {
             let advice = "an insert or load file suits a problem that has changed";
             let cause = format!("the basis has {found} {what}, but the problem has {count}");
-            return Err(fault(last, format!("{cause}; {advice}")));
+            return Err(lines.fault(format!("{cause}; {advice}")));
         }
     }
     let mut reading = Reading::new(outline);
     let mut filled = 0;
     while filled < n + m {
-        let short = || format!("the file ends after {filled} of {} states", n + m);
-        let (number, line) = lines.next().ok_or_else(|| fault(last, short()))?;
+        if !lines.advance()? {
+            return Err(lines.fault(format!("the file ends after {filled} of {} states", n + m)));
+        }
+        let line = &lines.line;
         let digits = line.trim().as_bytes();
         if filled + digits.len() > n + m || !digits.iter().all(|d| (b'0'..=b'3').contains(d)) {
             let (found, left) = (quoted(line.trim()), n + m - filled);
-            return Err(fault(number, format!("expected {left} more digits 0 to 3, not {found}")));
+            return Err(lines.fault(format!("expected {left} more digits 0 to 3, not {found}")));
         }
         for (state, digit) in reading.states[filled..].iter_mut().zip(digits) {
             *state = State::ALL[usize::from(digit - b'0')];
         }
-        (filled, last) = (filled + digits.len(), number);
+        filled += digits.len();
     }
-    read_list(&mut lines, last, n + m, |k, value| reading.values[k] = Some(value))?;
+    read_list(&mut lines, n + m, doubts, |k, value| reading.values[k] = Some(value))?;
     let mut start = reading.finish(outline);
-    let titled = |(_, line): &(usize, &str)| line.trim().eq_ignore_ascii_case(MULTIPLIERS);
-    if let Some((number, _)) = lines.next().filter(titled) {
+    while let Some(number) = lines.find(text::is_statement)? {
+        if start.row_multipliers.is_some() || !lines.line.trim().eq_ignore_ascii_case(MULTIPLIERS) {
+            doubts.say(number, "what follows index 0 is not read");
+            break;
+        }
         let multipliers = start.row_multipliers.insert(vec![0.0; m]);
-        read_list(&mut lines, number, m, |i, value| multipliers[i] = value)?;
+        read_list(&mut lines, m, doubts, |i, value| multipliers[i] = value)?;
     }
     Ok(start)
 }
 
-fn read_list<'a>(
-    lines: &mut impl Iterator<Item = (usize, &'a str)>,
-    mut last: usize,
+fn read_list(
+    lines: &mut Lines,
     count: usize,
+    doubts: &mut Doubts,
     mut take: impl FnMut(usize, f64),
-) -> Result<(), Error> {
-    for (number, line) in lines {
+) -> Result<(), Fault> {
+    let mut listed = vec![false; count];
+    while lines.advance()? {
+        let line = &lines.line;
         let mut words = line.split_whitespace();
         let index = words.next().and_then(|word| word.parse::<usize>().ok());
         let value = words.next().and_then(text::number).filter(|value| value.is_finite());
         match (index, value) {
             (Some(0), _) => return Ok(()),
-            (Some(index), Some(value)) if index <= count => take(index - 1, value),
+            (Some(index), Some(value)) if index <= count => {
+                if std::mem::replace(&mut listed[index - 1], true) {
+                    doubts.say(lines.number, "the index was listed before; its last value counts");
+                }
+                take(index - 1, value);
+            }
             _ => {
                 let cause = format!("expected an index up to {count} and a finite value");
-                return Err(fault(number, format!("{cause}, not {}", quoted(line.trim()))));
+                return Err(lines.fault(format!("{cause}, not {}", quoted(line.trim()))));
             }
         }
-        last = number;
     }
-    Err(fault(last, CUT_SHORT))
+    Err(lines.fault(CUT_SHORT))
 }

@@ -8,7 +8,9 @@ mod by_position;
 
 use std::path::Path;
 
-use super::{file, text};
+use super::doubts::Doubts;
+use super::text::{Fault, quoted};
+use super::{file, save};
 use crate::model::{Error, Outline, Start, State, Status};
 
 /// The version that is written. Every older one must stay readable.
@@ -47,16 +49,16 @@ pub(crate) fn read(
     outline: &Outline,
 ) -> Result<(Start, Vec<String>), Error> {
     file::read(path, |content| {
-        let bytes = file::unpack(content)?;
-        let text = text::decode(&bytes);
-        let is_end = |(_, line): (usize, &str)| line.trim().eq_ignore_ascii_case("ENDATA");
-        match format {
-            Format::Map if text::lines(&text).any(is_end) => {
-                by_name::parse(&text, Format::Punch, outline)
+        let is_end = |line: &str| line.trim().eq_ignore_ascii_case("ENDATA");
+        let mut doubts = Doubts::default();
+        let start = match format {
+            Format::Map if content.find(is_end)?.is_some() => {
+                by_name::parse(content, Format::Punch, outline, &mut doubts)?
             }
-            Format::Map => Ok((by_position::parse(&text, outline)?, Vec::new())),
-            _ => by_name::parse(&text, format, outline),
-        }
+            Format::Map => by_position::parse(content, outline, &mut doubts)?,
+            _ => by_name::parse(content, format, outline, &mut doubts)?,
+        };
+        Ok((start, doubts.warnings()))
     })
 }
 
@@ -65,7 +67,7 @@ pub(crate) fn check(path: &Path, format: Format, outline: &Outline) -> Result<()
     if format != Format::Map {
         by_name::labels(outline)?;
     }
-    file::check_writable(path)
+    save::check(path)
 }
 
 /// Writes a basis file. A reader finds the old content or the new, and never a part.
@@ -79,15 +81,15 @@ pub(crate) fn write(
         Format::Map => by_position::render(outline, snapshot),
         _ => by_name::render(format, outline, snapshot)?,
     };
-    file::replace(path, text.as_bytes())
+    save::save(path, text.as_bytes())
 }
 
-fn check_version(word: &str, line: usize) -> Result<(), Error> {
+fn check_version(word: &str, line: usize) -> Result<(), Fault> {
     match word.parse::<u32>() {
         Ok(..=VERSION) => Ok(()),
         _ => {
-            let found = text::quoted(word);
-            Err(text::fault(line, format!("the format is {found}; a newer superbasic is needed")))
+            let found = quoted(word);
+            Err(Fault::new(line, format!("the format is {found}; a newer superbasic is needed")))
         }
     }
 }

@@ -55,8 +55,18 @@ impl BoundKind {
         }
     }
 
-    /// Sets the sides that this type speaks of, and leaves any other.
-    pub fn apply(self, column: &mut Column, value: f64, line: usize) {
+    /// Whether a value on a line that needs none says something else than the line's type.
+    pub fn contradicts(self, value: f64) -> bool {
+        let implied = match self {
+            Self::Binary => value == 1.0,
+            _ => value.abs() >= INFINITE,
+        };
+        !self.needs_value() && value != 0.0 && !implied
+    }
+
+    /// Sets the sides that this type speaks of, and leaves any other. Returns the line that gave
+    /// one of them before, if any did.
+    pub fn apply(self, column: &mut Column, value: f64, line: usize) -> Option<usize> {
         let (lower, upper) = match self {
             Self::Lower | Self::IntegerLower => (Some(value), None),
             Self::Upper | Self::IntegerUpper => (None, Some(value)),
@@ -66,7 +76,9 @@ impl BoundKind {
             Self::NoUpper => (None, Some(INFINITE)),
             Self::Binary => (Some(0.0), Some(1.0)),
         };
-        column.lower = lower.map(|value| Given { value, line }).or(column.lower);
-        column.upper = upper.map(|value| Given { value, line }).or(column.upper);
+        let set = |side: &mut Option<Given>, value: Option<f64>| {
+            side.replace(Given { value: value?, line }).map(|earlier| earlier.line)
+        };
+        set(&mut column.lower, lower).or(set(&mut column.upper, upper))
     }
 }

@@ -1,7 +1,11 @@
 //! What an MPS file says, and the problem that it means.
 
-use super::{Fault, INFINITE};
-use crate::formats::text::quoted;
+use std::rc::Rc;
+
+use super::INFINITE;
+use super::entries::{Entries, Entry};
+use crate::formats::doubts::Doubts;
+use crate::formats::text::{Fault, quoted};
 use crate::linalg::SparseMatrix;
 use crate::model::{Bounds, Hessian, Names, QuadraticProgram};
 
@@ -28,15 +32,15 @@ pub(super) enum RowKind {
     AtLeast,
 }
 
-pub(super) struct Row<'a> {
-    pub name: &'a str,
+pub(super) struct Row {
+    pub name: Rc<str>,
     pub kind: RowKind,
     pub line: usize,
     pub rhs: Option<Given>,
     pub range: Option<Given>,
 }
 
-impl Row<'_> {
+impl Row {
     fn limits(&self) -> Result<(f64, f64), Fault> {
         let b = self.rhs.map_or(0.0, Given::limit);
         let limits = match (self.kind, self.range.map(Given::limit)) {
@@ -47,19 +51,21 @@ impl Row<'_> {
             (RowKind::AtMost, range) => (range.map_or(-INF, |range| b - range.abs()), b),
             (RowKind::AtLeast, range) => (b, range.map_or(INF, |range| b + range.abs())),
         };
-        check_limits(limits, "row", self.name, self.rhs.map_or(self.line, |rhs| rhs.line))
+        check_limits(limits, "row", &self.name, self.rhs.map_or(self.line, |rhs| rhs.line))
     }
 }
 
-pub(super) struct Column<'a> {
-    pub name: &'a str,
+pub(super) struct Column {
+    pub name: Rc<str>,
     pub lower: Option<Given>,
     pub upper: Option<Given>,
     /// The starting value. An infinite one stands for the bound on that side.
     pub start: Option<f64>,
+    /// The line that named it, if that lay between integer markers.
+    pub marked: Option<usize>,
 }
 
-impl Column<'_> {
+impl Column {
     /// The negative upper bound, if it comes with no lower one and so removes the default of 0.
     fn lone_negative_upper(&self) -> Option<Given> {
         self.upper.filter(|upper| upper.value < 0.0 && self.lower.is_none())
@@ -70,7 +76,7 @@ impl Column<'_> {
         let limits =
             (self.lower.map_or(default, Given::limit), self.upper.map_or(INF, Given::limit));
         let line = self.lower.iter().chain(&self.upper).map(|bound| bound.line).max();
-        check_limits(limits, "column", self.name, line.unwrap_or_default())
+        check_limits(limits, "column", &self.name, line.unwrap_or_default())
     }
 }
 
@@ -87,58 +93,34 @@ fn check_limits(
     Err(Fault { line, cause })
 }
 
-/// An entry of A or H. The limit on a file's size keeps these within 32 bits.
-#[derive(Clone, Copy)]
-pub(super) struct Entry {
-    row: u32,
-    column: u32,
-    line: u32,
-    value: f64,
-}
-
-impl Entry {
-    pub fn new(row: usize, column: usize, value: f64, line: usize) -> Self {
-        Self { row: row as u32, column: column as u32, line: line as u32, value }
-    }
-
-    fn position(&self) -> (usize, usize) {
-        (self.row as usize, self.column as usize)
-    }
-
-    /// The position of this entry or its mirror image, whichever is not above the diagonal.
-    fn lower_position(&self) -> (usize, usize) {
-        (self.row.max(self.column) as usize, self.row.min(self.column) as usize)
-    }
-}
-
 #[derive(Default)]
-pub(super) struct Draft<'a> {
-    pub name: &'a str,
+pub(super) struct Draft {
+    pub name: String,
     /// The objective row's name, if one was chosen, and the line to blame for it.
-    pub objective_name: Option<(&'a str, usize)>,
+    pub objective_name: Option<(String, usize)>,
     pub maximize: Option<bool>,
     /// The line of a comment that asks to maximise.
     pub maximize_comment: Option<usize>,
     /// Every row, the objective among them.
-    pub rows: Vec<Row<'a>>,
-    pub columns: Vec<Column<'a>>,
-    pub entries: Vec<Entry>,
-    pub quadratic: Vec<Entry>,
+    pub rows: Vec<Row>,
+    pub columns: Vec<Column>,
+    pub entries: Entries,
+    pub quadratic: Entries,
     /// The rows that QSECTION lines name, with those lines.
     pub quadratic_rows: Vec<(usize, usize)>,
     /// Whether `quadratic` is meant to hold both triangles.
     pub both_triangles: bool,
-    pub warnings: Vec<String>,
+    pub doubts: Doubts,
     pub last_line: usize,
 }
 
-impl Draft<'_> {
+impl Draft {
     pub fn finish(mut self) -> Result<(QuadraticProgram, Vec<String>), Fault> {
         if self.columns.is_empty() {
             return Err(self.fault("the file has no columns"));
         }
         let objective = self.objective_row()?;
-        let (cost, matrix) = self.linear_part(objective)?;
+        let (cost, matrix) = self.linear_part(objective);
         let constraints = || {
             let rows = self.rows.iter().enumerate();
             rows.filter(|(i, _)| Some(*i) != objective).map(|(_, row)| row)
@@ -148,10 +130,10 @@ impl Draft<'_> {
         let bounds = Bounds { lower, upper, row_lower, row_upper };
         let mut problem = QuadraticProgram::from_parts(cost, matrix.into(), bounds);
         problem.names = Names {
-            problem: self.name.into(),
-            objective: objective.map_or("", |i| self.rows[i].name).into(),
-            variables: self.columns.iter().map(|column| column.name.into()).collect(),
-            rows: constraints().map(|row| row.name.into()).collect(),
+            problem: self.name.clone(),
+            objective: objective.map_or("", |i| &self.rows[i].name).into(),
+            variables: self.columns.iter().map(|column| column.name.to_string()).collect(),
+            rows: constraints().map(|row| row.name.to_string()).collect(),
         };
         if let Some(Given { value, line }) = objective.and_then(|i| self.rows[i].rhs) {
             if !value.is_finite() {
@@ -162,40 +144,37 @@ impl Draft<'_> {
         problem.hessian = self.hessian(objective)?.map(|h| Hessian::Matrix(h.into()));
         problem.maximize = self.maximize.unwrap_or(self.maximize_comment.is_some());
         problem.x0 = self.starting_point(&problem.bounds);
-        self.warn_of_guesses();
-        Ok((problem, self.warnings))
+        self.warn_of_guesses(objective);
+        Ok((problem, self.doubts.warnings()))
     }
 
     fn fault(&self, cause: impl ToString) -> Fault {
-        Fault { line: self.last_line, cause: cause.to_string() }
+        Fault::new(self.last_line, cause)
     }
 
     fn objective_row(&self) -> Result<Option<usize>, Fault> {
-        let Some((name, line)) = self.objective_name else {
+        let Some((ref name, line)) = self.objective_name else {
             return Ok(self.rows.iter().position(|row| row.kind == RowKind::Free));
         };
-        let found = self.rows.iter().position(|row| row.kind == RowKind::Free && row.name == name);
+        let found =
+            self.rows.iter().position(|row| row.kind == RowKind::Free && *row.name == **name);
         let cause = format!("the objective {} is not an N row of the file", quoted(name));
         found.map(Some).ok_or(Fault { line, cause })
     }
 
     /// c and A.
-    fn linear_part(&mut self, objective: Option<usize>) -> Result<(Vec<f64>, SparseMatrix), Fault> {
+    fn linear_part(&mut self, objective: Option<usize>) -> (Vec<f64>, SparseMatrix) {
         // Files nearly always keep a column together, which leaves only short runs to sort.
-        self.entries.sort_by_key(|entry| entry.column);
+        self.entries.list.sort_by_key(|entry| entry.column);
         let (n, m) = (self.columns.len(), self.rows.len() - usize::from(objective.is_some()));
         let mut cost = vec![0.0; n];
-        let mut matrix = SparseMatrix::with_capacity(m, n, self.entries.len());
-        let mut rest = &mut self.entries[..];
+        let mut matrix = SparseMatrix::with_capacity(m, n, self.entries.list.len());
+        let mut rest = &mut self.entries.list[..];
         for (j, cost) in cost.iter_mut().enumerate() {
             let count = rest.iter().take_while(|entry| entry.column as usize == j).count();
             let column;
             (column, rest) = rest.split_at_mut(count);
             column.sort_by_key(|entry| entry.row);
-            if let Some(pair) = column.windows(2).find(|pair| pair[0].row == pair[1].row) {
-                let row = self.rows[pair[0].row as usize].name;
-                return Err(repeated(&pair[0], &pair[1], self.columns[j].name, row));
-            }
             let nonzeros = column.iter().filter(|entry| entry.value != 0.0);
             matrix.push_column(nonzeros.filter_map(|entry| {
                 match (entry.position().0, objective) {
@@ -208,20 +187,22 @@ impl Draft<'_> {
                 }
             }));
         }
-        Ok((cost, matrix))
+        (cost, matrix)
     }
 
     /// H, with both triangles.
     fn hessian(&mut self, objective: Option<usize>) -> Result<Option<SparseMatrix>, Fault> {
         if let Some(&(i, line)) = self.quadratic_rows.iter().find(|row| Some(row.0) != objective) {
-            let name = quoted(self.rows[i].name);
+            let name = quoted(&self.rows[i].name);
             let cause = format!("QSECTION {name}: quadratic constraints are not supported");
             return Err(Fault { line, cause });
         }
-        self.quadratic.sort_by_key(|entry| (entry.lower_position().1, entry.lower_position().0));
-        let mut entries = Vec::with_capacity(2 * self.quadratic.len());
+        self.quadratic
+            .list
+            .sort_by_key(|entry| (entry.lower_position().1, entry.lower_position().0));
+        let mut entries = Vec::with_capacity(2 * self.quadratic.list.len());
         let mut first_mirror = None;
-        for group in self.quadratic.chunk_by(|a, b| a.lower_position() == b.lower_position()) {
+        for group in self.quadratic.list.chunk_by(|a, b| a.lower_position() == b.lower_position()) {
             self.check_mirrors(group)?;
             first_mirror = first_mirror.or(group.get(1).map(|entry| entry.line));
             let ((i, j), value) = (group[0].lower_position(), group[0].value);
@@ -231,9 +212,8 @@ impl Draft<'_> {
             }
         }
         if let Some(line) = first_mirror.filter(|_| !self.both_triangles) {
-            self.warnings.push(format!(
-                "line {line}: the quadratic section holds both triangles; mirror entries count once"
-            ));
+            let text = "the quadratic section holds both triangles; mirror entries count once";
+            self.doubts.say(line as usize, text);
         }
         if entries.is_empty() {
             return Ok(None);
@@ -245,12 +225,7 @@ impl Draft<'_> {
     /// Checks the entries, in the file's order, that give one value of H and its mirror image.
     fn check_mirrors(&self, group: &[Entry]) -> Result<(), Fault> {
         let (i, j) = group[0].position();
-        let (row, column) = (self.columns[i].name, self.columns[j].name);
-        for (k, later) in group.iter().enumerate() {
-            if let Some(first) = group[..k].iter().find(|e| e.position() == later.position()) {
-                return Err(repeated(first, later, column, row));
-            }
-        }
+        let (row, column) = (&self.columns[i].name, &self.columns[j].name);
         let entry = || format!("the quadratic entry ({}, {})", quoted(column), quoted(row));
         let (line, cause) = match group {
             [first, mirror] if first.value != mirror.value => {
@@ -277,28 +252,31 @@ impl Draft<'_> {
         any.then(|| self.columns.iter().zip(bounds.stacked(INF)).map(value).collect())
     }
 
-    fn warn_of_guesses(&mut self) {
+    /// Warns of what only the whole file shows to be in doubt.
+    fn warn_of_guesses(&mut self, objective: Option<usize>) {
+        let doubts = &mut self.doubts;
         if let (None, Some(line)) = (self.maximize, self.maximize_comment) {
-            self.warnings.push(format!("line {line}: maximising, though only a comment says so"));
+            doubts.say(line, "maximising, though only a comment says so");
         }
-        let mut freed =
-            self.columns.iter().filter_map(|c| Some((c.name, c.lone_negative_upper()?.line)));
-        if let Some((name, line)) = freed.next() {
-            let others = match freed.count() {
-                0 => String::new(),
-                count => format!(" (and {count} more)"),
-            };
-            self.warnings.push(format!(
-                "line {line}: column {}{others} has a negative upper bound and no lower bound, so \
-                 its lower bound is -inf",
-                quoted(name)
-            ));
+        let mut note = |what: &str, name: &str, line: Option<usize>, remark: &str| {
+            if let Some(line) = line {
+                doubts.note(remark, line, || format!("{what} {} {remark}", quoted(name)));
+            }
+        };
+        for column @ Column { name, lower, upper, marked, .. } in &self.columns {
+            let remark =
+                "has a negative upper bound and no lower bound, so its lower bound is -inf";
+            note("column", name, column.lone_negative_upper().map(|upper| upper.line), remark);
+            let remark = "is marked as integer and has no bounds, so it lies in [0, inf); some \
+                readers take [0, 1]";
+            note("column", name, marked.filter(|_| lower.or(*upper).is_none()), remark);
+        }
+        for (i, row) in self.rows.iter().enumerate().filter(|row| row.1.kind == RowKind::Free) {
+            let side = row.rhs.filter(|rhs| rhs.value != 0.0 && Some(i) != objective);
+            let remark = "has type N and is not the objective, so its right side is skipped";
+            note("row", &row.name, side.map(|side| side.line), remark);
+            let remark = "has type N, so its range is skipped";
+            note("row", &row.name, row.range.map(|range| range.line), remark);
         }
     }
-}
-
-fn repeated(first: &Entry, second: &Entry, column: &str, row: &str) -> Fault {
-    let (column, row, line) = (quoted(column), quoted(row), first.line);
-    let cause = format!("the entry ({column}, {row}) was already given on line {line}");
-    Fault { line: second.line as usize, cause }
 }

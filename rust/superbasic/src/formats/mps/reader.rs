@@ -1,108 +1,110 @@
-//! The sections of an MPS file, read in one pass.
+//! The data lines of an MPS file, read in one pass.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
-use super::Fault;
 use super::bounds::BoundKind;
-use super::draft::{Column, Draft, Entry, Given, Row, RowKind};
+use super::draft::{Column, Draft, Given, Row, RowKind};
+use super::entries::Entry;
 use super::fields::{Buffer, Layout};
+use super::sections::{Section, maximizes};
 use super::sets::SetChoice;
 use crate::formats::ReadOptions;
-use crate::formats::text::{self, quoted};
+use crate::formats::content::Content;
+use crate::formats::memory::Memory;
+use crate::formats::text::{self, Fault, quoted};
 
-/// Sections for kinds of problem that are not ours.
-const REFUSED_SECTIONS: [&str; 9] = [
-    "SOS",
-    "SETS",
-    "QCMATRIX",
-    "CSECTION",
-    "INDICATORS",
-    "GENCONS",
-    "PWLOBJ",
-    "LAZYCONS",
-    "USERCUTS",
-];
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Section {
-    Head,
-    Sense,
-    ObjectiveName,
-    Rows,
-    Columns,
-    Rhs,
-    Ranges,
-    Bounds,
-    Quadratic,
-    End,
-}
+/// The most memory for a row or a column, for a letter of its name, and for an entry of A or H.
+const BYTES_PER_NAME: usize = 400;
+const BYTES_PER_LETTER: usize = 4;
+const BYTES_PER_ENTRY: usize = 96;
+const BYTES_PER_QUADRATIC: usize = 192;
 
 struct Reader<'a> {
     options: &'a ReadOptions,
-    draft: Draft<'a>,
+    memory: Memory,
+    draft: Draft,
     line: usize,
     section: Section,
-    rows: HashMap<&'a str, usize>,
-    columns: HashMap<&'a str, usize>,
+    rows: HashMap<Rc<str>, usize>,
+    columns: HashMap<Rc<str>, usize>,
     /// The column of the last line, which the next one most often shares.
     current_column: Option<usize>,
-    rhs: SetChoice<'a>,
-    ranges: SetChoice<'a>,
-    bounds: SetChoice<'a>,
+    /// Whether the last marker opened a run of integer columns.
+    in_integers: bool,
+    /// The first line of the bounds set INITIAL.
+    initial: Option<usize>,
+    rhs: SetChoice,
+    ranges: SetChoice,
+    bounds: SetChoice,
 }
 
 /// Reads the text up to ENDATA in one layout.
-pub(super) fn read<'a>(
-    text: &'a str,
+pub(super) fn read(
+    content: &Content,
     layout: Layout,
-    options: &'a ReadOptions,
-) -> Result<Draft<'a>, Fault> {
+    options: &ReadOptions,
+) -> Result<Draft, Fault> {
     let mut reader = Reader {
         options,
+        memory: content.memory(),
         draft: Draft::default(),
         line: 1,
         section: Section::Head,
         rows: HashMap::new(),
         columns: HashMap::new(),
         current_column: None,
+        in_integers: false,
+        initial: None,
         rhs: SetChoice::new("RHS", &options.rhs),
         ranges: SetChoice::new("RANGES", &options.ranges),
         bounds: SetChoice::new("BOUNDS", &options.bounds),
     };
-    match reader.read_lines(text, layout) {
-        Ok(()) => Ok(reader.draft),
-        Err(cause) => Err(Fault { line: reader.line, cause }),
+    let mut lines = content.lines()?;
+    while reader.section != Section::End {
+        if !lines.advance()? {
+            return Err(lines.fault("there is no ENDATA line; the file may be cut short"));
+        }
+        reader.line = lines.number;
+        reader.take(&lines.line, layout).map_err(|cause| lines.fault(cause))?;
     }
+    reader.conclude().map_err(|cause| lines.fault(cause))?;
+    reader.draft.doubts.after_end(&mut lines, "ENDATA")?;
+    Ok(reader.draft)
 }
 
-impl<'a> Reader<'a> {
-    fn read_lines(&mut self, text: &'a str, layout: Layout) -> Result<(), String> {
-        for (number, line) in text::lines(text) {
-            self.line = number;
-            let line = line.trim_ascii_end();
-            match line.as_bytes().first() {
-                None => {}
-                Some(b'*') => self.comment(line),
-                Some(b' ' | b'\t') => self.data(line, layout)?,
-                Some(_) if self.header(line)? => {}
-                Some(_) => self.data(line, layout)?,
-            }
-            if self.section == Section::End {
-                return self.conclude();
-            }
+impl Reader<'_> {
+    fn take(&mut self, line: &str, layout: Layout) -> Result<(), String> {
+        match line.as_bytes().first() {
+            Some(b'*') => self.comment(line),
+            Some(b' ' | b'\t') => self.data(line, layout)?,
+            _ => match self.section.header(line)? {
+                Some((section, rest)) => self.open(section, rest)?,
+                None => self.data(line, layout)?,
+            },
         }
-        Err("there is no ENDATA line; the file may be cut short".into())
+        Ok(())
     }
 
     fn conclude(&mut self) -> Result<(), String> {
         for choice in [&self.rhs, &self.ranges, &self.bounds] {
-            self.draft.warnings.extend(choice.conclude()?);
+            choice.conclude(&mut self.draft.doubts)?;
+        }
+        if let Some(line) = self.initial.filter(|_| !self.bounds.found) {
+            let text = "the only BOUNDS set is INITIAL, which is read as a starting point and not \
+                as bounds, unless it is asked for by name";
+            self.draft.doubts.say(line, text);
         }
         if let Some(name) = &self.options.objective {
-            self.draft.objective_name = Some((name, self.line));
+            self.draft.objective_name = Some((name.clone(), self.line));
         }
         self.draft.last_line = self.line;
         Ok(())
+    }
+
+    /// Warns about a named thing on this line, once for each `remark`.
+    fn doubt(&mut self, what: &str, name: &str, remark: &str) {
+        self.draft.doubts.note(remark, self.line, || format!("{what} {} {remark}", quoted(name)));
     }
 
     fn comment(&mut self, line: &str) {
@@ -114,73 +116,66 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Takes a line that starts at the margin, unless it is data, as some free files have it.
-    fn header(&mut self, line: &'a str) -> Result<bool, String> {
-        let (word, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
-        let rest = rest.trim_ascii();
-        let in_preamble =
-            matches!(self.section, Section::Head | Section::Sense | Section::ObjectiveName);
-        if !in_preamble && rest.contains([' ', '\t']) && !word.eq_ignore_ascii_case("CSECTION") {
-            return Ok(false);
+    /// Starts a section, whose header goes on with `rest`.
+    fn open(&mut self, section: Section, rest: &str) -> Result<(), String> {
+        if self.section == Section::Sense && self.draft.maximize.is_none() {
+            self.draft.doubts.say(self.line, "OBJSENSE has ended without MAX or MIN");
         }
-        let keyword = word.to_ascii_uppercase();
-        self.section = match keyword.as_str() {
-            "NAME" => {
-                self.draft.name = rest;
-                Section::Head
-            }
-            "OBJSENSE" | "OBJSENS" => Section::Sense,
-            "OBJNAME" => Section::ObjectiveName,
-            "ROWS" => Section::Rows,
-            "COLUMNS" => Section::Columns,
-            "RHS" => Section::Rhs,
-            "RANGES" => Section::Ranges,
-            "BOUNDS" => Section::Bounds,
-            "QUADOBJ" | "QSECTION" | "QMATRIX" | "HESSIAN" => {
-                if keyword == "QSECTION" && !rest.is_empty() {
-                    self.draft.quadratic_rows.push((self.row(rest)?, self.line));
-                }
-                self.draft.both_triangles = keyword == "QMATRIX";
-                Section::Quadratic
-            }
-            "ENDATA" => Section::End,
-            refused if REFUSED_SECTIONS.contains(&refused) => {
-                return Err(format!(
-                    "section {refused} is not supported; only continuous variables and linear \
-                     rows are"
-                ));
-            }
-            _ if self.section == Section::Head || (!in_preamble && rest.is_empty()) => {
-                return Err(format!("{} is not a section of an MPS file", quoted(word)));
-            }
-            _ => return Ok(false),
+        self.section = section;
+        self.draft.both_triangles = match section {
+            Section::Triangle | Section::RowTriangle => false,
+            other => other == Section::Square || self.draft.both_triangles,
         };
-        if matches!(self.section, Section::Sense | Section::ObjectiveName) && !rest.is_empty() {
-            self.data(rest, Layout::Free)?;
+        match section {
+            Section::Head if !self.draft.rows.is_empty() => {
+                self.doubt(
+                    "the NAME",
+                    rest,
+                    "comes after ROWS; all sections are read as one model",
+                );
+                self.draft.name = rest.into();
+            }
+            Section::Head => self.draft.name = rest.into(),
+            _ if rest.is_empty() => {}
+            Section::Sense | Section::ObjectiveName => self.data(rest, Layout::Free)?,
+            Section::RowTriangle => {
+                self.memory.claim(1, BYTES_PER_ENTRY)?;
+                self.draft.quadratic_rows.push((self.row(rest)?, self.line));
+            }
+            _ => self.doubt("the text", rest, "after a section's header is skipped"),
         }
-        Ok(true)
+        Ok(())
     }
 
-    fn data(&mut self, line: &'a str, layout: Layout) -> Result<(), String> {
+    fn data(&mut self, line: &str, layout: Layout) -> Result<(), String> {
+        if self.section == Section::Columns && self.marker(line)? {
+            return Ok(());
+        }
         let take = match self.section {
             Section::Head | Section::End => {
                 return Err("expected a section such as ROWS, at the start of the line".into());
             }
             Section::Sense => {
-                self.draft.maximize = Some(maximizes(line.trim_ascii())?);
+                let sense = maximizes(line.trim_ascii())?;
+                if self.draft.maximize.replace(sense) == Some(!sense) {
+                    self.doubt("the sense", line.trim_ascii(), "replaces an earlier one");
+                }
                 return Ok(());
             }
             Section::ObjectiveName => {
-                self.draft.objective_name = Some((line.trim_ascii(), self.line));
+                let name = line.trim_ascii();
+                let earlier = self.draft.objective_name.replace((name.into(), self.line));
+                if earlier.is_some_and(|earlier| earlier.0 != name) {
+                    self.doubt("the objective", name, "replaces that of an earlier OBJNAME");
+                }
                 self.section = Section::Head;
                 return Ok(());
             }
-            Section::Columns if self.marker(line)? => return Ok(()),
             Section::Rows => Self::row_line,
             Section::Columns => Self::column_line,
             Section::Rhs | Section::Ranges => Self::side_line,
             Section::Bounds => Self::bound_line,
-            Section::Quadratic => Self::quadratic_line,
+            Section::Triangle | Section::RowTriangle | Section::Square => Self::quadratic_line,
         };
         let mut buffer = Buffer::default();
         let fields = layout.split(line, &mut buffer).ok_or("a field is out of its columns")?;
@@ -188,7 +183,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A late field that starts with `$` opens a comment, unless it is a name.
-    fn without_comment<'b>(&self, fields: &'b [&'a str]) -> &'b [&'a str] {
+    fn without_comment<'b, 'c>(&self, fields: &'b [&'c str]) -> &'b [&'c str] {
         let first = if self.section == Section::Bounds { 3 } else { 2 };
         let opens = |field: &str| {
             field.starts_with('$')
@@ -199,7 +194,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Whether this is a marker line that may be passed over.
-    fn marker(&self, line: &str) -> Result<bool, String> {
+    fn marker(&mut self, line: &str) -> Result<bool, String> {
         if line.ends_with(|c: char| c.is_ascii_digit() || c == '.') {
             return Ok(false);
         }
@@ -209,7 +204,10 @@ impl<'a> Reader<'a> {
             return Ok(false);
         }
         match kind.as_str() {
-            "INTORG" | "INTEND" => self.allow_integers().map(|()| true),
+            "INTORG" | "INTEND" => {
+                self.in_integers = kind == "INTORG";
+                self.allow_integers().map(|()| true)
+            }
             "SOSORG" | "SOSEND" => Err("SOS markers are not supported".into()),
             _ => Ok(false),
         }
@@ -222,7 +220,7 @@ impl<'a> Reader<'a> {
         Err("integer variables are not supported; relax_integers=True reads the relaxation".into())
     }
 
-    fn row_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
+    fn row_line(&mut self, fields: &[&str]) -> Result<(), String> {
         let &[kind, name] = fields else { return Err("expected a row's type and name".into()) };
         let kind = match kind {
             "N" | "n" => RowKind::Free,
@@ -234,32 +232,41 @@ impl<'a> Reader<'a> {
         if name.is_empty() {
             return Err("the row has no name".into());
         }
-        if let Some(first) = self.rows.insert(name, self.draft.rows.len()) {
+        let name = self.keep(name)?;
+        if let Some(first) = self.rows.insert(name.clone(), self.draft.rows.len()) {
             let first = self.draft.rows[first].line;
-            return Err(format!("row {} was already declared on line {first}", quoted(name)));
+            return Err(format!("row {} was already declared on line {first}", quoted(&name)));
         }
         self.draft.rows.push(Row { name, kind, line: self.line, rhs: None, range: None });
         Ok(())
     }
 
-    fn column_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
+    fn column_line(&mut self, fields: &[&str]) -> Result<(), String> {
         let (&[name], pairs @ ([] | [_, _] | [_, _, _, _])) = fields.split_at(1) else {
             return Err("expected a column, then one or two pairs of a row and a value".into());
         };
         let column = match self.current_column {
-            Some(j) if name.is_empty() || self.draft.columns[j].name == name => j,
-            _ => self.declare_column(name)?,
+            Some(j) if name.is_empty() || *self.draft.columns[j].name == *name => j,
+            _ => match self.columns.get(name) {
+                Some(&j) => {
+                    self.doubt("column", name, "was named before; all its lines make one column");
+                    j
+                }
+                None => self.declare_column(name)?,
+            },
         };
         self.current_column = Some(column);
         for pair in pairs.chunks_exact(2) {
             let entry = Entry::new(self.row(pair[0])?, column, finite(pair[1])?, self.line);
-            self.draft.entries.push(entry);
+            self.memory.claim(1, BYTES_PER_ENTRY)?;
+            let added = self.draft.entries.add(entry);
+            added.map_err(|first| repeated(&self.draft.columns[column].name, pair[0], first))?;
         }
         Ok(())
     }
 
     /// A line of RHS or RANGES. It names its set if it has an odd number of fields.
-    fn side_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
+    fn side_line(&mut self, fields: &[&str]) -> Result<(), String> {
         let (set, pairs) = match fields.len() {
             2 | 4 => ("", fields),
             3 | 5 => (fields[0], &fields[1..]),
@@ -269,24 +276,27 @@ impl<'a> Reader<'a> {
         let choice = if is_rhs { &mut self.rhs } else { &mut self.ranges };
         // Multiplier estimates are no model data, and a linear constraint needs none.
         let estimates = is_rhs && choice.is_reserved(set, "LAGRANGE");
-        let taken = !estimates && choice.takes(set);
+        let taken = !estimates && choice.takes(set, self.line);
+        if estimates {
+            self.doubt("the RHS set", set, "is taken for multiplier estimates, and skipped");
+        }
         for pair in pairs.chunks_exact(2) {
             let (i, value) = (self.row(pair[0])?, number(pair[1])?);
             let row = &mut self.draft.rows[i];
             let (slot, what) =
                 if is_rhs { (&mut row.rhs, "right side") } else { (&mut row.range, "range") };
             if taken && let Some(first) = slot.replace(Given { value, line: self.line }) {
-                let (name, first) = (quoted(row.name), first.line);
+                let (name, first) = (quoted(&row.name), first.line);
                 return Err(format!("the {what} of row {name} was already given on line {first}"));
             }
         }
         Ok(())
     }
 
-    fn bound_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
+    fn bound_line(&mut self, fields: &[&str]) -> Result<(), String> {
         let kind = BoundKind::parse(fields[0])?;
         let needs_value = kind.needs_value();
-        let known = |name| self.columns.contains_key(name);
+        let known = |name: &str| self.columns.contains_key(name);
         let (set, name, value) = match fields[1..] {
             [set, name, value] => (set, name, Some(number(value)?)),
             [set, name] if self.bounds.is_reserved(set, "INITIAL") && !known(set) => {
@@ -302,27 +312,48 @@ impl<'a> Reader<'a> {
             [name] if !needs_value => ("", name, None),
             _ => return Err("expected a bound's type, set, column and value".into()),
         };
-        if self.bounds.is_reserved(set, "INITIAL") {
-            let j = self.declare_column(name)?;
-            self.draft.columns[j].start = Some(value.unwrap_or(kind.unstated_start()));
-        } else if self.bounds.takes(set) {
-            if kind.is_integer() {
-                self.allow_integers()?;
-            }
-            let j = self.declare_column(name)?;
-            kind.apply(&mut self.draft.columns[j], value.unwrap_or_default(), self.line);
+        let starts = self.bounds.is_reserved(set, "INITIAL");
+        if !starts && !self.bounds.takes(set, self.line) {
+            return Ok(());
         }
-        Ok(())
+        let j = match self.columns.get(name) {
+            Some(&j) => j,
+            None => {
+                let remark =
+                    "is in BOUNDS but not in COLUMNS, so it is a new column with no entries";
+                self.doubt("column", name, remark);
+                self.declare_column(name)?
+            }
+        };
+        let column = &mut self.draft.columns[j];
+        if starts {
+            self.initial.get_or_insert(self.line);
+            if column.start.replace(value.unwrap_or(kind.unstated_start())).is_some() {
+                self.doubt("column", name, "has a starting value already; the last one counts");
+            }
+            return Ok(());
+        }
+        if let Some(first) = kind.apply(column, value.unwrap_or_default(), self.line) {
+            self.draft.doubts.note("repeated bound", self.line, || {
+                let name = quoted(name);
+                format!("this bound on column {name} replaces the one on line {first}")
+            });
+        }
+        if value.is_some_and(|value| kind.contradicts(value)) {
+            self.doubt("a bound of type", fields[0], "takes no value, so the one given is skipped");
+        }
+        if kind.is_integer() { self.allow_integers() } else { Ok(()) }
     }
 
-    fn quadratic_line(&mut self, fields: &[&'a str]) -> Result<(), String> {
+    fn quadratic_line(&mut self, fields: &[&str]) -> Result<(), String> {
         let (&[name], pairs @ ([_, _] | [_, _, _, _])) = fields.split_at(1) else {
             return Err("expected two columns and a value".into());
         };
         let column = self.column(name)?;
         for pair in pairs.chunks_exact(2) {
             let entry = Entry::new(self.column(pair[0])?, column, finite(pair[1])?, self.line);
-            self.draft.quadratic.push(entry);
+            self.memory.claim(1, BYTES_PER_QUADRATIC)?;
+            self.draft.quadratic.add(entry).map_err(|first| repeated(name, pair[0], first))?;
         }
         Ok(())
     }
@@ -337,25 +368,27 @@ impl<'a> Reader<'a> {
         found.ok_or_else(|| format!("column {} is not declared in COLUMNS", quoted(name)))
     }
 
-    /// The index of a column, which is new unless it has been named before.
-    fn declare_column(&mut self, name: &'a str) -> Result<usize, String> {
+    /// Adds a column, and returns its index.
+    fn declare_column(&mut self, name: &str) -> Result<usize, String> {
         if name.is_empty() {
             return Err("the column has no name".into());
         }
-        let columns = &mut self.draft.columns;
-        Ok(*self.columns.entry(name).or_insert_with(|| {
-            columns.push(Column { name, lower: None, upper: None, start: None });
-            columns.len() - 1
-        }))
+        let (name, j) = (self.keep(name)?, self.draft.columns.len());
+        let marked = (self.in_integers && self.section == Section::Columns).then_some(self.line);
+        self.columns.insert(name.clone(), j);
+        self.draft.columns.push(Column { name, lower: None, upper: None, start: None, marked });
+        Ok(j)
+    }
+
+    /// The name of a new row or column, with room for all else that it brings.
+    fn keep(&self, name: &str) -> Result<Rc<str>, String> {
+        self.memory.claim(1, BYTES_PER_NAME + BYTES_PER_LETTER * name.len())?;
+        Ok(name.into())
     }
 }
 
-fn maximizes(word: &str) -> Result<bool, String> {
-    match word.to_ascii_uppercase().as_str() {
-        "MAX" | "MAXIMIZE" | "MAXIMISE" => Ok(true),
-        "MIN" | "MINIMIZE" | "MINIMISE" => Ok(false),
-        _ => Err(format!("the sense {} is not MAX or MIN", quoted(word))),
-    }
+fn repeated(column: &str, row: &str, line: u32) -> String {
+    format!("the entry ({}, {}) was already given on line {line}", quoted(column), quoted(row))
 }
 
 fn number(word: &str) -> Result<f64, String> {

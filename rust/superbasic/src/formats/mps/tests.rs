@@ -53,10 +53,17 @@ QUADOBJ
 ENDATA
 ";
 
+fn parse(
+    text: impl AsRef<[u8]>,
+    options: &ReadOptions,
+) -> Result<(QuadraticProgram, Vec<String>), Error> {
+    Content::read(text.as_ref(), |content| super::parse(content, options))
+}
+
 /// Reads the free example with one piece of text replaced.
 fn edited(old: &str, new: &str) -> (QuadraticProgram, Vec<String>) {
     assert!(FREE.contains(old), "{old}");
-    parse(&FREE.replacen(old, new, 1), &ReadOptions::default()).unwrap()
+    parse(FREE.replacen(old, new, 1), &ReadOptions::default()).unwrap()
 }
 
 fn plain(text: &str) -> QuadraticProgram {
@@ -94,15 +101,14 @@ fn other_spellings_mean_the_same() {
         FREE.replace(' ', "\t"),
         FREE.replace("\n ", "\n"),
         FREE.replace('\n', "\r\n\r\n* note\r"),
-        FREE.replace("ENDATA", "ENDATA\nROWS and more"),
+        FREE.replace("ENDATA", "ENDATA\n* ROWS\n\x1a"),
         FREE.replace(" rhs ", " ").replace(" rng ", " ").replace(" bnd ", " "),
         FREE.replace(" rhs ", " most ").replace(" bnd ", " y "),
         FREE.replace(" x", " RHS").replace(" y", " *y").replace("most", "$BOUNDS"),
         FREE.replace("most 10", "most 1D1").replace("x 7", "x .7+1"),
-        FREE.replace(" x least 3\n", "").replace("RHS\n", " x least 3 $ late\nRHS\n"),
+        FREE.replace("least 3", "least 3 $ a remark"),
         FREE.replace("QUADOBJ", "QSECTION cost").replace("x y 0.5", "y x 0.5"),
         FREE.replace("QUADOBJ", "QMATRIX\n y x 0.5"),
-        FREE.replace("RHS\n", "RHS\n LAGRANGE most 3\n"),
         FREE.replace("ROWS", "*SENSE:Maximize\nOBJSENSE MIN\nROWS"),
     ];
     for text in spellings {
@@ -226,7 +232,7 @@ fn faults_name_the_line_and_the_cause() {
         (FREE, "ROWS", "OBJNAME most\nROWS", 2, "not an N row"),
         (FIXED, "same                8.", "sane                8.", 13, "row 'sane'"),
     ] {
-        let error = parse(&text.replacen(old, new, 1), &ReadOptions::default()).unwrap_err();
+        let error = parse(text.replacen(old, new, 1), &ReadOptions::default()).unwrap_err();
         let error = error.to_string();
         assert!(error.starts_with(&format!("line {line}: ")) && error.contains(cause), "{error}");
     }
@@ -289,8 +295,8 @@ fn mutated_files_never_panic() {
             };
             bytes.splice(at..end, piece);
         }
-        let text = crate::formats::text::decode(&bytes);
-        match parse(&text, &ReadOptions::default()) {
+        let text = bytes.escape_ascii();
+        match parse(&bytes, &ReadOptions::default()) {
             Err(error) => assert!(error.to_string().starts_with("line "), "{error}"),
             Ok((mut problem, _)) => {
                 problem.validate().unwrap();

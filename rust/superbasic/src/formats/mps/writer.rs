@@ -11,7 +11,7 @@ use super::INFINITE;
 use super::fields::{NAME_WIDTH, NUMBER_WIDTH};
 use crate::formats::text::quoted;
 use crate::linalg::SparseMatrix;
-use crate::model::{Error, Hessian, Names, QuadraticProgram};
+use crate::model::{Error, Hessian, Names, QuadraticProgram, is_unprintable};
 
 /// Digits after the point that tell any two doubles apart.
 const FULL_PRECISION: usize = 16;
@@ -48,7 +48,7 @@ fn explicit(hessian: &Hessian) -> Result<Cow<'_, SparseMatrix>, Error> {
 }
 
 fn clean(name: &str, blank: &str) -> String {
-    name.trim().replace(|c: char| c.is_whitespace() || c.is_control(), blank)
+    name.trim().replace(|c: char| c.is_whitespace() || is_unprintable(c), blank).trim().into()
 }
 
 /// A name for each of n variables and m rows, with `blank` in place of white space.
@@ -112,7 +112,7 @@ struct Page {
 
 impl Page {
     fn write(problem: &QuadraticProgram, hessian: Option<&SparseMatrix>, labels: &Labels) -> Self {
-        let name = problem.names.problem.replace(char::is_control, " ");
+        let name = problem.names.problem.replace(is_unprintable, " ");
         let mut text = format!("NAME          {name}").trim_end().to_string() + "\n";
         if problem.maximize {
             text.push_str("OBJSENSE\n    MAX\n");

@@ -7,6 +7,10 @@ use super::source::Source;
 use crate::formats::text::quoted;
 use crate::model::Error;
 
+/// The most memory for an operand or a linear term, and what an operator needs beyond that.
+pub(super) const BYTES_PER_TERM: usize = 80;
+const BYTES_PER_OPERATOR: usize = 120;
+
 #[derive(Clone, Copy)]
 enum Operator {
     Sum,
@@ -122,6 +126,7 @@ impl Expressions {
 
     pub fn read(&mut self, source: &mut Source) -> Result<Term, Error> {
         loop {
+            source.claim(1, BYTES_PER_TERM)?;
             let mut term = match source.key()? {
                 b'n' => Term::Constant(source.real()?),
                 b's' => Term::Constant(source.short()? as f64),
@@ -134,6 +139,10 @@ impl Expressions {
                         Some(count) => count,
                         None => source.record().and_then(|()| source.count("operands"))?,
                     };
+                    // A fold makes a node for each operand.
+                    let nodes =
+                        if matches!(operator, Operator::Fold(_)) { count.max(2) - 1 } else { 1 };
+                    source.claim(nodes, BYTES_PER_OPERATOR)?;
                     let start = self.operands.len();
                     match (operator, count) {
                         (Operator::Sum, 0) => Term::Constant(0.0),

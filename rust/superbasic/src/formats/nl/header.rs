@@ -60,6 +60,24 @@ impl Header {
         source.encoding = encoding;
         Ok(Self { variables, rows, objectives, defined_variables, row_entries, objective_entries })
     }
+
+    /// Checks that what follows the header in `source` has a record for each thing declared.
+    pub fn check_counts(&self, mut source: Source) -> Result<(), Error> {
+        let counts = [
+            (self.variables, "variables"),
+            (self.rows, "rows"),
+            (self.objectives, "objectives"),
+            (self.defined_variables, "defined variables"),
+        ];
+        let (most, what) = counts.into_iter().max_by_key(|count| count.0).unwrap_or_default();
+        if source.skip(most)? == most {
+            return Ok(());
+        }
+        Err(source.error(format_args!(
+            "the file ends here, and cannot hold {most} {what} as its header declares; it may be \
+             cut short"
+        )))
+    }
 }
 
 /// The counts on a line. Those after the first `required` are zero when left out.

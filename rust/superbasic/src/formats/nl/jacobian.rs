@@ -9,6 +9,7 @@
 
 use std::collections::BinaryHeap;
 
+use super::budget::Budget;
 use super::graph::Graph;
 
 const NONE: u32 = u32::MAX;
@@ -27,6 +28,8 @@ pub(super) struct Plan {
     pub cells: usize,
     /// The (variable, cell) of each derivative of each root, with the variables ascending.
     pub gradients: Vec<Gradient>,
+    /// The products for which there is room.
+    claimed: usize,
 }
 
 /// The (input node, cell) of each derivative.
@@ -34,20 +37,21 @@ type Gradient = Vec<(u32, u32)>;
 
 impl Plan {
     /// `roots` are ascending sums that nothing uses, and all nodes lead to them. `None` if the
-    /// substitution takes more than `limit` products.
-    pub fn new(graph: &Graph, roots: &[u32], limit: usize) -> Option<Self> {
+    /// substitution takes more than the budget.
+    pub fn new(graph: &Graph, roots: &[u32], budget: &Budget) -> Option<Self> {
         let cells = graph.arguments.len() + 1;
-        let mut plan = Self { products: Vec::new(), cells, gradients: Vec::new() };
+        let mut plan = Self { products: Vec::new(), cells, gradients: Vec::new(), claimed: 0 };
         let (heads, blocks) = plan.sweep_blocks(graph, roots);
         let (products, cells) = (plan.products.len(), plan.cells);
-        let mut budget = 2 * products;
+        plan.claimed = products;
+        let mut steps = 2 * products;
         loop {
             for forward in [false, true] {
                 let mut blocks = blocks.clone();
                 let shared =
                     heads.iter().filter(|head| forward && roots.binary_search(head).is_err());
                 let targets = shared.chain(roots).copied();
-                if plan.substitute(graph, &heads, &mut blocks, targets, budget).is_some() {
+                if plan.substitute(graph, &heads, &mut blocks, targets, steps, budget).is_some() {
                     let take = |&root| std::mem::take(&mut blocks[place(&heads, root)]);
                     plan.gradients = roots.iter().map(take).collect();
                     return Some(plan);
@@ -55,10 +59,10 @@ impl Plan {
                 plan.products.truncate(products);
                 plan.cells = cells;
             }
-            if budget >= limit {
+            if steps >= budget.steps || !budget.holds() {
                 return None;
             }
-            budget = limit.min(4 * budget + 1);
+            steps = budget.steps.min(4 * steps + 1);
         }
     }
 
@@ -117,7 +121,8 @@ impl Plan {
         heads: &[u32],
         blocks: &mut [Gradient],
         targets: impl Iterator<Item = u32>,
-        mut budget: usize,
+        mut steps: usize,
+        budget: &Budget,
     ) -> Option<()> {
         let mut cells = vec![NONE; graph.nodes.len()];
         let mut queue = BinaryHeap::new();
@@ -134,7 +139,11 @@ impl Plan {
                     continue;
                 }
                 let inputs = &blocks[place(heads, node)];
-                budget = budget.checked_sub(inputs.len())?;
+                steps = steps.checked_sub(inputs.len())?;
+                // An attempt that was given up has left its room to this one.
+                let needed = self.products.len() + inputs.len();
+                budget.claim(needed.saturating_sub(self.claimed))?;
+                self.claimed = self.claimed.max(needed);
                 for &(input, inner) in inputs {
                     if cells[input as usize] == NONE {
                         cells[input as usize] = self.new_cell();

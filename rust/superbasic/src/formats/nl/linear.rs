@@ -2,6 +2,7 @@
 
 use std::collections::BinaryHeap;
 
+use super::budget::Budget;
 use super::graph::{Graph, Operation, Term};
 
 /// Multiplies out nested sums. Taking the latest node first collects all of its weight before
@@ -19,13 +20,14 @@ impl Expander {
     }
 
     /// Gives `emit` each node under `root` that is not a sum, with its weight. Only nodes that
-    /// are `wanted` are looked at, and constants are left out. `None` once the budget is spent.
+    /// are `wanted` are looked at, and constants are left out. `None` once the budget is spent, or
+    /// `emit` fails.
     pub fn expand(
         &mut self,
         graph: &Graph,
         root: (usize, f64),
         wanted: impl Fn(usize) -> bool,
-        mut emit: impl FnMut(usize, f64),
+        mut emit: impl FnMut(usize, f64) -> Option<()>,
     ) -> Option<()> {
         self.add(root.0, root.1);
         while let Some(node) = self.queue.pop() {
@@ -36,7 +38,7 @@ impl Expander {
                     self.add(argument, weight * factor);
                 }
             } else if wanted(node) {
-                emit(node, weight);
+                emit(node, weight)?;
             }
         }
         Some(())
@@ -59,12 +61,12 @@ pub(super) struct Remainder {
 }
 
 /// Moves the linear terms of `functions` to `entries`. A sum that several functions share keeps
-/// one shared remainder. `None` if that takes more than `budget` steps.
+/// one shared remainder. `None` if that takes more than the budget.
 pub(super) fn split(
     graph: &mut Graph,
     functions: &[Term],
     entries: &mut Vec<(usize, usize, f64)>,
-    budget: usize,
+    budget: &Budget,
 ) -> Option<Vec<Remainder>> {
     let count = graph.nodes.len();
     let mut outermost = vec![false; count];
@@ -99,11 +101,12 @@ pub(super) fn split(
         }
     }
 
-    let mut expander = Expander::new(graph, budget);
+    let mut expander = Expander::new(graph, budget.steps);
     let remainder = |(row, &function)| match function {
         Term::Constant(constant) => Some(Remainder { constant, nonlinear: None }),
         Term::Scaled(node, scale) => {
-            let (node, emit) = (node as usize, |j, weight| entries.push((row, j, weight)));
+            let node = node as usize;
+            let emit = |j, weight| budget.claim(1).map(|()| entries.push((row, j, weight)));
             expander.expand(graph, (node, scale), |node| has_linear[node], emit)?;
             let nonlinear = match parts[node].1 {
                 Term::Scaled(part, weight) => Some((part, weight * scale)),

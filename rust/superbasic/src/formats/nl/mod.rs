@@ -4,6 +4,7 @@
 //! matrix. What remains is nothing, a quadratic objective, or a tape that gives values and the
 //! Jacobian. Nothing here recurses, so only memory limits the depth of an expression.
 
+mod budget;
 mod expression;
 mod graph;
 mod header;
@@ -17,43 +18,32 @@ mod tape;
 #[cfg(test)]
 mod tests;
 
-use std::borrow::Cow;
-
-use super::{ReadOptions, text};
+use super::ReadOptions;
+use super::content::Content;
 use crate::linalg::SparseMatrix;
 use crate::model::{Derivatives, Error, NonlinearProgram, Problem, QuadraticProgram};
+use budget::Budget;
 use graph::Term;
 use linear::Remainder;
 use segments::Model;
-use source::Source;
 use tape::Tape;
 
-/// Defined variables can make the matrix or the Jacobian far larger than the file. Either may
-/// take this many steps, and some more for each edge of the graph, up to what indices allow.
-const FREE_STEPS: usize = 1 << 25;
-const STEPS_PER_EDGE: usize = 64;
-const MOST_STEPS: usize = 1 << 30;
-
-/// Whether a file starts as a .nl file does: with `g` or `b`, and not as part of a word.
-pub(crate) fn recognises(bytes: &[u8]) -> bool {
-    let start = text::decode(&bytes[..bytes.len().min(16)]);
-    let rest = start.trim_start().strip_prefix(['g', 'b', 'G', 'B']);
+/// Whether a first line is that of a .nl file: it starts with `g` or `b`, and not as part of a word.
+pub(super) fn recognises(line: &str) -> bool {
+    let rest = line.trim_start().strip_prefix(['g', 'b', 'G', 'B']);
     rest.is_some_and(|rest| !rest.starts_with(char::is_alphabetic))
 }
 
 /// The starting multipliers of the constraints, if the file has any.
-pub(crate) fn multipliers(bytes: &[u8]) -> Result<Option<Vec<f64>>, Error> {
-    Ok(model(bytes, true)?.multipliers)
+pub(super) fn multipliers(content: &Content) -> Result<Option<Vec<f64>>, Error> {
+    Ok(segments::read(content, &content.memory(), true)?.multipliers)
 }
 
-fn model(bytes: &[u8], relax_integers: bool) -> Result<Model, Error> {
-    let binary = matches!(bytes, [b'b' | b'B', ..]);
-    let text = if binary { Cow::default() } else { text::decode(bytes) };
-    segments::read(Source::new(if binary { bytes } else { text.as_bytes() }), relax_integers)
-}
-
-/// Reads the text or the binary form.
-pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Error> {
+/// Reads the text or the binary form, and returns the problem with the warnings.
+pub(super) fn parse(
+    content: &Content,
+    options: &ReadOptions,
+) -> Result<(Problem, Vec<String>), Error> {
     let ReadOptions { relax_integers, objective: None, rhs: None, ranges: None, bounds: None } =
         options
     else {
@@ -61,11 +51,13 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Erro
             "objective, rhs, ranges and bounds apply only to MPS files".into(),
         ));
     };
-    let mut model = model(bytes, *relax_integers)?;
-    let limit = MOST_STEPS.min(FREE_STEPS + STEPS_PER_EDGE * model.graph.arguments.len());
+    let memory = content.memory();
+    let mut model = segments::read(content, &memory, *relax_integers)?;
+    let warnings = std::mem::take(&mut model.doubts).warnings();
+    let budget = &Budget::new(&memory, model.graph.arguments.len(), content.size());
     let mut remainders =
-        linear::split(&mut model.graph, &model.functions, &mut model.entries, limit)
-            .ok_or_else(|| too_large(limit))?;
+        linear::split(&mut model.graph, &model.functions, &mut model.entries, budget)
+            .ok_or_else(|| budget.error())?;
 
     let rows = model.bounds.row_lower.len();
     let in_entries = model.entries.iter().find(|entry| !entry.2.is_finite()).map(|entry| entry.0);
@@ -88,11 +80,11 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Erro
     };
     let roots: Vec<_> = remainders.iter().enumerate().filter_map(root).collect();
     let problem = match roots[..] {
-        [] => quadratic_program(model, None, constant, limit),
+        [] => quadratic_program(model, None, constant, budget),
         [(row, root)] if row == rows && quadratic::is_quadratic(&model.graph, root) => {
-            quadratic_program(model, Some(root), constant, limit)
+            quadratic_program(model, Some(root), constant, budget)
         }
-        _ => nonlinear_program(model, &roots, constant, limit),
+        _ => nonlinear_program(model, &roots, constant, budget),
     }?;
     // Sums and products of finite numbers may still have overflowed.
     let checked = match &problem {
@@ -100,11 +92,7 @@ pub(crate) fn parse(bytes: &[u8], options: &ReadOptions) -> Result<Problem, Erro
         Problem::Nonlinear(problem) => problem.validate(),
     };
     checked.map_err(|error| Error::Format(format!("a term is infinite or undefined: {error}")))?;
-    Ok(problem)
-}
-
-fn too_large(limit: usize) -> Error {
-    Error::Format(format!("the defined variables expand to more than {limit} terms"))
+    Ok((problem, warnings))
 }
 
 /// Sums repeats, and drops what cancels.
@@ -123,7 +111,7 @@ fn quadratic_program(
     model: Model,
     root: Option<u32>,
     constant: f64,
-    limit: usize,
+    budget: &Budget,
 ) -> Result<Problem, Error> {
     let Model { graph, mut entries, bounds, maximize, x0, .. } = model;
     let (rows, mut cost) = (bounds.row_lower.len(), vec![0.0; graph.variables]);
@@ -133,8 +121,8 @@ fn quadratic_program(
     (problem.constant, problem.maximize, problem.x0) = (constant, maximize, x0);
     if let Some(root) = root {
         let linear_part = (&mut problem.constant, &mut problem.cost[..]);
-        let hessian = quadratic::hessian(graph, root, linear_part, limit);
-        problem.hessian = Some(hessian.ok_or_else(|| too_large(limit))?);
+        let hessian = quadratic::hessian(graph, root, linear_part, budget);
+        problem.hessian = Some(hessian.ok_or_else(|| budget.error())?);
     }
     Ok(Problem::Quadratic(problem))
 }
@@ -143,11 +131,11 @@ fn nonlinear_program(
     model: Model,
     roots: &[(usize, u32)],
     constant: f64,
-    limit: usize,
+    budget: &Budget,
 ) -> Result<Problem, Error> {
     let Model { graph, functions, entries, mut bounds, maximize, x0, .. } = model;
     let (rows, constraints) = (functions.len(), bounds.row_lower.len());
-    let (tape, pattern) = Tape::new(&graph, roots, limit).ok_or_else(|| too_large(limit))?;
+    let (tape, pattern) = Tape::new(&graph, roots, budget).ok_or_else(|| budget.error())?;
     bounds.row_lower.resize(rows, f64::NEG_INFINITY);
     bounds.row_upper.resize(rows, f64::INFINITY);
     let x0 = x0.unwrap_or_else(|| vec![0.0; graph.variables]);

@@ -4,6 +4,7 @@
 //! Hessian is the sum of w (pq' + qp'). Where long forms would make that far larger than the
 //! file, it stays an operator: without its constants, the expression has the gradient Hx.
 
+use super::budget::Budget;
 use super::graph::{Graph, Operation};
 use super::linear::Expander;
 use super::operators::{Binary, Unary};
@@ -38,43 +39,54 @@ pub(super) fn is_quadratic(graph: &Graph, root: u32) -> bool {
 }
 
 /// The Hessian of a quadratic sum without linear terms of its own, which nothing uses. Its value
-/// and gradient at zero are added to `constant` and `cost`. `None` if `limit` steps do not do.
+/// and gradient at zero are added to `constant` and `cost`. `None` if the budget does not do.
 pub(super) fn hessian(
     mut graph: Graph,
     root: u32,
     (constant, cost): (&mut f64, &mut [f64]),
-    limit: usize,
+    budget: &Budget,
 ) -> Option<Hessian> {
-    let (tape, pattern) = Tape::new(&graph, &[(0, root)], limit)?;
+    let (tape, pattern) = Tape::new(&graph, &[(0, root)], budget)?;
     let (zero, mut value) = (vec![0.0; graph.variables], [0.0]);
     tape.evaluate(&zero, Some(&mut value), None).ok()?;
     *constant += value[0];
     tape.differentiate(&zero, |k, slope| cost[pattern[k].1] += slope);
 
-    if let Some(matrix) = explicit(&graph, root as usize) {
+    if let Some(matrix) = explicit(&graph, root as usize, budget) {
         return Some(Hessian::Matrix(matrix.into()));
     }
+    budget.holds().then_some(())?;
     graph.nodes.iter_mut().for_each(|node| node.constant = 0.0);
-    let (tape, pattern) = Tape::new(&graph, &[(0, root)], limit)?;
+    let (tape, pattern) = Tape::new(&graph, &[(0, root)], budget)?;
     Some(Hessian::operator(graph.variables, move |x: &[f64], product: &mut [f64]| {
         tape.differentiate(x, |k, value| product[pattern[k].1] = value);
     }))
 }
 
 /// H as a matrix, unless it is too large.
-fn explicit(graph: &Graph, root: usize) -> Option<SparseMatrix> {
+fn explicit(graph: &Graph, root: usize, budget: &Budget) -> Option<SparseMatrix> {
     let (n, most_entries) =
         (graph.variables, FREE_ENTRIES + ENTRIES_PER_EDGE * graph.arguments.len());
     let mut expander = Expander::new(graph, most_entries);
     let mut products = Vec::new();
-    expander.expand(graph, (root, 1.0), |_| true, |node, weight| products.push((node, weight)))?;
+    expander.expand(
+        graph,
+        (root, 1.0),
+        |_| true,
+        |node, weight| budget.claim(1).map(|()| products.push((node, weight))),
+    )?;
 
     // H is the sum over the columns k of `forms` of weight times column k times its partner's.
     let mut forms = SparseMatrix::with_capacity(n, products.len(), 0);
     let (mut partners, mut form) = (Vec::new(), Vec::new());
     for (node, weight) in products {
         for (argument, _) in graph.edges(node) {
-            expander.expand(graph, (argument, 1.0), |_| true, |j, value| form.push((j, value)))?;
+            expander.expand(
+                graph,
+                (argument, 1.0),
+                |_| true,
+                |j, value| budget.claim(1).map(|()| form.push((j, value))),
+            )?;
             forms.push_column(form.drain(..).rev());
         }
         match (partners.len(), graph.nodes[node].edges().len()) {
@@ -104,6 +116,7 @@ fn explicit(graph: &Graph, root: usize) -> Option<SparseMatrix> {
                 column.values[i as usize] += weight * value * other;
             }
         }
+        budget.claim(column.indices.len())?;
         column.indices.sort_unstable();
         lower.push_column(column.iter().filter(|entry| entry.1 != 0.0));
         column.clear();

@@ -1,11 +1,17 @@
 //! The body of a .nl file: segments in any order, each headed by a letter.
 
-use super::expression::Expressions;
+use super::expression::{BYTES_PER_TERM, Expressions};
 use super::graph::{Graph, Term};
 use super::header::{Header, NO_COMPLEMENTARITY, NO_IMPORTS, NO_LOGIC};
 use super::source::Source;
+use crate::formats::content::Content;
+use crate::formats::doubts::Doubts;
+use crate::formats::memory::Memory;
 use crate::formats::text::quoted;
 use crate::model::{Bounds, Error};
+
+/// The most memory for a variable, a function or a defined variable.
+const BYTES_PER_ITEM: usize = 200;
 
 /// A problem as the file states it. The first objective, if any, follows the constraints.
 pub(super) struct Model {
@@ -18,6 +24,7 @@ pub(super) struct Model {
     pub maximize: bool,
     pub x0: Option<Vec<f64>>,
     pub multipliers: Option<Vec<f64>>,
+    pub doubts: Doubts,
 }
 
 struct Reader<'a> {
@@ -28,6 +35,10 @@ struct Reader<'a> {
     functions: Vec<Option<Term>>,
     entries: Vec<(usize, usize, f64)>,
     listed_entries: usize,
+    /// The variables of the current J or G segment, and whether each function has had one.
+    listed: Vec<usize>,
+    has_terms: Vec<bool>,
+    doubts: Doubts,
     limits: Option<(Vec<f64>, Vec<f64>)>,
     row_limits: Option<(Vec<f64>, Vec<f64>)>,
     maximize: bool,
@@ -35,14 +46,29 @@ struct Reader<'a> {
     multipliers: Option<Vec<f64>>,
 }
 
-pub(super) fn read(mut source: Source, relax_integers: bool) -> Result<Model, Error> {
-    let header = Header::read(&mut source, relax_integers)?;
+pub(super) fn read(
+    content: &Content,
+    memory: &Memory,
+    relax_integers: bool,
+) -> Result<Model, Error> {
+    let open = || {
+        let mut source = Source::new(content, memory)?;
+        Header::read(&mut source, relax_integers).map(|header| (header, source))
+    };
+    open().and_then(|(header, source)| header.check_counts(source))?;
+    let (header, source) = open()?;
+    for count in [header.variables, header.rows, header.objectives, header.defined_variables] {
+        source.claim(count, BYTES_PER_ITEM)?;
+    }
     let mut reader = Reader {
+        doubts: Doubts::counting(source.place().0),
         source,
         expressions: Expressions::new(header.variables, header.defined_variables),
         functions: vec![None; header.rows + header.objectives],
         entries: Vec::new(),
         listed_entries: 0,
+        listed: Vec::new(),
+        has_terms: vec![false; header.rows + header.objectives],
         limits: None,
         row_limits: (header.rows == 0).then(Default::default),
         maximize: false,
@@ -50,7 +76,7 @@ pub(super) fn read(mut source: Source, relax_integers: bool) -> Result<Model, Er
         multipliers: None,
         header,
     };
-    while reader.source.advance() {
+    while reader.source.advance()? {
         reader.segment()?;
     }
     reader.finish()
@@ -60,13 +86,22 @@ impl Reader<'_> {
     fn segment(&mut self) -> Result<(), Error> {
         let Header { variables, rows, objectives, .. } = self.header;
         let source = &mut self.source;
-        match source.character()? {
+        let (key, place) = (source.character()?, source.place().1);
+        if (key == b'b' && self.limits.is_some())
+            || (key == b'r' && rows > 0 && self.row_limits.is_some())
+        {
+            self.doubts.say(place, "the bounds were given before; the last ones count");
+        }
+        match key {
             b'C' => {
                 let row = source.index("constraint", rows)?;
                 self.function(row)?;
             }
             b'O' => {
                 let objective = source.index("objective", objectives)?;
+                if objective > 0 {
+                    self.doubts.say(place, "an objective other than the first is skipped");
+                }
                 self.maximize |= (source.integer()? != 0) & (objective == 0);
                 self.function(rows + objective)?;
             }
@@ -83,11 +118,11 @@ impl Reader<'_> {
             b'r' => self.row_limits = Some(limits(source, rows)?),
             b'x' => {
                 let x0 = self.x0.get_or_insert_with(|| vec![0.0; variables]);
-                pairs(source, "variable", variables, |j, value| x0[j] = value)?;
+                pairs(source, "variable", variables, 0, |j, value| x0[j] = value)?;
             }
             b'd' => {
                 let y = self.multipliers.get_or_insert_with(|| vec![0.0; rows]);
-                pairs(source, "constraint", rows, |i, value| y[i] = value)?;
+                pairs(source, "constraint", rows, 0, |i, value| y[i] = value)?;
             }
             // The lengths of the Jacobian's columns.
             b'k' | b'K' => {
@@ -123,12 +158,24 @@ impl Reader<'_> {
     }
 
     fn linear_terms(&mut self, function: usize) -> Result<(), Error> {
-        pairs(&mut self.source, "variable", self.header.variables, |j, value| {
-            self.listed_entries += 1;
+        let place = self.source.place().1;
+        self.listed.clear();
+        pairs(&mut self.source, "variable", self.header.variables, BYTES_PER_TERM, |j, value| {
+            self.listed.push(j);
             if value != 0.0 && function <= self.header.rows {
                 self.entries.push((function, j, value));
             }
-        })
+        })?;
+        self.listed_entries += self.listed.len();
+        self.listed.sort_unstable();
+        let repeats = self.listed.windows(2).any(|pair| pair[0] == pair[1]);
+        if std::mem::replace(&mut self.has_terms[function], true) || repeats {
+            let name = self.name(function);
+            self.doubts.note("repeated terms", place, || {
+                format!("{name} has linear terms that were listed before; they are added up")
+            });
+        }
+        Ok(())
     }
 
     fn defined_variable(&mut self) -> Result<(), Error> {
@@ -143,6 +190,7 @@ impl Reader<'_> {
         let mut terms = Vec::new();
         for _ in 0..count {
             source.record()?;
+            source.claim(1, BYTES_PER_TERM)?;
             terms.push(expressions.variable(source)?.times(source.finite()?));
         }
         terms.push(expressions.read(source)?);
@@ -173,19 +221,22 @@ impl Reader<'_> {
             maximize: self.maximize,
             x0: self.x0,
             multipliers: self.multipliers,
+            doubts: self.doubts,
         })
     }
 }
 
-/// Reads a count, and that many records of an index and a value.
+/// Reads a count, and that many records of an index and a value, each of which takes `bytes`.
 fn pairs(
     source: &mut Source,
     what: &str,
     count: usize,
+    bytes: usize,
     mut take: impl FnMut(usize, f64),
 ) -> Result<(), Error> {
     for _ in 0..source.count("values")? {
         source.record()?;
+        source.claim(1, bytes)?;
         take(source.index(what, count)?, source.finite()?);
     }
     Ok(())

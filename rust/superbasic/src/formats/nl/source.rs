@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use crate::formats::content::{Content, Lines, SIZE_LIMIT};
+use crate::formats::memory::Memory;
 use crate::formats::text::{number, quoted};
 use crate::model::Error;
 
@@ -15,26 +17,34 @@ pub(super) enum Encoding {
 /// A record is a line of text, or the same items packed. Each starts with `record` or `key`.
 pub(super) struct Source<'a> {
     pub encoding: Encoding,
-    length: usize,
-    /// What follows the current line, or the last packed item.
-    rest: &'a [u8],
-    /// What is left of the current line.
-    line: &'a [u8],
-    line_number: usize,
+    pub memory: &'a Memory,
+    lines: Lines<'a>,
+    /// How much of the current line has been read.
+    at: usize,
 }
 
 impl<'a> Source<'a> {
-    pub fn new(bytes: &'a [u8]) -> Self {
-        let length = bytes.len();
-        Self { encoding: Encoding::Text, length, rest: bytes, line: &[], line_number: 0 }
+    pub fn new(content: &'a Content, memory: &'a Memory) -> Result<Self, Error> {
+        Ok(Self { encoding: Encoding::Text, memory, lines: content.lines()?, at: 0 })
+    }
+
+    /// The line or the byte that has been reached.
+    pub fn place(&self) -> (&'static str, usize) {
+        match self.encoding {
+            Encoding::Text => ("line", self.lines.number.max(1)),
+            _ => ("byte", self.lines.offset),
+        }
     }
 
     #[cold]
     pub fn error(&self, cause: impl Display) -> Error {
-        Error::Format(match self.encoding {
-            Encoding::Text => format!("line {}: {cause}", self.line_number.max(1)),
-            _ => format!("byte {}: {cause}", self.length - self.rest.len()),
-        })
+        let (unit, place) = self.place();
+        Error::Format(format!("{unit} {place}: {cause}"))
+    }
+
+    /// Claims room for `count` things of `bytes` each.
+    pub fn claim(&self, count: usize, bytes: usize) -> Result<(), Error> {
+        self.memory.claim(count, bytes).map_err(|cause| self.error(cause))
     }
 
     fn cut_short(&self) -> Error {
@@ -42,24 +52,46 @@ impl<'a> Source<'a> {
     }
 
     /// Moves to the next record, and returns whether there is one. Blank lines do not count.
-    pub fn advance(&mut self) -> bool {
+    pub fn advance(&mut self) -> Result<bool, Error> {
         if self.encoding != Encoding::Text {
-            return !self.rest.is_empty();
+            return Ok(!self.rest()?.is_empty());
         }
-        while !self.rest.is_empty() {
-            let end = self.rest.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
-            let (line, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
-            self.rest = rest.strip_prefix(b"\r\n").or(rest.get(1..)).unwrap_or_default();
-            (self.line, self.line_number) = (line, self.line_number + 1);
+        while self.lines.advance()? {
+            self.at = 0;
             if self.has_word() {
-                return true;
+                return Ok(true);
             }
         }
-        false
+        self.at = 0;
+        Ok(false)
+    }
+
+    fn rest(&mut self) -> Result<&[u8], Error> {
+        self.lines.rest().map_err(|error| Error::Format(error.to_string()))
+    }
+
+    /// What is left of the current line.
+    fn line(&self) -> &[u8] {
+        &self.lines.line.as_bytes()[self.at..]
+    }
+
+    /// Passes over at most `count` records, or bytes of a binary file, and returns how many.
+    pub fn skip(&mut self, count: usize) -> Result<usize, Error> {
+        let mut left = count;
+        while left > 0 && self.advance()? {
+            if self.encoding == Encoding::Text {
+                left -= 1;
+            } else {
+                let step = self.rest()?.len().min(left);
+                self.lines.consume(step);
+                left -= step;
+            }
+        }
+        Ok(count - left)
     }
 
     pub fn record(&mut self) -> Result<(), Error> {
-        if self.advance() { Ok(()) } else { Err(self.cut_short()) }
+        if self.advance()? { Ok(()) } else { Err(self.cut_short()) }
     }
 
     /// Starts a record, and reads the character that tells its kind.
@@ -69,23 +101,28 @@ impl<'a> Source<'a> {
     }
 
     pub fn character(&mut self) -> Result<u8, Error> {
-        let bytes = if self.encoding == Encoding::Text { &mut self.line } else { &mut self.rest };
-        bytes.split_off_first().copied().ok_or_else(|| self.cut_short())
+        if self.encoding != Encoding::Text {
+            return self.packed().map(|[byte]| byte);
+        }
+        let first = self.line().first().copied().ok_or_else(|| self.cut_short())?;
+        self.at += 1;
+        Ok(first)
     }
 
     /// Whether the line holds more than blanks and a comment.
     pub fn has_word(&mut self) -> bool {
-        self.line = self.line.trim_ascii_start();
-        self.line.first().is_some_and(|&byte| byte != b'#')
+        self.at = self.lines.line.len() - self.line().trim_ascii_start().len();
+        self.line().first().is_some_and(|&byte| byte != b'#')
     }
 
     fn word<T>(&mut self, what: &str, parse: impl Fn(&str) -> Option<T>) -> Result<T, Error> {
         if !self.has_word() {
             return Err(self.error(format_args!("{what} is missing")));
         }
-        let end = self.line.iter().position(|&byte| byte.is_ascii_whitespace() || byte == b'#');
-        let (word, rest) = self.line.split_at(end.unwrap_or(self.line.len()));
-        self.line = rest;
+        let (start, line) = (self.at, self.line());
+        let length = line.iter().position(|&byte| byte.is_ascii_whitespace() || byte == b'#');
+        self.at += length.unwrap_or(line.len());
+        let word = &self.lines.line.as_bytes()[start..self.at];
         str::from_utf8(word).ok().and_then(parse).ok_or_else(|| {
             let word = quoted(&String::from_utf8_lossy(word));
             self.error(format_args!("expected {what}, but found {word}"))
@@ -94,8 +131,17 @@ impl<'a> Source<'a> {
 
     /// The next packed item, least significant byte first.
     fn packed<const N: usize>(&mut self) -> Result<[u8; N], Error> {
-        let (&(mut bytes), rest) = self.rest.split_first_chunk().ok_or_else(|| self.cut_short())?;
-        self.rest = rest;
+        let (mut bytes, mut filled) = ([0; N], 0);
+        while filled < N {
+            let rest = self.rest()?;
+            let step = rest.len().min(N - filled);
+            bytes[filled..filled + step].copy_from_slice(&rest[..step]);
+            if step == 0 {
+                return Err(self.cut_short());
+            }
+            self.lines.consume(step);
+            filled += step;
+        }
         if self.encoding == Encoding::BigEndian {
             bytes.reverse();
         }
@@ -140,19 +186,22 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// A number of things that the file goes on to list, and so must have room for.
+    /// A number of things that the file goes on to list.
     pub fn count(&mut self, what: &str) -> Result<usize, Error> {
         let count = self.integer()?;
-        usize::try_from(count).ok().filter(|&count| count <= self.length).ok_or_else(|| {
-            self.error(format_args!("a file of {} bytes cannot hold {count} {what}", self.length))
-        })
+        usize::try_from(count)
+            .ok()
+            .filter(|&count| (count as u64) < SIZE_LIMIT)
+            .ok_or_else(|| self.error(format_args!("a file cannot hold {count} {what}")))
     }
 
     /// Passes over a name that ends its record.
     pub fn skip_name(&mut self) -> Result<(), Error> {
         if self.encoding != Encoding::Text {
             let length = self.count("letters of a name")?;
-            self.rest = self.rest.get(length..).ok_or_else(|| self.cut_short())?;
+            if self.skip(length)? < length {
+                return Err(self.cut_short());
+            }
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use super::budget::Budget;
 use super::graph::{Graph, Operation};
 use super::jacobian::{Plan, Product};
 use super::operators::{choose, power, power_derivative};
@@ -29,15 +30,15 @@ struct Workspace {
 
 impl Tape {
     /// The tape of the given (row, node) functions, and the pattern of their Jacobian. The nodes
-    /// are ascending sums that nothing uses. `None` if the Jacobian takes over `limit` steps.
+    /// are ascending sums that nothing uses. `None` if the Jacobian takes more than the budget.
     pub fn new(
         graph: &Graph,
         functions: &[(usize, u32)],
-        limit: usize,
+        budget: &Budget,
     ) -> Option<(Self, Vec<(usize, usize)>)> {
         let (rows, mut nodes): (Vec<_>, Vec<_>) = functions.iter().copied().unzip();
         let graph = graph.prune(&mut nodes);
-        let Plan { products, cells, gradients } = Plan::new(&graph, &nodes, limit)?;
+        let Plan { products, cells, gradients, .. } = Plan::new(&graph, &nodes, budget)?;
         let entries = rows.iter().zip(&gradients).flat_map(|(&row, gradient)| {
             gradient.iter().map(move |&(variable, cell)| ((row, variable as usize), cell))
         });

@@ -48,7 +48,11 @@ fn binary(text: &str, big_endian: bool) -> Vec<u8> {
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Problem, Error> {
-    parse(bytes.as_ref(), &ReadOptions::default())
+    parse(bytes.as_ref(), &ReadOptions::default()).map(|read| read.0)
+}
+
+fn parse(bytes: &[u8], options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
+    Content::read(bytes, |content| super::parse(content, options))
 }
 
 fn nonlinear(bytes: impl AsRef<[u8]>) -> NonlinearProgram {
@@ -112,7 +116,8 @@ fn every_form_of_a_file_gives_the_same_problem() {
         text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         text.into_bytes(),
     ];
-    assert!(forms.iter().all(|bytes| recognises(bytes)) && !recognises(b"BOUNDS"));
+    assert!(!recognises("BOUNDS"));
+    assert!(forms.iter().all(|bytes| crate::read_bytes(bytes, &ReadOptions::default()).is_ok()));
     for problem in forms.map(nonlinear) {
         let (bounds, infinity) = (&problem.bounds, f64::INFINITY);
         assert_eq!(bounds.lower, [-infinity, -2.0, -infinity]);

@@ -99,7 +99,8 @@ def test_options_that_change_the_route(capsys, solve, name, value, others):
 
 def test_every_option_is_tested():
     files = ("options", "dense_options", "logs", "basis_files", "history")
-    text = "".join((ROOT / "tests" / f"test_{name}.py").read_text() for name in files)
+    paths = (path for name in files for path in (ROOT / "tests").rglob(f"test_{name}.py"))
+    text = "".join(path.read_text() for path in paths)
     names = [option["name"] for option in _core.describe_options()]
     assert [name for name in names if not re.search(rf'\b{name}(=|")', text)] == []
 

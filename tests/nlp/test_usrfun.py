@@ -51,9 +51,9 @@ def test_unknown_entries_are_estimated():
 
 
 @pytest.mark.parametrize("unknown", [None, [False]])
-def test_given_derivatives_need_no_margin_for_differences(unknown):
-    """The kink keeps the gradient between the limit with differences and the limit without."""
-    kink = 6e-5
+def test_a_gradient_that_cannot_vanish_is_accepted_up_to_the_limit(unknown):
+    """The kink keeps the gradient between the aim and the limit."""
+    kink = 3e-5
     result = sb.solve_nlp(
         lambda x: (x - 1) ** 2 + kink * abs(x - 1),
         [0.3],
@@ -61,7 +61,7 @@ def test_given_derivatives_need_no_margin_for_differences(unknown):
         pattern=([0], [0]),
         unknown=unknown,
     )
-    assert result.success and kink <= result.dual_residual <= 1e-4
+    assert result.success and result.dual_residual == approx(kink, rel=0.1)
 
 
 @pytest.mark.parametrize("jacobian", [None, lambda x: [2 * (x - 3), -2 * x]])

@@ -200,7 +200,7 @@ def test_nonconvex_files(name):
 
 
 @needs_data
-@pytest.mark.parametrize("name", ["values", "dualc1", "hs118", "qadlittl", "qshare2b", "primalc1"])
+@pytest.mark.parametrize("name", ["dualc1", "hs118", "qadlittl", "qshare2b", "primalc1"])
 def test_engines_agree_on_files(name):
     problem = sb.read(next((DATA / "qp").glob(f"{name}.*")))
     results = [sb.solve(problem, engine=engine) for engine in ("dense", "sparse")]

@@ -209,7 +209,7 @@ options! {
     ["SQP"]
     /// How far, relative to the size of x and of the rows, a nonlinear row may be violated.
     major_feasibility_tolerance: f64 = 1e-6, TOLERANCE;
-    /// The dual residual at which a nonlinear program is solved. Automatic: 1e-6, or up to 3e-5
+    /// The dual residual at which a nonlinear program is solved. Automatic: 1e-6, or up to 5e-5
     /// if no more progress can be made.
     major_optimality_tolerance: Option<f64> = None, TOLERANCE;
     /// The most SQP iterations. Automatic: ample for the size.
@@ -342,6 +342,11 @@ impl Options {
             && self.save_frequency != Some(0)
     }
 
+    /// Whether the user has said how long a step is proof enough of unboundedness.
+    pub(crate) fn limits_steps(&self) -> bool {
+        self.unbounded_step_size < Self::default().unbounded_step_size
+    }
+
     /// The dual residual that the SQP method aims at.
     pub(crate) fn major_optimality_aim(&self) -> f64 {
         self.major_optimality_tolerance.unwrap_or(1e-6)
@@ -349,7 +354,7 @@ impl Options {
 
     /// The one that it accepts, when no more progress can be made.
     pub(crate) fn major_optimality_limit(&self) -> f64 {
-        self.major_optimality_tolerance.unwrap_or(3e-5)
+        self.major_optimality_tolerance.unwrap_or(5e-5)
     }
 
     /// Whether the interior method may run. The options that steer the superbasics rule it out.

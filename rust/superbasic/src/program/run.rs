@@ -83,6 +83,13 @@ impl<'a, 'w> Run<'a, 'w> {
         self.optimality.max(DUAL_NOISE * size)
     }
 
+    /// Whether this change of column j is so long that it shows the problem to be unbounded.
+    #[inline]
+    pub fn is_endless(&self, j: usize, change: f64) -> bool {
+        let unit = self.units.map_or(1.0, |units| units.columns[j]);
+        change * unit >= self.options.unbounded_step_size
+    }
+
     /// Notes that rounding has made a feasible point infeasible yet again. The tolerance is then
     /// too tight for this basis, and grows; the final check has the last word.
     pub fn relapse(&mut self, count: usize) -> Result<(), Stop> {

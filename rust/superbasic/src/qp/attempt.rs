@@ -1,8 +1,10 @@
 //! One solve on the sparse engine: its first basis, its methods, and its answers to a refusal.
 
+use super::recession::RUNAWAY;
+use crate::linalg::kernels::max_norm;
 use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State};
 use crate::program::{Curvature, Diagonal, Remedy, Run, Scale, ScaledHessian, Stop, Worker};
-use crate::sparse::{Engine, crash, crash_diagonal, polish};
+use crate::sparse::{Basis, Engine, crash, crash_diagonal, polish};
 
 /// A tolerance that is at fault shrinks by at least this factor.
 const TIGHTENING: f64 = 0.03;
@@ -99,10 +101,8 @@ impl Attempt<'_, '_> {
             false => Opening::Nothing,
         })
     }
-}
-
-impl Worker for Attempt<'_, '_> {
-    fn work(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    /// Runs the engine to what it takes for an optimum, and notes whether that is weak.
+    fn run_methods(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let Self { engine, hessian, run, .. } = self;
         match (hessian.as_mut(), self.opening) {
             (Some(h), Opening::Polish) => _ = polish(engine, h, run)?,
@@ -118,6 +118,23 @@ impl Worker for Attempt<'_, '_> {
             solution.weak = engine.is_weak(hessian, run).unwrap_or(true);
         }
         Ok(())
+    }
+
+    /// Whether the point lies far beyond every bound that holds it, in scaled units.
+    fn has_run_away(&self) -> bool {
+        let Basis { x, states, .. } = &self.engine.basis;
+        let held = x.iter().zip(states).filter(|(_, s)| matches!(s, State::Lower | State::Upper));
+        max_norm(x) > RUNAWAY * held.fold(1f64, |size, (x, _)| size.max(x.abs()))
+    }
+}
+
+impl Worker for Attempt<'_, '_> {
+    fn work(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        match self.run_methods(solution) {
+            // More work there would only stir the rounding errors.
+            Ok(()) | Err(Stop::Violated | Stop::Ray) if self.has_run_away() => Err(Stop::Stalled),
+            outcome => outcome,
+        }
     }
 
     fn export(&self, solution: &mut Solution) -> bool {

@@ -77,7 +77,9 @@ impl Engines {
         }
         if recession::is_in_doubt(solution, options) {
             solution.try_again(options, |rest, solution| {
-                let Some(found) = recession::settle(problem, rest, watch) else { return false };
+                let Some(found) = recession::settle(problem, rest, solution, watch) else {
+                    return false;
+                };
                 (*self, *solution) = (Self::Unchosen, found);
                 true
             });

@@ -6,13 +6,16 @@
 
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Bounds, Hessian, Options, QuadraticProgram, Solution, Status};
-use crate::program::{Relay, StandIn, Watch};
+use crate::model::{Bounds, Hessian, Method, Options, QuadraticProgram, Solution, Status};
+use crate::program::{Relay, Scale, StandIn, Watch};
 use crate::qp::SparseSolver;
 use crate::verdict::{QuadraticCheck, prove_unbounded};
 
 /// An iterate this large is taken to have run away.
-const RUNAWAY: f64 = 1e10;
+pub(super) const RUNAWAY: f64 = 1e10;
+
+/// The best direction is no ray if it gains less than this share of its terms.
+const LEVEL_RAY: f64 = 1e-12;
 
 pub(super) fn has_run_away(solution: &Solution) -> bool {
     let bounded = max_norm(&solution.x) <= RUNAWAY;
@@ -28,15 +31,18 @@ pub(super) fn is_in_doubt(solution: &Solution, options: &Options) -> bool {
     }
 }
 
-/// The proof that there is no feasible point, or else one with a ray. `None` if neither is found.
+/// The proof that there is no feasible point, or else one with a ray. If there is a point and no
+/// ray, the optimum may really lie as far out as `failed` does, which is then judged on those terms.
 pub(super) fn settle(
     problem: &QuadraticProgram,
     options: &Options,
+    failed: &Solution,
     watch: &mut Watch,
 ) -> Option<Solution> {
     let zeros = vec![0.0; problem.variables()];
     let points =
         QuadraticProgram::from_parts(zeros, problem.matrix.clone(), problem.bounds.clone());
+    let options = &Options { method: Method::Auto, ..options.clone() };
     let solve = |lp, watch: &mut Watch| SparseSolver::default().solve(lp, options, None, watch);
     let mut point = solve(&points, watch);
     let found = QuadraticCheck::default().measure(problem, options, &mut point).ok()?;
@@ -49,16 +55,35 @@ pub(super) fn settle(
         Some(_) => return None,
         None => &none,
     };
-    let directions = directions(problem, &h.to_sparse(), options.infinite_bound_size);
+    let units = Scale::new(problem, options).0.columns;
+    let directions = directions(problem, &h.to_sparse(), &units, options.infinite_bound_size);
     let ray = Relay::run(&AtPoint(&point.x), watch, |watch| solve(&directions, watch));
     let strict = &Options { unbounded_step_size: f64::INFINITY, ..options.clone() };
-    point.conclude(prove_unbounded(problem, strict, (&point.x, &found), &ray.x)?);
-    point.iterations += ray.iterations;
-    Some(Solution { weak: false, ..point })
+    let iterations = point.iterations + ray.iterations;
+    if let Some(claim) = prove_unbounded(problem, strict, (&point.x, &found), &ray.x) {
+        point.conclude(claim);
+        return Some(Solution { weak: false, iterations, ..point });
+    }
+    let terms: f64 = problem.cost.iter().zip(&ray.x).map(|(c, p)| (c * p).abs()).sum();
+    let bounded = ray.success() && ray.objective.abs() <= LEVEL_RAY * terms;
+    // Only a method that has arrived at a strict minimiser vouches for the curvature there.
+    if !bounded || failed.status != Status::Inaccurate || failed.weak {
+        return None;
+    }
+    let anchored = QuadraticProgram { x0: Some(failed.x.clone()), ..problem.clone() };
+    let mut far = Solution { iterations, hessian_products: 0, ..failed.clone() };
+    let found = QuadraticCheck::default().measure(&anchored, options, &mut far).ok()?;
+    far.conclude(QuadraticCheck::optimal(&found)?);
+    Some(far)
 }
 
-/// The LP for p, within the unit box. `h` is H, or a factor of it.
-fn directions(problem: &QuadraticProgram, h: &SparseMatrix, infinity: f64) -> QuadraticProgram {
+/// The LP for p, within a box of the variables' units. `h` is H, or a factor of it.
+fn directions(
+    problem: &QuadraticProgram,
+    h: &SparseMatrix,
+    units: &[f64],
+    infinity: f64,
+) -> QuadraticProgram {
     let (a, n, m) = (problem.matrix.to_sparse(), problem.variables(), problem.rows());
     let mut matrix = SparseMatrix::with_capacity(m + h.rows(), n, a.nonzeros() + h.nonzeros());
     for j in 0..n {
@@ -66,7 +91,7 @@ fn directions(problem: &QuadraticProgram, h: &SparseMatrix, infinity: f64) -> Qu
         matrix.push_column(a.column(j).chain(curved.map(|(i, value)| (m + i, value))));
     }
     let cone = problem.bounds.stacked(infinity).enumerate().map(|(k, (lower, upper))| {
-        let reach = if k < n { 1.0 } else { f64::INFINITY };
+        let reach = if k < n { units[k] } else { f64::INFINITY };
         (if lower.is_finite() { 0.0 } else { -reach }, if upper.is_finite() { 0.0 } else { reach })
     });
     let (mut lower, mut upper): (Vec<f64>, Vec<f64>) =

@@ -19,7 +19,8 @@ pub(super) struct Rescaled<'a> {
 }
 
 impl<'a> Rescaled<'a> {
-    /// `None` if the problem is scaled well enough, or H is not a matrix.
+    /// `None` if the problem is scaled well enough, H is not a matrix, or the user's limit on a
+    /// step would lose its meaning.
     pub fn new(original: &'a QuadraticProgram, options: &Options) -> Option<Self> {
         let h = match &original.hessian {
             Some(Hessian::Matrix(h)) => Some(h),
@@ -33,14 +34,16 @@ impl<'a> Rescaled<'a> {
         let limits = original.bounds.stacked(options.infinite_bound_size);
         let limits = limits.flat_map(|(lower, upper)| [lower, upper]).filter(|b| b.is_finite());
         limits.chain(original.cost.iter().copied()).for_each(|value| data.include(value.abs()));
-        if data.ratio() <= MODEST_DATA {
+        if data.ratio() <= MODEST_DATA || options.limits_steps() {
             return None;
         }
 
         let (mut scale, mut program) = Scale::new(original, options);
         scale.fit_objective(original, &mut Products::default(), &mut program).ok()?;
         let mut units = Spread::ONE;
-        scale.columns.iter().chain(&program.weights).for_each(|&unit| units.include(unit));
+        let power = if h.is_some() { 2 } else { 1 };
+        scale.columns.iter().for_each(|unit| units.include(unit.powi(power)));
+        program.weights.iter().for_each(|&weight| units.include(weight));
         if units.ratio() <= MODEST_UNITS {
             return None;
         }

@@ -104,10 +104,16 @@ impl Objective for Quadratic<'_> {
     }
 
     fn inner_terms(&mut self, sizes: &[f64], terms: &mut [f64]) {
-        if let (Some(hessian), Ok(())) = (&self.problem.hessian, self.applied) {
-            let order = hessian.columns();
-            self.applied = product_terms(hessian, &sizes[..order], &mut terms[..order]);
-            self.products += usize::from(!matches!(hessian, Hessian::Matrix(_)));
+        match (&self.problem.hessian, self.applied) {
+            (Some(Hessian::Matrix(h)), _) => {
+                h.visit(|i, j, value| terms[j] += value.abs() * sizes[i])
+            }
+            (Some(hessian), Ok(())) => {
+                let counted = Vec::from_iter(sizes[..hessian.columns()].iter().map(|s| s.max(0.0)));
+                self.applied = product_terms(hessian, &counted, &mut terms[..counted.len()]);
+                self.products += 1;
+            }
+            _ => {}
         }
     }
 }

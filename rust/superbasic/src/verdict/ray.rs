@@ -27,10 +27,9 @@ pub(crate) fn prove_unbounded(
     }
     let limits = (&problem.bounds, options.infinite_bound_size, None);
     let proof = find_ray(&problem.matrix, limits, p, |p| descends(problem, x, p) == Some(true));
-    let lowered = options.unbounded_step_size < Options::default().unbounded_step_size;
     match proof {
         Some(ray) => Some(Claim::unbounded(Some(ray))),
-        None => lowered.then(|| {
+        None => options.limits_steps().then(|| {
             Claim::past_limit("A step", "unbounded_step_size", options.unbounded_step_size)
         }),
     }

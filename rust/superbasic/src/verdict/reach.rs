@@ -3,7 +3,7 @@
 //! Rounding excuses an error in proportion to the terms that make it up. At a point that the
 //! solver itself has sent to 1e14 it would excuse anything, so a variable counts only up to a
 //! multiple of the size that the problem gives it: by its start, the bound that it lies on, or an
-//! active row whose other terms are that large.
+//! active row whose other terms are that large. The rounding of the rest counts against the point.
 
 use super::ROUNDING;
 use super::residuals::{Evidence, Objective};
@@ -12,9 +12,9 @@ use crate::linalg::kernels::max_norm;
 use crate::model::Solution;
 
 /// That multiple. It leaves a row with data near one an excuse of less than the default tolerance.
-const REACH: f64 = 1e6;
+pub(super) const REACH: f64 = 1e6;
 
-/// Cuts `sizes`, which are those of x, down to what counts. Returns whether any was cut.
+/// Cuts `sizes`, which are those of x, down to what counts, which may be negative. Returns whether any was cut.
 pub(super) fn limit_to_reach<J: Entries>(
     evidence: &Evidence<J>,
     objective: &mut impl Objective,
@@ -72,6 +72,9 @@ pub(super) fn limit_to_reach<J: Entries>(
         }
     }
     let ran_away = !(0..x.len()).all(|j| explained(&known, j));
-    sizes.iter_mut().zip(known).for_each(|(size, known)| *size = size.min(REACH * known));
+    for (size, known) in sizes.iter_mut().zip(known) {
+        let excess = (*size - REACH * known).max(0.0);
+        *size = size.min(REACH * known) - excess * f64::EPSILON / ROUNDING;
+    }
     ran_away
 }

@@ -10,7 +10,7 @@
 
 use super::ROUNDING;
 use super::claim::Claim;
-use super::reach::limit_to_reach;
+use super::reach::{REACH, limit_to_reach};
 use crate::linalg::Entries;
 use crate::linalg::kernels::{larger, max_norm};
 use crate::model::{Blame, Bounds, Solution};
@@ -90,7 +90,7 @@ pub(super) trait Objective {
     /// Raises `sizes` to the magnitudes that the start and the objective account for.
     fn account_for(&mut self, sizes: &mut [f64]);
 
-    /// Sets the magnitudes of the sums within the gradient, at a point of these sizes.
+    /// Sets the magnitudes of the sums within the gradient, with x counted at these sizes.
     fn inner_terms(&mut self, sizes: &[f64], terms: &mut [f64]);
 }
 
@@ -115,10 +115,16 @@ impl<J: Entries> Evidence<'_, J> {
     ) -> Residuals {
         let n = solution.x.len();
         scales.reserve(n, solution.row_values.len());
-        let most_share = |k, w: f64| if k < n { w.abs() / (1.0 + objective.terms(k)) } else { 1.0 };
+        let most_share = |k, w: f64| match w {
+            0.0 => 0.0,
+            _ if k < n => w.abs() / (1.0 + objective.terms(k)),
+            _ => 1.0,
+        };
         let mut found = self.sweep(solution, |_| 0.0, most_share);
         let settled = SETTLED.min(self.feasibility).min(self.optimality);
-        if larger(solution.primal_residual, solution.dual_residual) > settled {
+        if larger(solution.primal_residual, solution.dual_residual) > settled
+            || max_norm(&solution.x) > REACH
+        {
             let ran_away = scales.load(self, objective, solution);
             found = self.sweep(solution, |k| ROUNDING * scales.terms[k], |k, _| scales.shares[k]);
             found.ran_away = ran_away;
@@ -152,13 +158,12 @@ impl<J: Entries> Evidence<'_, J> {
             finite &= max_norm(values).is_finite() && max_norm(multipliers).is_finite();
             let entries = values.iter().zip(multipliers).zip(lower.iter().zip(upper));
             for (k, ((&v, &w), (&lower, &upper))) in (first..).zip(entries) {
-                let inside = (lower <= v) & (v <= upper);
-                if (w == 0.0 && inside) || Some(k) == skipped {
+                let (violation, share) = (larger(lower - v, v - upper) - rounding(k), share(k, w));
+                if (share == 0.0 && violation <= 0.0) || Some(k) == skipped {
                     continue;
                 }
-                let crossed = if v < lower { lower } else { upper };
-                if !inside && crossed.abs() < self.infinity {
-                    let violation = (v - crossed).abs() - rounding(k);
+                let crossed = if lower - v > v - upper { lower } else { upper };
+                if violation > 0.0 && crossed.abs() < self.infinity {
                     let gap = violation / (1.0 + crossed.abs());
                     if gap > found.primal {
                         (found.primal, found.worst_primal) = (gap, k);
@@ -174,11 +179,9 @@ impl<J: Entries> Evidence<'_, J> {
                     true => ((v - pointed).abs() - rounding(k)) / (1.0 + pointed.abs()),
                     false => 1.0,
                 };
-                if w != 0.0 && gap > 0.0 {
-                    let error = share(k, w) * gap.min(1.0);
-                    if error > found.dual {
-                        (found.dual, found.worst_dual) = (error, k);
-                    }
+                let error = share * gap.min(1.0);
+                if error > found.dual {
+                    (found.dual, found.worst_dual) = (error, k);
                 }
             }
         }

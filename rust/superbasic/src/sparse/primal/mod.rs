@@ -153,7 +153,7 @@ impl Primal {
             let step = block.map_or(own_room, |(block, _)| block.step);
             let unsteady = block.is_some_and(|(block, _)| block.rate.abs() < SMALL_PIVOT * largest);
             self.desperate |= unsteady && self.refusals >= MOST_REFUSALS;
-            if step >= run.options.unbounded_step_size || (unsteady && !self.desperate) {
+            if run.is_endless(q, step) || (unsteady && !self.desperate) {
                 if basis.distrust_updates() {
                     return Ok(Pause::Refresh);
                 }

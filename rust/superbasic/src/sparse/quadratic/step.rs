@@ -86,7 +86,8 @@ impl Stepper {
             }
         }
         let length = block.map_or(minimiser.min(own_step), |block| block.step);
-        if length * size >= run.options.unbounded_step_size {
+        let fastest = p.iter().position(|rate| rate.abs() == size).unwrap_or(0);
+        if run.is_endless(fastest, length * size) {
             run.ray.clone_from(p);
             return Err(Stop::Ray);
         }

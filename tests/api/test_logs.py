@@ -296,3 +296,10 @@ def test_the_report_of_a_nonlinear_program():
     assert {row[0] for row in table(hs74().report()).values()} == {" "}
     assert {"I"} < {row[0] for row in table(hs74(major_iterations_limit=1).report()).values()}
     assert "undefined_function" in sb.solve_nlp(lambda x: [np.nan], [0]).report()
+
+
+def test_logs_can_be_appended_to(tmp_path):
+    files = {"print_file": tmp_path / "print", "summary_file": tmp_path / "summary"}
+    for append, runs in [(True, 1), (True, 2), (False, 1)]:
+        sb.solve_lp([1], lower=0, append_logs=append, **files)
+        assert [path.read_text().count("LP with") for path in files.values()] == [runs] * 2

@@ -177,7 +177,7 @@ def test_bad_arguments_are_errors_at_once(problems, keywords, text):
         sb.solve_many(problems, **keywords)
 
 
-def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch):
+def test_an_interrupt_stops_the_solves_that_are_running(monkeypatch, ctrl_c):
     endless, begun, endings = planning(60_000, np.random.default_rng(0)), threading.Event(), []
     solve = sb._base.many._solve
 

@@ -151,3 +151,40 @@ def test_the_header_is_echoed(stub):
     lines = stub.with_suffix(".sol").read_text().splitlines()
     assert lines[2:12] == ["Options", "5", "2", "3", "0", "1", "1", "2", "2", "1e-7"]
     assert [float(line) for line in lines[12:15]] == approx([1 - 5**0.5, 2 / 5**0.5, 1 / 5**0.5])
+
+
+@pytest.mark.parametrize("name", ["sosno", "ref", "sos", "objweight", "rhspen"])
+def test_suffixes_that_change_the_problem_are_refused(stub, capsys, name):
+    def run(value, *words):
+        stub.with_suffix(".nl").write_text(f"{DISC_NL}S0 1 {name}\n1 {value}\n")
+        return main([str(stub), "-AMPL", *words])
+
+    assert run(2) == 2 and f"suffix '{name}'" in capsys.readouterr().err
+    assert run(0) == 0 and "warning" not in capsys.readouterr().out
+    assert run(2, "relax_integers=1") == 0 and f"'{name}' is not used" in capsys.readouterr().out
+
+
+def test_what_is_not_used_is_named_in_the_message(solver):
+    m = blend()
+    m.other = pyo.Objective(expr=m.x[0])
+    m.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.scaling_factor[m.x[0]] = 10
+    message = solver.solve(m, load_solutions=False).solver.message
+    assert "'scaling_factor' is not used" in message and "other than the first" in message
+
+
+def test_crossed_bounds(solver):
+    m = hs71()
+    m.x[0].bounds = (1 + 1e-14, 1)
+    pyo.assert_optimal_termination(solver.solve(m))
+    m.x[0].bounds = (2, 1)
+    assert solver.solve(m).solver.termination_condition == "infeasible"
+
+
+def test_an_inaccurate_answer_loads_and_is_not_optimal(solver):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 9))
+    m.cost, m.floor = pyo.Objective(expr=m.x), pyo.Constraint(expr=m.x >= 2)
+    outcome = solver.solve(m, options={"elastic_mode": 2, "elastic_weight": 0.1})
+    assert "inaccurate" in outcome.solver.message and m.x.value == 0
+    assert not pyo.check_optimal_termination(outcome)

@@ -119,7 +119,10 @@ def _await(counts: dict[Future[_Outcomes], int], progress: bool) -> None:
     pending, finished, optimal, began = set(counts), 0, 0, time.monotonic()
     while pending:
         check_abandoned()
-        done, pending = wait(pending, _REFRESH)
+        wait(pending, _REFRESH)
+        # `wait` never counts a task that was cancelled by the end of its executor.
+        done = {future for future in pending if future.done()}
+        pending -= done
         if progress:
             new = [outcome for future in done for outcome in _outcomes(future, counts[future])]
             finished += len(new)

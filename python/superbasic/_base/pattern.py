@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._convert import Triplets, numbers
 from .problems import NonlinearProgram
-from .types import BoundLike, Function, Vector
+from .types import Advising, BoundLike, Function, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ class Pattern:
 
         Linear rows then hold at every iterate, and differences skip the constant entries. The
         other arguments are those of `NonlinearProgram`, without A and the Jacobian. The value
-        that a result shows for a linear row leaves out its offset.
+        that a result shows for a linear row leaves out its offset. usrfun still has the last word
+        on such a row: an answer that its value refutes is `bad_derivatives`.
         """
         fixed = self.constant
         linear = Triplets(self.shape, self.rows[fixed], self.columns[fixed], self.values[fixed])
@@ -49,17 +50,20 @@ class Pattern:
         if (row := arguments.get("objective_row", 0)) in range(self.shape[0]):
             arguments["constant"] = arguments.get("constant", 0.0) + self.offsets[row]
         pattern = self.rows[~fixed], self.columns[~fixed]
-        return NonlinearProgram(
-            _Remainder(usrfun, linear), x0, pattern=pattern, A=linear, **arguments
-        )
+        remainder = _Remainder(usrfun, linear, self.offsets)
+        return NonlinearProgram(remainder, x0, pattern=pattern, A=linear, **arguments)
 
 
-@dataclass(frozen=True, eq=False)
-class _Remainder:
+class _Remainder(Advising):
     """usrfun(x) - Ax."""
 
-    usrfun: Function
-    linear: Triplets
+    def __init__(self, usrfun: Function, linear: Triplets, offsets: Vector) -> None:
+        self.usrfun, self.linear, self._linear_offsets = usrfun, linear, offsets.copy()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release's pickles hold no offsets to check against.
+        self._linear_offsets = np.full(state["linear"].shape[0], np.nan)
+        vars(self).update(state)
 
     def __call__(self, x: Vector) -> Vector:
         a = self.linear

@@ -62,7 +62,8 @@ def solve_nlp(
     `jacobian` is a callable, True (usrfun returns the values and the Jacobian), or None
     (differences). The Jacobian is usrfun's alone: a dense or sparse matrix, or a flat array in
     the order of `pattern`. That is (rows, columns), or a sparse matrix in the order of its stored
-    entries; without it the Jacobian counts as dense. A row with no entry in the pattern is linear.
+    entries; without it the Jacobian counts as dense. A row with no entry in the pattern is linear,
+    and a nonzero that usrfun returns for it draws a warning.
     `unknown` holds a flag for each entry of the pattern, true where the solver must estimate it.
 
     The bounds are as for `solve_lp`, and `start`, `callback`, `executor` and the options as

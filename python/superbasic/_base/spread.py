@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import warnings
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._convert import numbers
 from .problems import NonlinearProgram, QuadraticProgram
-from .types import Function, Undefined, Vector
+from .types import Advising, Function, Undefined, Vector
 
 
-class Batched:
+class Batched(Advising):
     """A usrfun that the solver hands the points of its differences to, many at a time."""
 
     _batch_size: ClassVar[int] = 1
@@ -24,12 +24,14 @@ class Batched:
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
 class _Spread(Batched):
-    usrfun: Function
-    together: bool
-    executor: Executor
     _batch_size: ClassVar[int] = 256
+
+    def __init__(self, usrfun: Function, together: bool, executor: Executor) -> None:
+        self.usrfun, self.together, self.executor = usrfun, together, executor
+        if isinstance(usrfun, Advising):
+            self._linear_offsets = usrfun._linear_offsets
+            self._difference_steps = usrfun._difference_steps
 
     def __call__(self, x: Vector) -> Any:
         return self.usrfun(x)
@@ -46,7 +48,8 @@ class _Spread(Batched):
 
 def _values(x: Vector, usrfun: Function, together: bool, rows: int) -> Any:
     try:
-        return usrfun(x)[0] if together else usrfun(x)
+        # A copy, since the worker's next call may write to the same array.
+        return numbers("usrfun(x)", usrfun(x)[0] if together else usrfun(x), None)
     except Undefined:
         return np.full(rows, np.nan)
 

@@ -60,6 +60,15 @@ class State(enum.IntEnum):
     """Held where it is, which is not at a bound."""
 
 
+class Advising:
+    """A usrfun of this package's own, which can tell the solver more than its values."""
+
+    # For each row outside the pattern, the constant to expect there, or NaN for no check.
+    _linear_offsets: Vector | None = None
+    # For each variable, the absolute step of differences.
+    _difference_steps: Vector | None = None
+
+
 class Undefined(Exception):
     """Raised by a problem's function where it has no value. The solver takes a shorter step."""
 

@@ -1,6 +1,6 @@
 //! Many small QPs under one release of the GIL, which threads would otherwise queue for.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyException;
@@ -10,13 +10,10 @@ use superbasic::Start;
 
 use crate::Object;
 use crate::errors::exception;
-use crate::monitor::check_interrupts;
+use crate::monitor::{POLL_INTERVAL, check_interrupts};
 use crate::quadratic::Quadratic;
 use crate::result::SolveResult;
 use crate::run::{Run, read_start};
-
-/// How often to look for Ctrl-C between solves, since a short solve never looks for itself.
-const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 /// Solves each problem from its start. One that raises has the exception in place of its `Result`.
 #[pyfunction]
@@ -40,6 +37,7 @@ pub fn solve_chunk<'py>(
                 Ok(problem.result(solved.map_err(exception)?, &run.options))
             });
             outcomes.push(unless_interrupted(outcome)?);
+            // A short solve never looks for Ctrl-C itself.
             if polled.elapsed() >= POLL_INTERVAL {
                 Python::attach(check_interrupts)?;
                 polled = Instant::now();

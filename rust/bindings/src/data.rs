@@ -5,7 +5,7 @@ use pyo3::types::PyDict;
 use superbasic::{Bounds, Matrix, Names};
 
 use crate::Object;
-use crate::arrays::{Numbers, array, matrix, matrix_object};
+use crate::arrays::{Numbers, array, matrix, matrix_object, vector};
 
 /// The arguments A, lower, upper, row_lower and row_upper, as given.
 #[derive(FromPyObject)]
@@ -77,8 +77,17 @@ impl Constraints {
         bounds.upper = self.upper.broadcast(variables);
         bounds.row_lower = self.row_lower.broadcast(rows);
         bounds.row_upper = self.row_upper.broadcast(rows);
+        bounds.uncross();
         (self.matrix, bounds)
     }
+}
+
+/// Both limits, made equal wherever only rounding has crossed them.
+#[pyfunction]
+pub fn uncross<'py>(lower: &Object<'py>, upper: &Object) -> PyResult<[Object<'py>; 2]> {
+    let pairs = vector("lower", lower)?.into_iter().zip(vector("upper", upper)?);
+    let (low, high): (Vec<_>, Vec<_>) = pairs.map(|(l, u)| superbasic::uncrossed(l, u)).unzip();
+    Ok([array(lower.py(), &low), array(lower.py(), &high)])
 }
 
 #[derive(FromPyObject)]

@@ -14,6 +14,7 @@ mod history;
 mod iteration;
 mod lu;
 mod monitor;
+mod nesting;
 mod nonlinear;
 mod options;
 mod quadratic;
@@ -41,6 +42,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(analysis::find_conflict, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::ranging, module)?)?;
     module.add_function(wrap_pyfunction!(chunk::solve_chunk, module)?)?;
+    module.add_function(wrap_pyfunction!(data::uncross, module)?)?;
     module.add_function(wrap_pyfunction!(options::describe_options, module)?)?;
     module.add_function(wrap_pyfunction!(options::parse_options, module)?)?;
     module.add_function(wrap_pyfunction!(options::read_options, module)?)?;

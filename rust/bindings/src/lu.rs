@@ -1,14 +1,16 @@
 //! The sparse LU.
 
 use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
 
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
-use superbasic::{Error, LuSettings, SparseLu};
+use superbasic::{Error, LuSettings, Monitor, SparseLu};
 
 use crate::Object;
 use crate::arrays::{Numbers, Shape, array, matrix, vector};
-use crate::errors::{exception, refuse};
+use crate::errors::{Trap, exception, refuse};
+use crate::monitor::{POLL_INTERVAL, PythonMonitor};
 
 /// Solves use the factors' workspace, so threads take turns.
 #[pyclass(frozen, module = "superbasic._core")]
@@ -19,6 +21,14 @@ impl Factors {
     fn with<T: Send>(&self, py: Python<'_>, body: impl FnOnce(&mut SparseLu) -> T + Send) -> T {
         py.detach(|| body(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
     }
+}
+
+/// Runs a step with a monitor that looks for Ctrl-C.
+fn interruptible<T>(step: impl FnOnce(&mut PythonMonitor) -> Result<T, Error>) -> PyResult<T> {
+    let trap = Trap::default();
+    let outcome = step(&mut PythonMonitor::quiet(&trap));
+    trap.release()?;
+    outcome.map_err(exception)
 }
 
 #[pymethods]
@@ -43,8 +53,8 @@ impl Factors {
             *setting = given.unwrap_or(*setting);
         }
         let matrix = matrix("B", b)?;
-        let lu = b.py().detach(|| SparseLu::with_settings(matrix, &settings));
-        Ok(Self(Mutex::new(lu.map_err(exception)?)))
+        let lu = b.py().detach(|| interruptible(|m| SparseLu::with_monitor(matrix, &settings, m)));
+        Ok(Self(Mutex::new(lu?)))
     }
 
     fn shape(&self, py: Python<'_>) -> (usize, usize) {
@@ -67,16 +77,20 @@ impl Factors {
             self.with(py, |lu| solve(lu, &mut values)).map_err(exception)?;
             return Ok(PyArray1::from_vec(py, values).into_any());
         };
-        let solve_each = |lu: &mut SparseLu| -> Result<(), Error> {
-            let mut column = vec![0.0; rows];
+        let mut solve_each = |lu: &mut SparseLu, monitor: &mut PythonMonitor| {
+            let (mut column, mut polled) = (vec![0.0; rows], Instant::now());
             for j in 0..columns {
+                if polled.elapsed() >= POLL_INTERVAL {
+                    monitor.poll().map_err(|_| Error::Input("the solve was stopped".into()))?;
+                    polled = Instant::now();
+                }
                 (0..rows).for_each(|i| column[i] = values[i * columns + j]);
                 solve(lu, &mut column)?;
                 (0..rows).for_each(|i| values[i * columns + j] = column[i]);
             }
             Ok(())
         };
-        self.with(py, solve_each).map_err(exception)?;
+        self.with(py, |lu| interruptible(|monitor| solve_each(lu, monitor)))?;
         Ok(PyArray1::from_vec(py, values).reshape((rows, columns))?.into_any())
     }
 
@@ -85,6 +99,6 @@ impl Factors {
             refuse!("index is {index}; it must be 0 or more")
         };
         let values = vector("column", column)?;
-        self.with(column.py(), |lu| lu.replace_column(index, &values)).map_err(exception)
+        self.with(column.py(), |lu| interruptible(|m| lu.replace_column_with(index, &values, m)))
     }
 }

@@ -1,5 +1,9 @@
 //! How Python watches a solve: its callback, Ctrl-C, warnings and the log.
 
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use superbasic::{Monitor, Phase, Signal};
@@ -7,10 +11,34 @@ use superbasic::{Monitor, Phase, Signal};
 use crate::errors::{Trap, warn};
 use crate::iteration::Iteration;
 
+/// How often to look for Ctrl-C where no solve does.
+pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
 /// Raises after Ctrl-C, or once `solve_many` has stopped waiting for this thread.
 pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
     py.check_signals()?;
     py.import("superbasic._base.many")?.call_method0("check_abandoned").map(drop)
+}
+
+/// Runs work that has no monitor and changes nothing on a thread of its own, so that Ctrl-C can
+/// end the wait for it. What it then goes on to find is dropped.
+pub fn abandonable<T: Send + 'static>(
+    py: Python<'_>,
+    work: impl Fn() -> T + Clone + Send + 'static,
+) -> PyResult<T> {
+    py.detach(move || {
+        let ((sender, receiver), task) = (mpsc::channel(), work.clone());
+        if std::thread::Builder::new().spawn(move || sender.send(task())).is_err() {
+            return Ok(work());
+        }
+        loop {
+            match receiver.recv_timeout(POLL_INTERVAL) {
+                Ok(outcome) => return Ok(outcome),
+                Err(RecvTimeoutError::Timeout) => Python::attach(check_interrupts)?,
+                Err(_) => return Err(PyRuntimeError::new_err("the working thread has failed")),
+            }
+        }
+    })
 }
 
 const AUDIENCE: &str = "superbasic._base.audience";
@@ -19,6 +47,13 @@ pub struct PythonMonitor<'a> {
     pub callback: Option<&'a Py<PyAny>>,
     pub trap: &'a Trap,
     pub majors_only: bool,
+}
+
+impl<'a> PythonMonitor<'a> {
+    /// One that only looks for Ctrl-C.
+    pub fn quiet(trap: &'a Trap) -> Self {
+        Self { callback: None, trap, majors_only: false }
+    }
 }
 
 impl Monitor for PythonMonitor<'_> {

@@ -205,6 +205,8 @@ impl Nonlinear {
         (program.pattern, program.unknown) = (pattern.map(|pattern| pattern.positions), unknown);
         (program.constant, program.maximize, program.names) =
             (given.constant, given.maximize, names);
+        program.linear_offsets = callbacks.advice(arguments.py(), "_linear_offsets")?;
+        program.difference_steps = callbacks.advice(arguments.py(), "_difference_steps")?;
         // Until the rows are known, any of them may be the objective.
         program.objective_row = objective_row.map(|row| if rows.is_some() { row } else { 0 });
         program.validate().map_err(exception)?;

@@ -15,6 +15,11 @@ use crate::errors::{exception, warn, wrong_type};
 const LARGEST_INTEGER: f64 = 1e12;
 
 pub fn set_option(options: &mut Options, name: &str, value: &Object) -> PyResult<()> {
+    assign(options, name, value)?.map_or(Ok(()), |warning| warn(value.py(), &warning))
+}
+
+/// Sets an option, and returns the warning if it has no meaning here.
+pub fn assign(options: &mut Options, name: &str, value: &Object) -> PyResult<Option<String>> {
     let converted = if value.is_none() {
         OptionValue::Automatic
     } else if let Ok(flag) = value.cast::<PyBool>() {
@@ -32,8 +37,7 @@ pub fn set_option(options: &mut Options, name: &str, value: &Object) -> PyResult
             Ok(_) => Err(wrong_type(name, "a number, a string, a bool or a path", value)),
         };
     };
-    let warning = options.set(name, &converted).map_err(exception)?;
-    warning.map_or(Ok(()), |warning| warn(value.py(), &warning))
+    options.set(name, &converted).map_err(exception)
 }
 
 fn object(py: Python<'_>, value: OptionValue) -> PyResult<Object<'_>> {

@@ -10,7 +10,8 @@ use crate::Object;
 use crate::arrays::{codes, indices, vector};
 use crate::errors::{Trap, callable, exception, wrong_type};
 use crate::monitor::PythonMonitor;
-use crate::options::set_option;
+use crate::nesting::Nesting;
+use crate::options::{assign, set_option};
 use crate::result::SolveResult;
 
 /// The arguments `start`, `callback` and `**options`, converted.
@@ -19,6 +20,7 @@ pub struct Run {
     pub start: Start,
     callback: Option<Py<PyAny>>,
     pub trap: Arc<Trap>,
+    _nesting: Nesting,
 }
 
 impl Run {
@@ -36,6 +38,7 @@ impl Run {
             start: start.as_ref().map(read_start).transpose()?.unwrap_or_default(),
             callback: callback.map(|callback| callable("callback", callback)).transpose()?,
             trap: Arc::default(),
+            _nesting: Nesting::enter()?,
         })
     }
 
@@ -58,10 +61,16 @@ impl Run {
     }
 }
 
-/// Raises what a solve would for an unknown name or a value out of range.
+/// Raises what a solve would for an unknown name or a value out of range, and unless `quiet`
+/// gives its warnings too.
 #[pyfunction]
-pub fn check_options(options: &Bound<PyDict>) -> PyResult<()> {
-    Run::new(None, None, Some(options)).map(drop)
+#[pyo3(signature = (options, quiet=false))]
+pub fn check_options(options: &Bound<PyDict>, quiet: bool) -> PyResult<()> {
+    let mut checked = Options::default();
+    options.iter().try_for_each(|(name, value)| match quiet {
+        true => assign(&mut checked, name.extract()?, &value).map(drop),
+        false => set_option(&mut checked, name.extract()?, &value),
+    })
 }
 
 pub fn read_start(object: &Object) -> PyResult<Start> {

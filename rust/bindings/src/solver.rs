@@ -15,6 +15,7 @@ use crate::arrays::{Numbers, matrix};
 use crate::errors::{Trap, callable, exception, refuse, wrong_type};
 use crate::hessian::{GivenHessian, Product};
 use crate::monitor::PythonMonitor;
+use crate::nesting::Nesting;
 use crate::nonlinear::Nonlinear;
 use crate::quadratic::Quadratic;
 use crate::result::SolveResult;
@@ -149,6 +150,7 @@ impl Solver {
         start: Option<Object>,
         callback: Option<Object>,
     ) -> PyResult<Py<SolveResult>> {
+        let _nesting = Nesting::enter()?;
         let start = start.as_ref().map(read_start).transpose()?;
         let callback = callback.map(|callback| callable("callback", callback)).transpose()?;
         let mut inner = self.inner()?;

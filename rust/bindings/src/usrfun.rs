@@ -39,6 +39,16 @@ impl Callbacks {
         visit.call(&self.jacobian)
     }
 
+    /// A vector that usrfun has for the solver, if it is one of the package's own `Advising` ones.
+    pub fn advice(&self, py: Python<'_>, name: &str) -> PyResult<Option<Vec<f64>>> {
+        let usrfun = self.usrfun.bind(py);
+        if !usrfun.is_instance(&py.import("superbasic._base.types")?.getattr("Advising")?)? {
+            return Ok(None);
+        }
+        let given = usrfun.getattr(name)?;
+        (!given.is_none()).then(|| vector(name, &given)).transpose()
+    }
+
     pub fn call(&self, py: Python<'_>, x: &[f64]) -> PyResult<Answer> {
         let returned = self.usrfun.bind(py).call1((array(py, x),))?;
         if self.derivatives != Derivatives::Together {

@@ -57,7 +57,7 @@ pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, sol
 #[doc(hidden)]
 pub use {
     formats::{read_multipliers, save_text},
-    model::{Member, OptionInfo, WorkingSet, printable},
+    model::{Member, OptionInfo, WorkingSet, printable, uncrossed},
 };
 
 /// Runs the code on the manual's page about the crate.

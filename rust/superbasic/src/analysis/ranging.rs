@@ -45,6 +45,7 @@ pub fn ranging(
     monitor: &mut dyn Monitor,
 ) -> Result<Ranging, Error> {
     let problem = &*problem.oriented(options);
+    let problem = &*problem.uncrossed();
     let solution = &verified(problem, solution, options)?;
     let (n, m, sense) = (problem.variables(), problem.rows(), problem.sense());
     let limits = Outline::quadratic(problem, options).limits();

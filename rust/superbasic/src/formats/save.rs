@@ -104,8 +104,12 @@ pub(crate) fn replaced(path: &Path) -> Option<PathBuf> {
 }
 
 /// Opens a log, which must be readable while it grows, and so is written in place.
-pub(crate) fn open_log(path: &Path) -> Result<File, Error> {
-    Target::of(path).and_then(|target| target.open(path)).map_err(|error| name_in(error, path))
+pub(crate) fn open_log(path: &Path, append: bool) -> Result<File, Error> {
+    let open = |target| match target {
+        Target::Stored(..) if append => File::options().create(true).append(true).open(path),
+        target => target.open(path),
+    };
+    Target::of(path).and_then(open).map_err(|error| name_in(error, path))
 }
 
 pub(super) fn compress(bytes: &[u8]) -> io::Result<Vec<u8>> {

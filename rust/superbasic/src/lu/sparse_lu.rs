@@ -6,7 +6,8 @@ use super::scaling::{Scales, scale_for};
 use super::{Density, Factors, Settings};
 use crate::linalg::kernels::max_norm;
 use crate::linalg::{Matrix, SparseMatrix, SparseVector};
-use crate::model::{Error, Pivoting, check_entries, check_finite};
+use crate::model::{Error, Monitor, Pivoting, check_entries, check_finite};
+use crate::program::Watch;
 
 /// On scaled data, a pivot below this may be an effect of poor scales or of rounding. It is
 /// believed only after a fresh look.
@@ -63,6 +64,15 @@ impl SparseLu {
 
     /// Factorises a matrix.
     pub fn with_settings(matrix: impl Into<Matrix>, settings: &Settings) -> Result<Self, Error> {
+        Self::with_monitor(matrix, settings, &mut ())
+    }
+
+    /// Factorises a matrix, and fails if a poll of `monitor` asks to stop.
+    pub fn with_monitor(
+        matrix: impl Into<Matrix>,
+        settings: &Settings,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Self, Error> {
         let matrix = matrix.into();
         settings.validate()?;
         check_entries("B", &matrix)?;
@@ -70,14 +80,14 @@ impl SparseLu {
             Matrix::Sparse(sparse) if !sparse.values.contains(&0.0) => sparse,
             _ => nonzeros(&matrix.to_sparse(), 0..matrix.columns()),
         };
-        Ok(Self::factorize(matrix, *settings))
+        Self::factorize(matrix, *settings, &Watch::new(monitor, f64::INFINITY))
     }
 
-    fn factorize(matrix: SparseMatrix, settings: Settings) -> Self {
+    fn factorize(matrix: SparseMatrix, settings: Settings, watch: &Watch) -> Result<Self, Error> {
         let (m, n) = (matrix.rows(), matrix.columns());
-        let mut best = Attempt::new(Scales::equilibrate(&matrix), &settings);
+        let mut best = Attempt::new(Scales::equilibrate(&matrix), &settings, watch)?;
         if best.rank < m.min(n) || best.smallest < DOUBTFUL_PIVOT {
-            let balanced = Attempt::new(Scales::balance(&matrix), &settings);
+            let balanced = Attempt::new(Scales::balance(&matrix), &settings, watch)?;
             if (balanced.rank, balanced.smallest) > (best.rank, best.smallest) {
                 best = balanced;
             }
@@ -90,7 +100,7 @@ impl SparseLu {
         }
         let (columns, vector, density) =
             ((0..n).collect(), SparseVector::zeros(m), Density::default());
-        Self { settings, matrix, columns, positions, rank, scales, factors, vector, density }
+        Ok(Self { settings, matrix, columns, positions, rank, scales, factors, vector, density })
     }
 
     /// The numbers of rows and of columns.
@@ -137,6 +147,16 @@ impl SparseLu {
     /// A column that would make a nonsingular B singular is refused, and B stays as it was. Any
     /// other B takes any column, and its rank is found again.
     pub fn replace_column(&mut self, index: usize, column: &[f64]) -> Result<(), Error> {
+        self.replace_column_with(index, column, &mut ())
+    }
+
+    /// The same, but it fails and leaves B as it was if a poll of `monitor` asks to stop.
+    pub fn replace_column_with(
+        &mut self,
+        index: usize,
+        column: &[f64],
+        monitor: &mut dyn Monitor,
+    ) -> Result<(), Error> {
         let n = self.columns.len();
         if index >= n {
             return Err(Error::Input(format!("index is {index}, but B has {n} columns")));
@@ -149,20 +169,23 @@ impl SparseLu {
         if update == Some(true) {
             return Ok(());
         }
-        let fresh = self.refactorized();
-        if fresh.is_nonsingular() || !was_nonsingular {
-            *self = fresh;
-            return Ok(());
-        }
+        let error = match self.refactorized(monitor) {
+            Ok(fresh) if fresh.is_nonsingular() || !was_nonsingular => {
+                *self = fresh;
+                return Ok(());
+            }
+            Ok(_) => Error::Input(format!("the new column {index} would make B singular")),
+            Err(stopped) => stopped,
+        };
         self.columns[index] = old;
         self.matrix.starts.pop();
         let entries = self.matrix.starts[self.matrix.columns()];
         self.matrix.indices.truncate(entries);
         self.matrix.values.truncate(entries);
         if update.is_some() {
-            *self = self.refactorized();
+            *self = self.refactorized(&mut ())?;
         }
-        Err(Error::Input(format!("the new column {index} would make B singular")))
+        Err(error)
     }
 
     /// Whether an update succeeded, or `None` if the factors were left alone.
@@ -182,8 +205,9 @@ impl SparseLu {
         })
     }
 
-    fn refactorized(&self) -> Self {
-        Self::factorize(nonzeros(&self.matrix, self.columns.iter().copied()), self.settings)
+    fn refactorized(&self, monitor: &mut dyn Monitor) -> Result<Self, Error> {
+        let matrix = nonzeros(&self.matrix, self.columns.iter().copied());
+        Self::factorize(matrix, self.settings, &Watch::new(monitor, f64::INFINITY))
     }
 
     fn is_nonsingular(&self) -> bool {
@@ -219,19 +243,25 @@ struct Attempt {
 }
 
 impl Attempt {
-    fn new((scales, scaled): (Scales, SparseMatrix), settings: &Settings) -> Self {
+    fn new(
+        (scales, scaled): (Scales, SparseMatrix),
+        settings: &Settings,
+        watch: &Watch,
+    ) -> Result<Self, Error> {
+        let go_on = &|_| watch.check().is_ok();
         let mut factors = Factors::default();
-        let mut rank = factors.factorize(&scaled, settings, &|_| true);
+        let mut rank = factors.factorize(&scaled, settings, go_on);
         let is_sound = |size| (DOUBTFUL_PIVOT..=GROWN_PIVOT).contains(&size);
         if settings.pivoting == Pivoting::Partial && !factors.pivot_sizes().all(is_sound) {
             rank = factors.factorize(
                 &scaled,
                 &Settings { pivoting: Pivoting::Rook, ..*settings },
-                &|_| true,
+                go_on,
             );
         }
+        watch.check().map_err(|_| Error::Input("the factorisation was stopped".into()))?;
         let smallest = factors.pivot_sizes().fold(f64::INFINITY, f64::min);
-        Self { scales, factors, rank, smallest }
+        Ok(Self { scales, factors, rank, smallest })
     }
 }
 

@@ -4,7 +4,23 @@ use std::borrow::Cow;
 
 use super::error::{Error, check_length};
 
-/// Limits on the variables and on the rows. An absent limit is infinite.
+/// Limits that cross by no more than this share of their size are one value, rounded two ways.
+const CROSSING: f64 = 1e-12;
+
+/// The limits, made equal if only rounding has crossed them.
+#[doc(hidden)]
+#[inline]
+pub fn uncrossed(lower: f64, upper: f64) -> (f64, f64) {
+    let gap = lower - upper;
+    if gap > 0.0 && gap.is_finite() && gap <= CROSSING * lower.abs().max(upper.abs()) {
+        let middle = upper + 0.5 * gap;
+        return (middle, middle);
+    }
+    (lower, upper)
+}
+
+/// Limits on the variables and on the rows. An absent limit is infinite, and two that cross by up
+/// to 1e-12 of their size are equal.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Bounds {
@@ -29,6 +45,23 @@ impl Bounds {
         }
     }
 
+    /// Whether some lower limit lies above its upper one.
+    pub(crate) fn cross(&self) -> bool {
+        let any = |lower: &[f64], upper: &[f64]| {
+            lower.iter().zip(upper).fold(false, |any, (low, high)| any | (low > high))
+        };
+        any(&self.lower, &self.upper) || any(&self.row_lower, &self.row_upper)
+    }
+
+    /// Makes equal the limits that only rounding has crossed.
+    #[doc(hidden)]
+    pub fn uncross(&mut self) {
+        let variables = self.lower.iter_mut().zip(&mut self.upper);
+        for (lower, upper) in variables.chain(self.row_lower.iter_mut().zip(&mut self.row_upper)) {
+            (*lower, *upper) = uncrossed(*lower, *upper);
+        }
+    }
+
     /// The limits of the variables and then of the rows, infinite from `infinity` on.
     pub(crate) fn stacked(&self, infinity: f64) -> impl Iterator<Item = (f64, f64)> + '_ {
         let lower = self.lower.iter().chain(&self.row_lower);
@@ -43,7 +76,7 @@ impl Bounds {
 
     /// The same, with none for the row that is the objective.
     pub(crate) fn effective(&self, infinity: f64, objective_row: Option<usize>) -> Vec<(f64, f64)> {
-        let mut limits: Vec<_> = self.stacked(infinity).collect();
+        let mut limits: Vec<_> = self.stacked(infinity).map(|(l, u)| uncrossed(l, u)).collect();
         if let Some(row) = objective_row.and_then(|row| limits.get_mut(self.lower.len() + row)) {
             *row = (f64::NEG_INFINITY, f64::INFINITY);
         }
@@ -88,6 +121,7 @@ fn check_pairs(
         return Ok(());
     }
     for (j, (&low, &high)) in lower.iter().zip(upper).enumerate() {
+        let (low, high) = uncrossed(low, high);
         if (low <= high && low < f64::INFINITY && high > f64::NEG_INFINITY) || ignored == Some(j) {
             continue;
         }

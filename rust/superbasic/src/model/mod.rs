@@ -17,7 +17,7 @@ mod solution;
 
 pub(crate) use bounds::check_limits;
 pub(crate) use bounds::is_unprintable;
-pub use bounds::{Bounds, Elastic, Names, printable};
+pub use bounds::{Bounds, Elastic, Names, printable, uncrossed};
 pub use error::Error;
 pub(crate) use error::{check_entries, check_finite, check_linear_part, check_point};
 pub use hessian::{Hessian, HessianOperator};

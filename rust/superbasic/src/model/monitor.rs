@@ -41,7 +41,7 @@ pub trait Monitor {
     #[doc(hidden)]
     fn note(&mut self, _note: &Note) {}
 
-    /// Shows a warning about a file: on standard error, by default.
+    /// Shows a warning: on standard error, by default.
     fn warn(&mut self, text: &str) {
         let _ = writeln!(std::io::stderr(), "warning: {text}");
     }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::error::{Error, check_finite, check_length, check_linear_part};
+use super::error::{Error, check_finite, check_length, check_linear_part, check_point};
 use super::{Bounds, Names, Signal};
 use crate::linalg::{Matrix, SparseMatrix};
 
@@ -66,11 +66,19 @@ pub struct NonlinearProgram {
     /// How usrfun gives derivatives.
     pub derivatives: Derivatives,
     /// The (row, column) of each entry of usrfun's Jacobian, each at most once. `None` means
-    /// all of them, row after row. A row with no entry is linear: usrfun's value there is not
-    /// used, and the row holds whenever usrfun is called.
+    /// all of them, row after row. A row with no entry is linear: the row holds whenever
+    /// usrfun is called, and a nonzero that usrfun gives for it is not used, and draws a warning.
+    /// If the row has no entry in A either, a value outside its bounds at the answer ends the
+    /// solve with [`Status::BadDerivatives`](super::Status::BadDerivatives).
     pub pattern: Option<Vec<(usize, usize)>>,
     /// For each entry of the pattern, whether the solver must estimate it.
     pub unknown: Option<Vec<bool>>,
+    /// For each row outside the pattern, the constant that usrfun gives for it, which the bounds
+    /// already allow for. An answer that rests on a row where usrfun gives something else is
+    /// withdrawn. NaN leaves a row unchecked.
+    pub linear_offsets: Option<Vec<f64>>,
+    /// For each variable, the absolute step of differences, in place of the options' intervals.
+    pub difference_steps: Option<Vec<f64>>,
     /// A. It has one row for each function, and may overlap the pattern.
     pub matrix: Matrix,
     /// The row to minimise, whose bounds are ignored. `None` asks for a feasible point.
@@ -106,6 +114,8 @@ impl NonlinearProgram {
             derivatives,
             pattern: None,
             unknown: None,
+            linear_offsets: None,
+            difference_steps: None,
             matrix: SparseMatrix::zeros(rows, x0.len()).into(),
             objective_row: Some(0),
             bounds: Bounds::free(x0.len(), rows),
@@ -173,6 +183,12 @@ impl NonlinearProgram {
         }
         if let Some(unknown) = &self.unknown {
             check_length("unknown", unknown.len(), self.jacobian_entries(), "Jacobian entries")?;
+        }
+        if let Some(offsets) = &self.linear_offsets {
+            check_length("linear_offsets", offsets.len(), m, "rows")?;
+        }
+        if let Some(steps) = &self.difference_steps {
+            check_point("difference_steps", steps, n)?;
         }
         self.names.validate(n, m)
     }

@@ -295,6 +295,8 @@ options! {
     print_file: Option<PathBuf> = None, ANY;
     /// A file for a brief log.
     summary_file: Option<PathBuf> = None, ANY;
+    /// Whether the print file and the summary file keep what they already hold.
+    append_logs: bool = false, ANY;
     /// A file for the table of rows and columns, with every digit.
     solution_file: Option<PathBuf> = None, ANY;
     /// Whether the log ends with that table. Automatic: in a print file, or from print level 10.

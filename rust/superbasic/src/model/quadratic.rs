@@ -81,6 +81,15 @@ impl QuadraticProgram {
         self.matrix.rows()
     }
 
+    /// The problem as the methods need it, with no limits that rounding has crossed.
+    pub(crate) fn uncrossed(&self) -> Cow<'_, Self> {
+        let mut problem = Cow::Borrowed(self);
+        if self.bounds.cross() {
+            problem.to_mut().bounds.uncross();
+        }
+        problem
+    }
+
     /// Checks shapes and values. Every solve does this first.
     pub fn validate(&self) -> Result<(), Error> {
         let (n, m) = (self.variables(), self.rows());

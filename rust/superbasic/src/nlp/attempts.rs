@@ -1,6 +1,6 @@
 //! A solve from end to end: the first point, the major iterations, and second chances.
 
-use super::problem::{Accuracy, Evaluator, Fault, Point, Sizes, Structure};
+use super::problem::{Accuracy, Evaluator, Fault, Point, Sizes, Structure, without_blank_limits};
 use super::sqp::convergence::Convergence;
 use super::sqp::major::{Arrival, Majors};
 use super::sqp::memory::Memory;
@@ -50,11 +50,12 @@ impl NonlinearSolver {
     /// Solves from `start`, or else hot from where the last solve ended. Bounds are read afresh.
     pub fn solve(
         &mut self,
-        problem: &NonlinearProgram,
+        stated: &NonlinearProgram,
         options: &Options,
         start: Option<&Start>,
         watch: &mut Watch,
     ) -> Solution {
+        let problem = &*without_blank_limits(stated, &self.memory.structure);
         self.memory.structure.load(problem, options);
         let mut run = Run::new(self.memory.subproblem.program(), options, watch);
         run.limit = options.iterations_limit.unwrap_or(usize::MAX);
@@ -65,6 +66,8 @@ impl NonlinearSolver {
         let mut attempts =
             Attempts { memory: &mut self.memory, evaluator, convergence, run, problem };
         let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
+        let Attempts { memory, evaluator, run, .. } = &mut attempts;
+        evaluator.review_unlisted(stated, &memory.structure, &mut solution, run.watch);
         (solution.evaluations, solution.iterations) =
             (attempts.evaluator.count(), attempts.run.iterations);
         solution.clear_free_multipliers();

@@ -66,6 +66,10 @@ impl<'a> Watch<'a> {
         self.monitor.borrow().wants_notes()
     }
 
+    pub fn warn(&self, text: &str) {
+        self.monitor.borrow_mut().warn(text);
+    }
+
     /// Makes a note, if the monitor wants it.
     pub fn note(&self, note: impl FnOnce() -> Note) {
         if self.wants_notes() {

@@ -42,6 +42,7 @@ pub fn solve_qp_with(
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
     qp::validate(problem, options)?;
+    let problem = &*problem.uncrossed();
     solve_once(
         monitor,
         options,

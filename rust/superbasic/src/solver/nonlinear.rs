@@ -27,6 +27,9 @@ pub(super) fn select<'a>(
     options: &Options,
 ) -> Cow<'a, NonlinearProgram> {
     let mut selected = Cow::Borrowed(problem);
+    if problem.bounds.cross() {
+        selected.to_mut().bounds.uncross();
+    }
     if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
         selected.to_mut().maximize = maximize;
     }

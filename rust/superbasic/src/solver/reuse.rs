@@ -75,6 +75,7 @@ impl<'a> Update<'a> {
         copy(self.upper, &mut bounds.upper);
         copy(self.row_lower, &mut bounds.row_lower);
         copy(self.row_upper, &mut bounds.row_upper);
+        bounds.uncross();
         self.matrix.into_iter().for_each(|new| matrix.assign(new));
         *constant = self.constant.unwrap_or(*constant);
     }
@@ -110,9 +111,12 @@ impl Solver {
     /// Checks a problem of either class, and takes it over. A basis file is read now, for the
     /// first solve, and the logs of all solves follow one another in their files.
     pub fn new(problem: impl Into<Problem>, options: Options) -> Result<Self, Error> {
-        let problem = problem.into();
-        match &problem {
-            Problem::Quadratic(problem) => qp::validate(problem, &options)?,
+        let mut problem = problem.into();
+        match &mut problem {
+            Problem::Quadratic(problem) => {
+                qp::validate(problem, &options)?;
+                problem.bounds.uncross();
+            }
             Problem::Nonlinear(problem) => nonlinear::validate(problem, &options)?,
         }
         let solution = Solution::blank();

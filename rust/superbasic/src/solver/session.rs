@@ -117,7 +117,7 @@ impl Session {
             session.running =
                 paths.filter(|path| save::replaced(path).is_some()).cloned().collect();
         }
-        let create = |path: &PathBuf| save::open_log(path);
+        let create = |path: &PathBuf| save::open_log(path, options.append_logs);
         session.print_file = options.print_file.as_ref().map(create).transpose()?;
         session.summary_file = options.summary_file.as_ref().map(create).transpose()?;
         Ok(session)
@@ -280,6 +280,10 @@ impl Monitor for Scribe<'_> {
     fn poll(&mut self) -> Result<(), Signal> {
         self.logs.iter_mut().for_each(Log::poll);
         self.monitor.poll()
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.monitor.warn(text);
     }
 
     fn wants_notes(&self) -> bool {

@@ -86,6 +86,7 @@ fn check_limits(
     name: &str,
     line: usize,
 ) -> Result<(f64, f64), Fault> {
+    let (lower, upper) = crate::model::uncrossed(lower, upper);
     if lower <= upper && lower < INF && upper > -INF {
         return Ok((lower, upper));
     }

@@ -19,6 +19,7 @@ const FULL_PRECISION: usize = 16;
 /// The text of a problem. Blanks in names become underscores if the fixed layout cannot hold it.
 pub(crate) fn render(problem: &QuadraticProgram) -> Result<String, Error> {
     problem.validate()?;
+    let problem = &*problem.uncrossed();
     let hessian = problem.hessian.as_ref().map(explicit).transpose()?;
     let labels = Labels::new(problem, " ")?;
     let page = Page::write(problem, hessian.as_deref(), &labels);

@@ -14,6 +14,7 @@ mod operators;
 mod quadratic;
 mod segments;
 mod source;
+mod suffix;
 mod tape;
 #[cfg(test)]
 mod tests;

@@ -4,11 +4,12 @@ use super::expression::{BYTES_PER_TERM, Expressions};
 use super::graph::{Graph, Term};
 use super::header::{Header, NO_COMPLEMENTARITY, NO_IMPORTS, NO_LOGIC};
 use super::source::Source;
+use super::suffix;
 use crate::formats::content::Content;
 use crate::formats::doubts::Doubts;
 use crate::formats::memory::Memory;
 use crate::formats::text::quoted;
-use crate::model::{Bounds, Error};
+use crate::model::{Bounds, Error, uncrossed};
 
 /// The most memory for a variable, a function or a defined variable.
 const BYTES_PER_ITEM: usize = 200;
@@ -44,6 +45,7 @@ struct Reader<'a> {
     maximize: bool,
     x0: Option<Vec<f64>>,
     multipliers: Option<Vec<f64>>,
+    relax_integers: bool,
 }
 
 pub(super) fn read(
@@ -74,6 +76,7 @@ pub(super) fn read(
         maximize: false,
         x0: None,
         multipliers: None,
+        relax_integers,
         header,
     };
     while reader.source.advance()? {
@@ -131,7 +134,11 @@ impl Reader<'_> {
                     source.integer()?;
                 }
             }
-            b'S' => skip_suffix(source)?,
+            b'S' => {
+                if let Some(warning) = suffix::read(source, self.relax_integers)? {
+                    self.doubts.note("suffix", place, || warning);
+                }
+            }
             b'F' => return Err(source.error(NO_IMPORTS)),
             b'L' => return Err(source.error(NO_LOGIC)),
             key => {
@@ -253,26 +260,11 @@ fn limits(source: &mut Source, count: usize) -> Result<(Vec<f64>, Vec<f64>), Err
             b'5' => return Err(source.error(NO_COMPLEMENTARITY)),
             _ => return Err(source.error("expected a kind of bound, from 0 to 4")),
         };
+        let (lower, upper) = uncrossed(lower, upper);
         if lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY {
             return Ok((lower, upper));
         }
         Err(source.error(format_args!("no value lies from {lower} up to {upper}")))
     };
     (0..count).map(limit).collect()
-}
-
-fn skip_suffix(source: &mut Source) -> Result<(), Error> {
-    const REAL_VALUES: i64 = 4;
-    let (kind, count) = (source.integer()?, source.count("values")?);
-    source.skip_name()?;
-    for _ in 0..count {
-        source.record()?;
-        source.integer()?;
-        if kind & REAL_VALUES == 0 {
-            source.integer()?;
-        } else {
-            source.real()?;
-        }
-    }
-    Ok(())
 }

@@ -195,14 +195,15 @@ impl<'a> Source<'a> {
             .ok_or_else(|| self.error(format_args!("a file cannot hold {count} {what}")))
     }
 
-    /// Passes over a name that ends its record.
-    pub fn skip_name(&mut self) -> Result<(), Error> {
-        if self.encoding != Encoding::Text {
-            let length = self.count("letters of a name")?;
-            if self.skip(length)? < length {
-                return Err(self.cut_short());
-            }
+    /// A name that ends its record, or the start of a long one.
+    pub fn name(&mut self) -> Result<String, Error> {
+        const LONGEST: usize = 64;
+        if self.encoding == Encoding::Text {
+            return self.word("a name", |word| Some(word.chars().take(LONGEST).collect()));
         }
-        Ok(())
+        let length = self.count("letters of a name")?;
+        let letters = (0..length.min(LONGEST)).map(|_| self.character().map(char::from));
+        let (name, rest) = (letters.collect::<Result<_, _>>()?, length.saturating_sub(LONGEST));
+        if self.skip(rest)? < rest { Err(self.cut_short()) } else { Ok(name) }
     }
 }

@@ -12,6 +12,9 @@ use crate::program::{Stop, Watch};
 /// How often a group's steps are changed when usrfun is undefined at one of its points.
 const RETRIES: i32 = 6;
 
+/// With a given step below this share of a variable's size, a higher order would gain nothing.
+const SHORTEST_REFINING_STEP: f64 = 1e-8;
+
 /// The order of the difference formula. Each takes twice the calls of the last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::nlp) enum Accuracy {
@@ -72,6 +75,8 @@ pub(super) struct Differences {
     values: Vec<Vec<f64>>,
     /// The step of each column, and whether it has room on both sides.
     steps: Vec<(f64, bool)>,
+    /// The absolute steps that the problem asks for.
+    given_steps: Option<Vec<f64>>,
 }
 
 impl Differences {
@@ -108,6 +113,7 @@ impl Differences {
             points: Vec::new(),
             values: Vec::new(),
             steps: vec![(0.0, false); n],
+            given_steps: problem.difference_steps.clone(),
         }
     }
 
@@ -167,7 +173,12 @@ impl Differences {
         let (interval, share) = setting.accuracy.interval(setting.options);
         let Structure { lower, upper, .. } = setting.structure;
         for &j in &self.groups[group] {
-            let step = interval * (setting.sizes[j] + x[j].abs()) * 0.3f64.powi(retry);
+            let given = self.given_steps.as_ref().map(|steps| steps[j].abs());
+            let step = match given.filter(|step| x[j] + step != x[j]) {
+                Some(step) if setting.accuracy == Accuracy::Forward => step,
+                Some(step) => step.max(SHORTEST_REFINING_STEP * setting.sizes[j]),
+                None => interval * (setting.sizes[j] + x[j].abs()),
+            } * 0.3f64.powi(retry);
             let (below, above) = (share * (x[j] - lower[j]), share * (upper[j] - x[j]));
             let two_sided = retry == 0 && below.min(above) >= step;
             let downward = if below.min(above) >= step { retry % 2 == 1 } else { below > above };
@@ -187,7 +198,7 @@ impl Differences {
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
     ) -> Result<(), Signal> {
-        let Self { wanted, groups, rows, points, values, steps } = self;
+        let Self { wanted, groups, rows, points, values, steps, .. } = self;
         let moves = |group: usize| {
             groups[group].iter().map(|&j| (j, steps[j])).filter(|(_, step)| step.0 != 0.0)
         };

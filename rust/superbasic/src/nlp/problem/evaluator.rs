@@ -5,7 +5,7 @@ use super::structure::{Point, Structure};
 use super::usrfun::{Samples, Usrfun};
 use super::verify::{self, Fault};
 use crate::linalg::kernels::axpy;
-use crate::model::{Derivatives, NonlinearProgram, Options, Signal};
+use crate::model::{Derivatives, NonlinearProgram, Options, Signal, Solution, Status};
 use crate::program::{Stop, Watch};
 
 pub(in crate::nlp) struct Evaluator<'a> {
@@ -114,6 +114,27 @@ impl<'a> Evaluator<'a> {
             point.jacobian.values[slot] += derivative;
         }
         Ok(())
+    }
+
+    /// Holds what usrfun gave for the rows outside its pattern against a finished solve, with the
+    /// limits as they were `stated`.
+    pub fn review_unlisted(
+        &mut self,
+        stated: &NonlinearProgram,
+        structure: &Structure,
+        solution: &mut Solution,
+        watch: &Watch,
+    ) {
+        let Self { problem, options, usrfun, samples, .. } = self;
+        let seen = usrfun.first_stray;
+        if seen.is_none() && stated.linear_offsets.is_none() && stated.bounds == problem.bounds {
+            return;
+        }
+        let may_call = !matches!(solution.status, Status::Stopped | Status::TimeLimit);
+        let sample = (may_call && solution.objective.is_finite())
+            .then(|| samples.sample(usrfun, &solution.x).ok().filter(|sample| !sample.undefined));
+        let at_answer = sample.flatten().map(|sample| &sample.strays[..]);
+        super::unlisted::review((stated, structure, options), seen, at_answer, solution, watch);
     }
 
     /// Checks the given derivatives at an evaluated point: one by one in the rows that the verify

@@ -5,6 +5,7 @@ mod evaluator;
 mod pattern;
 mod sizes;
 mod structure;
+mod unlisted;
 mod usrfun;
 mod verify;
 
@@ -13,4 +14,5 @@ pub(super) use evaluator::Evaluator;
 pub use pattern::{JacobianEntry, find_pattern};
 pub(super) use sizes::Sizes;
 pub(super) use structure::{Point, Structure};
+pub(super) use unlisted::without_blank_limits;
 pub(super) use verify::Fault;

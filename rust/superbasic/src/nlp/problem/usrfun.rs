@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::differences::Accuracy;
+use super::unlisted::Stray;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Derivatives, Functions, NonlinearProgram, Signal};
 
@@ -22,6 +23,8 @@ pub(super) struct Sample {
     /// How the others were estimated, if they have been.
     pub estimated: Option<Accuracy>,
     pub undefined: bool,
+    /// The nonzeros that were taken out of `values`, since their rows are not used.
+    pub strays: Vec<Stray>,
 }
 
 pub(super) struct Usrfun {
@@ -34,6 +37,9 @@ pub(super) struct Usrfun {
     entries: usize,
     /// Calls for values.
     pub count: usize,
+    /// The nonzeros in rows that are not used: those of the latest call, and the first of all.
+    strays: Vec<Stray>,
+    pub first_stray: Option<Stray>,
 }
 
 impl Usrfun {
@@ -46,6 +52,8 @@ impl Usrfun {
             unknown: flags.filter(|(_, flag)| **flag).map(|(k, _)| k).collect(),
             entries: problem.jacobian_entries(),
             count: 0,
+            strays: Vec::new(),
+            first_stray: None,
         }
     }
 
@@ -91,11 +99,11 @@ impl Usrfun {
         )?;
         let mut size = 0.0;
         if let Some(values) = values {
-            values
-                .iter_mut()
-                .zip(&self.used)
-                .filter(|(_, used)| !**used)
-                .for_each(|(value, _)| *value = 0.0);
+            let unused =
+                values.iter_mut().enumerate().filter(|(i, v)| !self.used[*i] && **v != 0.0);
+            self.strays.clear();
+            self.strays.extend(unused.map(|(i, value)| (i, std::mem::take(value))));
+            self.first_stray = self.first_stray.or(self.strays.first().copied());
             size += max_norm(values);
         }
         if let Some(derivatives) = derivatives {
@@ -134,6 +142,7 @@ impl Samples {
             Err(Signal::Stop) => return Err(Signal::Stop),
             outcome => outcome.is_err(),
         };
+        sample.strays.clone_from(&usrfun.strays);
         self.0.push_front(sample);
         Ok(&mut self.0[0])
     }

@@ -1,0 +1,93 @@
+"""Calls that would go on for long can be ended, and what callbacks return is kept safe."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import sparse
+
+import superbasic as sb
+
+
+def assert_heeds_ctrl_c(call):
+    # Python swallows an interrupt that lands in the finaliser of some earlier test's garbage.
+    gc.collect()
+    timer, began = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]), time.process_time()
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            call()
+    finally:
+        timer.cancel()
+    assert time.process_time() - began < 1.1
+
+
+def scattered(n):
+    random = np.random.default_rng(0)
+    places = random.integers(0, n, 5 * n), np.repeat(np.arange(n), 5)
+    return sparse.csc_array((random.normal(size=5 * n), places), (n, n)) + sparse.eye(n)
+
+
+def test_a_factorisation(ctrl_c):
+    B = scattered(20_000)
+    assert_heeds_ctrl_c(lambda: sb.SparseLU(B))
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")
+def test_a_file_that_does_not_end(ctrl_c, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe.mps")
+    with open(pipe, "r+b", buffering=0):
+        assert_heeds_ctrl_c(lambda: sb.read(pipe))
+
+
+def test_solve_many_ends_with_its_executor():
+    pool = ThreadPoolExecutor(1)
+
+    def usrfun(x):
+        time.sleep(0.005)
+        pool.shutdown(wait=False, cancel_futures=True)
+        return [(x[0] - 1) ** 2]
+
+    with pytest.warns(RuntimeWarning, match="3 of 4"):
+        first, *rest = sb.solve_many([sb.NonlinearProgram(usrfun, [0.0])] * 4, executor=pool)
+    assert first.success and all(isinstance(e, (CancelledError, RuntimeError)) for e in rest)
+
+
+NESTINGS = {
+    "callback": lambda inner: sb.solve_lp([-1], [[1]], row_upper=1, callback=lambda _: inner()),
+    "usrfun": lambda inner: sb.solve_nlp(lambda x: inner(), [0.0]),
+    "product": lambda inner: sb.Solver(sb.QuadraticProgram(lambda x: inner(), [1])).solve(),
+    "pattern": lambda inner: sb.find_pattern(lambda x: inner(), [0.0]),
+}
+
+
+@pytest.mark.parametrize("way", NESTINGS)
+def test_solves_nest_to_the_stated_depth(way):
+    levels = []
+
+    def deeper():
+        levels.append(None)
+        NESTINGS[way](deeper)
+
+    with pytest.raises(RecursionError, match="more than 50 deep"):
+        deeper()
+    assert len(levels) == 51 and sb.solve_lp([1], lower=0).success
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_an_executor_may_reuse_its_output(together):
+    out = np.zeros(1)
+
+    def usrfun(x):
+        out[0] = np.sum((x - [1, 2, 3]) ** 2)
+        return (out, np.zeros(3)) if together else out
+
+    keywords = {"jacobian": True, "unknown": [True] * 3} if together else {}
+    with ThreadPoolExecutor(1) as pool:
+        assert sb.solve_nlp(usrfun, [0, 0, 0], executor=pool, **keywords).x == approx([1, 2, 3])

@@ -10,13 +10,14 @@ import numpy as np
 
 from ._base.display import summary
 from ._base.solve import solve_nlp
-from ._base.types import Undefined, Vector
+from ._base.types import Advising, Undefined, Vector
 from ._core import Result
 from ._extras import extra
 
 with extra("openmdao"):
     from openmdao.core.analysis_error import AnalysisError
     from openmdao.core.driver import Driver, RecordingDebugging
+    from openmdao.core.total_jac import _TotalJacInfo
     from scipy import sparse
 
 __all__ = ["SuperbasicDriver"]
@@ -46,25 +47,35 @@ def _undefined_on_failure() -> Iterator[None]:
         raise Undefined from error
 
 
+def _falling(driver: Any, kind: str) -> dict[str, Any]:
+    """Which entries the autoscaler reverses. It is asked, as it need not use the given scalers."""
+    vector, scale = driver._vectors[kind], getattr(driver._autoscaler, f"apply_{kind}_scaling")
+    kept, images = (vector.asarray().copy(), vector.driver_scaling), []
+    for value in (0.0, 1.0):
+        vector.set_data(np.full_like(kept[0], value), driver_scaling=False)
+        scale(vector)
+        images.append({name: np.ravel(vector[name]).copy() for name in vector})
+    vector.set_data(kept[0], driver_scaling=kept[1])
+    return {name: images[1][name] < at_zero for name, at_zero in images[0].items()}
+
+
 def _bounds(driver: Any, kind: str, values: dict[str, Any]) -> tuple[Vector, Vector]:
     """The scaled bounds of the design variables or constraints that have these values."""
     scaled = driver._autoscaler.get_bounds_scaling(kind)
-    declared = driver._cons if kind == "constraint" else driver._designvars
-    lower, upper = {}, {}
+    falling, lower, upper = _falling(driver, kind), {}, {}
     for name, value in values.items():
         given, size = scaled[name], np.size(value)
         low, high = (given.lower, given.upper) if given.equals is None else [given.equals] * 2
         low = np.broadcast_to(-np.inf if low is None else low, size)
         high = np.broadcast_to(np.inf if high is None else high, size)
         # A negative scaler turns an inequality round, but OpenMDAO leaves each bound in its place.
-        scaler = declared[name]["total_scaler"]
-        turned = np.ravel(1.0 if scaler is None else scaler) < 0
+        turned = falling[name]
         lower[name] = np.where(turned, np.where(np.isinf(high), -np.inf, high), low)
         upper[name] = np.where(turned, np.where(np.isinf(low), np.inf, low), high)
     return _stacked(lower, values), _stacked(upper, values)
 
 
-class _Model:
+class _Model(Advising):
     """The model as a nonlinear program, in the driver's scaling.
 
     The rows are the objective, the nonlinear constraints and then the linear ones.
@@ -80,6 +91,7 @@ class _Model:
         self.x: Vector | None = None
         self.outputs = self.system._outputs.asarray(copy=True)
         self.pattern = (np.empty(0, np.intp), np.empty(0, np.intp))
+        self.A: Any = None
 
     def move_to(self, x: Vector) -> None:
         """Runs and records the model, unless it is there already. May raise AnalysisError."""
@@ -105,19 +117,33 @@ class _Model:
         if np.isfinite(_stacked(self.values, self.values)).all():
             self.x, self.outputs = x.copy(), self.system._outputs.asarray(copy=True)
 
-    def totals(self, of: list[str]) -> Any:
-        return self.driver._compute_totals(of=of, wrt=self.variables, return_format="array")
+    def prepare_totals(self, of: list[str]) -> Any:
+        """What computes these total derivatives, in the driver's units and scaling."""
+        driver = self.driver
+        totals = _TotalJacInfo(
+            driver._problem(),
+            of,
+            self.variables,
+            "array",
+            approx=self.system._owns_approx_jac,
+            debug_print="totals" in driver.options["debug_print"],
+        )
+        # By itself OpenMDAO converts units only for its default choice of rows and columns.
+        totals._identify_unit_active_vars()
+        return totals
 
-    def usrfun(self, x: Vector) -> Vector:
+    def __call__(self, x: Vector) -> Vector:
         with _undefined_on_failure():
             self.move_to(x)
-        in_matrix = np.zeros_like(_stacked(self.values, self.linear))
-        return np.concatenate([_stacked(self.values, self.nonlinear), in_matrix])
+        values: Vector = _stacked(self.values, self.nonlinear + self.linear) - self.A @ x
+        return values
 
     def jacobian(self, x: Vector) -> Any:
         with _undefined_on_failure():
             self.move_to(x)
-            return self.totals(self.nonlinear)[self.pattern]
+            if self.driver._total_jac is None:
+                self.driver._total_jac = self.prepare_totals(self.nonlinear)
+            return self.driver._compute_totals()[self.pattern]
 
     def find_pattern(self, shape: tuple[int, int]) -> None:
         """Takes the sparsity of the total coloring, if one was asked for."""
@@ -143,12 +169,15 @@ class _Model:
         shape = len(_stacked(self.values, self.nonlinear)), len(x0)
         A, constants = sparse.csr_array(shape), np.zeros(shape[0])
         if self.linear:
-            linear = sparse.csr_array(self.totals(self.linear))
+            linear = sparse.csr_array(self.prepare_totals(self.linear).compute_totals())
             A = sparse.vstack([A, linear])
             constants = np.append(constants, _stacked(self.values, self.linear) - linear @ x0)
+            # The solver holds its answer against the model's own values of these rows.
+            self._linear_offsets = constants
+        self.A = A
         self.find_pattern(shape)
         return {
-            "usrfun": self.usrfun,
+            "usrfun": self,
             "x0": x0,
             "jacobian": self.jacobian,
             "pattern": self.pattern,

@@ -5,6 +5,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from dymos.examples.brachistochrone.brachistochrone_ode import BrachistochroneODE
+from openmdao.drivers.autoscalers.bounds_autoscaler import BoundsAutoscaler
 from openmdao.test_suite.components.sellar_feature import SellarMDA
 from pytest import approx
 
@@ -180,3 +181,51 @@ def test_brachistochrone_with_sparse_totals(monkeypatch):
     assert time == approx(1.8016, abs=1e-3)
     assert time == approx(brachistochrone(slsqp()), abs=1e-5)
     assert len(given["pattern"][0]) < 0.15 * np.prod(given["A"].shape)
+
+
+def in_units(driver, seed, plain=False):
+    """One problem, stated in random units and scalings unless it is `plain`."""
+    random = np.random.default_rng(seed)
+
+    def stated(units, **limits):
+        unit = units[0] if plain else random.choice(units)
+        limits = {k: om.convert_units(np.array(v), units[0], unit) for k, v in limits.items()}
+        scalings = [{}, {"scaler": -2.0}, {"ref0": 3.0, "ref": 1.0}, {"scaler": 0.5, "adder": 1.0}]
+        return limits | ({} if plain else {"units": str(unit), **random.choice(scalings)})
+
+    problem, lengths = om.Problem(driver=driver, reports=False), ["m", "cm", "ft"]
+    if not plain and seed % 2:
+        driver.autoscaler = BoundsAutoscaler()
+    pair, metres = {"val": np.full(2, 0.5), "units": "m"}, {"units": "m"}
+    equations = ["f = sum((x - 3)**2) + (t - 9)**2", "g = 2*x + t", "h = x[0]*x[1]", "k = t + x[1]"]
+    parts = om.ExecComp(equations, x=pair, g=pair, h=metres, t={"units": "degC"}, k=metres)
+    model = problem.model
+    model.add_subsystem("parts", parts, promotes=["*"])
+    model.add_design_var("x", **stated(lengths, lower=[-1.0, -1], upper=[4.0, 5]))
+    model.add_design_var("t", **stated(["degC", "degF", "K"], lower=-5.0, upper=20.0))
+    model.add_objective("f")
+    model.add_constraint("g", indices=[0], linear=True, **stated(lengths, upper=7.0))
+    model.add_constraint(
+        "g", alias="second", indices=[1], linear=True, **stated(lengths, lower=1.0)
+    )
+    model.add_constraint("h", **stated(lengths, upper=0.5))
+    model.add_constraint("k", linear=True, **stated(lengths, equals=8.0))
+    if not plain and seed % 3 == 0:
+        model.approx_totals(method="cs")
+    assert problem.setup(force_alloc_complex=True).run_driver().success
+    return np.append(problem["x"], problem["t"])
+
+
+def test_units_and_autoscalers_leave_the_answer_alone():
+    answer = in_units(slsqp(), 0, plain=True)
+    for seed in range(8):
+        assert in_units(ours(), seed) == approx(answer, abs=1e-3), seed
+
+
+def test_a_constraint_that_is_wrongly_called_linear():
+    problem = small(ours(), "f = (x - 5)**2", "g = x**2", start=0.5)
+    problem.model.add_design_var("x")
+    problem.model.add_constraint("g", upper=4, linear=True)
+    with pytest.warns(UserWarning, match="taken for linear"):
+        assert not problem.setup().run_driver().success
+    assert problem.driver.solution.status == "bad_derivatives"

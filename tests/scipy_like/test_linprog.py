@@ -76,9 +76,33 @@ def test_an_option_without_a_counterpart_warns():
         ({"A_eq": [[1, 1]], "b_eq": [np.inf]}, r"b_eq\[0\] is inf"),
         ({"bounds": [(0, 1)] * 3}, "bounds has shape"),
         ({"method": "newton"}, "method"),
-        ({"options": {"maxitr": 3}}, "maxitr"),
+        ({"options": {"scale_option": 9}}, "scale_option"),
     ],
 )
 def test_bad_input(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sb.linprog([1, 1], **arguments)
+
+
+@pytest.mark.parametrize(
+    ("method", "keywords"),
+    [
+        ("highs", {"options": {"maxitr": 3}}),
+        ("highs", {"options": {"primal_feasibility_tolerance": -1}}),
+        ("highs", {"options": {"time_limit": -1}}),
+        ("highs-ds", {"integrality": 1}),
+        ("interior-point", {"options": {"sparse": True, "beta": 0.2, "disp": 0}}),
+        ("revised simplex", {"options": {"pivot": "bland"}, "x0": [[0.5]]}),
+        ("simplex", {"options": {"bland": True, "autoscale": True, "rr": False}}),
+    ],
+)
+def test_what_scipy_lets_pass_only_warns(method, keywords):
+    with pytest.warns(optimize.OptimizeWarning) as said:
+        assert sb.linprog([1], bounds=(0.5, 2), method=method, **keywords).x == [0.5]
+    assert said[0].filename == __file__
+
+
+@pytest.mark.parametrize(("size", "gap"), [(1, 1e-16), (1, 1e-9), (1, 1e-6), (0, 1e-17)])
+def test_bounds_that_cross_are_judged_as_by_scipy(size, gap):
+    given = ([-1, -2], [[1, 1]], [4], None, None, [(size + gap, size), (0, 3)])
+    assert sb.linprog(*given).status == optimize.linprog(*given).status

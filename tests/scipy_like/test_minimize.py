@@ -131,9 +131,106 @@ def test_workers_take_the_differences():
         ({"constraints": {"type": "less", "fun": sum}}, r"constraints\[0\]"),
         ({"constraints": LinearConstraint(np.ones((1, 3)))}, "3 columns"),
         ({"jac": lambda x: np.ones(3)}, "jac of fun"),
-        ({"options": {"maxitre": 3}}, "maxitre"),
+        ({"options": {"time_limit": -1}}, "time_limit"),
+        ({"options": {"eps": [1, 2, 3]}}, "eps"),
     ],
 )
 def test_bad_input_is_named(keywords, cause):
     with pytest.raises(ValueError, match=cause):
         sb.minimize(rosen, [0.0, 0], **keywords)
+
+
+@pytest.mark.parametrize(
+    ("options", "steps"),
+    [
+        ({"eps": 1e-3}, [1e-3, 1e-3]),
+        ({"eps": np.array([1e-4, 1e-2])}, [1e-4, 1e-2]),
+        ({"finite_diff_rel_step": [1e-4, 1e-5]}, [1e-4, 1e-2]),
+    ],
+)
+def test_steps_are_those_asked_for(options, steps):
+    points, x0 = [], np.array([0.5, 1000])
+    result = minimize(lambda x: points.append(x) or distance(x), x0, options=options)
+    assert np.array(points[1:3]) - x0 == approx(np.diag(steps))
+    assert result.success and result.x == approx([1, 2.5], abs=1e-4)
+
+
+def test_long_steps_see_past_rounded_values():
+    def rounded(x):
+        return np.sum(np.abs(np.round(x, 2) - [0.7, 500.2]) ** 2.5)
+
+    assert sb.minimize(rounded, [0.0, 499], options={"eps": 0.02}).fun < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:Equality and inequality")
+def test_a_constraint_of_both_kinds_has_slsqps_order_of_multipliers():
+    constraints = [
+        NonlinearConstraint(lambda x: x[:3], [1, 3, -5], [4, 3, -2]),
+        LinearConstraint([[0, 0, 0, 1, 0]], 0.5, 9),
+        {"type": "eq", "fun": lambda x: x[4] - 4},
+    ]
+    given = {"fun": lambda x: x @ x, "x0": np.full(5, 2.0), "constraints": constraints}
+    theirs = optimize.minimize(**given, method="SLSQP", tol=1e-12)
+    assert minimize(**given).multipliers == approx(theirs.multipliers, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"bounds": [(np.nan, 0.5), (None, np.nan)]},
+        {"bounds": Bounds([np.nan, 0], [0.5, np.inf], keep_feasible=True)},
+        {"bounds": [(0.5, 0.5), (2, 2)]},
+        {"options": {"maxiter": 50.5, "ftol": 0.0}},
+        {"constraints": {"type": "eq", "fun": lambda x: x.sum() - 1, "jac": lambda x: 1.0}},
+        {"constraints": NonlinearConstraint(sum, 0.1 + 0.2, 0.3)},
+    ],
+)
+def test_what_slsqp_takes(keywords):
+    theirs = optimize.minimize(distance, [0.0, 0], method="SLSQP", **keywords)
+    ours = minimize(distance, [0.0, 0], **keywords)
+    assert ours.success and ours.x == approx(theirs.x, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "name"),
+    [
+        ({"options": {"xtol": 1e-8}}, "xtol"),
+        ({"options": {"max_iter": 1}}, "max_iter"),
+        ({"options": {"initial_simplex": np.eye(2)}}, "initial_simplex"),
+        ({"jac": "4-point"}, "4-point"),
+        ({"constraints": NonlinearConstraint(sum, -9, 9, keep_feasible=True)}, "keep_feasible"),
+        ({"constraints": LinearConstraint([1, 1], -9, 9, keep_feasible=True)}, "keep_feasible"),
+        ({"constraints": NonlinearConstraint(sum, -9, 9, finite_diff_rel_step=0.1)}, "rel_step"),
+    ],
+)
+def test_what_slsqp_ignores_draws_one_warning(keywords, name):
+    with pytest.warns(optimize.OptimizeWarning, match=name) as said:
+        assert sb.minimize(distance, [0.0, 0], **keywords).success
+    assert [warning.filename for warning in said] == [__file__]
+
+
+@pytest.mark.parametrize("rule", [LinearConstraint([1, 1], 2, 1), NonlinearConstraint(sum, 2, 1)])
+def test_limits_that_cross_are_infeasible(rule):
+    assert minimize(distance, [0.0, 0], constraints=rule).status == 4
+
+
+def test_differences_tell_nothing_of_a_fixed_variable():
+    found = minimize(distance, [0.0, 0], bounds=[(3, 3), (0, 2)])
+    assert found.jac == approx([np.nan, -1], abs=1e-4, nan_ok=True)
+    assert np.isnan(found.bound_multipliers[0])
+
+
+def test_functions_may_share_an_array_for_their_gradients():
+    shared = np.zeros(2)
+
+    def fun(x):
+        shared[:] = 2 * (x - [1, 2.5])
+        return distance(x), shared
+
+    def normal(x):
+        shared[:] = -2 * x
+        return shared
+
+    disc = {"type": "ineq", "fun": lambda x: 1 - x @ x, "jac": normal}
+    found = sb.minimize(fun, [0.1, 0.2], jac=True, constraints=disc, verify_level=3)
+    assert found.success and found.x == approx(np.array([1, 2.5]) / np.hypot(1, 2.5), abs=1e-5)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._base.types import MatrixLike, Vector
 from .._convert import Triplets, numbers, triplets
-from .._core import Iteration, Result, solve_lp
+from .._core import Iteration, Result, solve_lp, uncross
+from .options import caution, usable
 from .result import optimize_result
 
 # SciPy's names for methods, and the nearest of ours.
@@ -36,7 +36,13 @@ _FOREIGN_OPTIONS = {
     "simplex_dual_edge_weight_strategy",
     "mip_rel_gap",
     "mip_max_nodes",
+    *("autoscale", "rr", "rr_method", "bland", "maxupdate", "mast", "pivot", "alpha0", "beta"),
+    *("sparse", "lstsq", "sym_pos", "cholesky", "pc", "ip", "permc_spec"),
 }
+# These have the same name in both packages.
+_SHARED_OPTIONS = ("presolve", "time_limit")
+# Bounds that cross by less are equal to SciPy's solvers, unless they are given a tolerance.
+_CROSSING = 1e-7
 _STATUSES = {
     "optimal": 0,
     "iteration_limit": 1,
@@ -77,7 +83,7 @@ def _rows(kind: str, matrix: Any, sides: Any, columns: int) -> tuple[Triplets, V
     return entries, b
 
 
-def _bounds(bounds: Any, count: int) -> tuple[Vector, Vector]:
+def _bounds(bounds: Any, count: int, tolerance: float) -> tuple[Vector, Vector]:
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
         bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
     pairs = numbers("bounds", () if bounds is None else bounds, np.nan)
@@ -87,7 +93,9 @@ def _bounds(bounds: Any, count: int) -> tuple[Vector, Vector]:
         if pairs.size != 2:
             raise ValueError(f"bounds has shape {pairs.shape}; give one (min, max) pair or {count}")
         pairs = np.tile(pairs.ravel(), (count, 1))
-    lower, upper = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+    lower, upper = uncross(*np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T)
+    near = (upper < lower) & (lower < upper + tolerance)
+    lower[near] = upper[near] = (lower[near] + upper[near]) / 2
     return lower, upper
 
 
@@ -97,9 +105,12 @@ def _options(method: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
     options: dict[str, Any] = {"method": _METHODS.get(method.lower(), method)}
     for name, value in (given or {}).items():
         if name in _FOREIGN_OPTIONS:
-            warnings.warn(f"the option {name} has no effect in superbasic", stacklevel=3)
+            caution(f"the option {name} has no effect in superbasic")
         elif value is not None:
-            options |= dict.fromkeys(_OPTIONS.get(name, (name,)), value)
+            ours = _OPTIONS.get(name, (name,))
+            value = bool(value) if name == "disp" else value
+            if usable(ours[0], value, any_value=name in _OPTIONS or name in _SHARED_OPTIONS):
+                options |= dict.fromkeys(ours, value)
     return options
 
 
@@ -109,7 +120,12 @@ def _outcome(status: int, message: str, nit: int, **found: Any) -> Any:
     for part in ("ineqlin", "eqlin", "lower", "upper"):
         blank[part] = optimize_result(residual=None, marginals=None)
     return optimize_result(
-        **blank | found, status=status, success=status == 0, message=message, nit=nit
+        **blank | found,
+        status=status,
+        success=status == 0,
+        message=message,
+        nit=nit,
+        crossover_nit=0,
     )
 
 
@@ -152,21 +168,24 @@ def linprog(
 
     `bounds` is one (min, max) pair or one for each variable, with None for no bound. Unlike in
     `solve_lp`, variables are nonnegative by default. `method` and `options` take SciPy's names
-    and superbasic's own. Integer variables are an error.
+    and superbasic's own, and an unknown option draws a warning. Integer variables are an error,
+    except under the methods for which SciPy ignores them.
 
     The result has SciPy's fields: x, fun, slack, con, status (0 optimal, 1 stopped early,
     2 infeasible, 3 unbounded, 4 numerical trouble), success, message, nit, and the residual and
     marginals of ineqlin, eqlin, lower and upper. Its field `result` is superbasic's own `Result`.
     `callback` gets x, fun, slack, con, phase and nit after each iteration.
     """
-    if integrality is not None and np.any(integrality):
-        raise ValueError("integrality asks for integer variables, which superbasic does not have")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {type(callback).__name__}")
     cost, settings = _vector("c", c), _options(method, options)
+    if integrality is not None and np.any(integrality):
+        if method.lower() == "highs" or method.lower() not in _METHODS:
+            raise ValueError("integrality asks for integer variables, which superbasic lacks")
+        caution(f"integrality is ignored by the method {method!r}, as it is in SciPy")
     above, b_above = _rows("ub", A_ub, b_ub, len(cost))
     equal, b_equal = _rows("eq", A_eq, b_eq, len(cost))
-    lower, upper = _bounds(bounds, len(cost))
+    lower, upper = _bounds(bounds, len(cost), settings.get("feasibility_tolerance", _CROSSING))
     if (empty := np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))).size:
         j = empty[0]
         return _outcome(_INFEASIBLE, f"No x[{j}] lies between {lower[j]} and {upper[j]}.", 0)
@@ -181,6 +200,7 @@ def linprog(
         slack, con = np.split(sides - activity, [split])
         phase = 1 if state.infeasibilities else 2
         seen = {"x": state.x, "fun": state.objective, "slack": slack, "con": con, "phase": phase}
+        seen["complete"] = False
         if callback is not None:
             callback(
                 optimize_result(**seen, nit=state.iteration, status=0, success=False, message="")
@@ -193,7 +213,7 @@ def linprog(
         upper=upper,
         row_lower=np.concatenate([np.full(split, -np.inf), b_equal]),
         row_upper=sides,
-        x0=x0,
+        x0=None if x0 is None else _vector("x0", x0),
         callback=None if callback is None else watch,
         **settings,
     )

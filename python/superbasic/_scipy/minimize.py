@@ -14,7 +14,17 @@ from .._base.solve import solve
 from .._base.types import Start, Status, Vector
 from .._convert import numbers
 from .._core import Iteration, Result
-from .minimize_model import Block, Model, PatternGrew, first_point, listed, positions, read_bounds
+from .minimize_model import (
+    Block,
+    Model,
+    PatternGrew,
+    first_point,
+    listed,
+    positions,
+    read_bounds,
+    warn_of_unused,
+)
+from .options import caution, usable
 from .result import optimize_result
 
 # SLSQP's exit modes, where it has one with the same meaning.
@@ -26,12 +36,8 @@ _CODES = {
     Status.STOPPED: 99,
 }
 _OTHER_CODE = 10
-_SCIPY_NAMES = {
-    "maxiter": "major_iterations_limit",
-    "disp": "verbose",
-    "eps": "difference_interval",
-    "finite_diff_rel_step": "difference_interval",
-}
+# Arguments of `solve` that may stand among the options.
+_ARGUMENTS = ("start", "executor")
 # First derivatives in double precision cannot certify more than this.
 _TIGHTEST = 1e-9
 # After this many restarts for new nonzeros, a constraint's Jacobian is taken as dense.
@@ -64,7 +70,9 @@ def minimize(
         warnings.warn(f"method={method!r} is ignored: minimize uses SQP", stacklevel=2)
     if hess is not None or hessp is not None:
         warnings.warn("minimize does not use hess or hessp", RuntimeWarning, stacklevel=2)
-    settings = _settings({"tol": tol, **more_options, **(options or {})})
+    given = {"tol": tol, **more_options, **(options or {})}
+    eps, share = given.pop("eps", None), given.pop("finite_diff_rel_step", None)
+    settings = _settings(given)
     x = np.atleast_1d(numbers("x0", x0, None))
     if x.ndim > 1 or not np.isfinite(x).all():
         raise ValueError("x0 must be a vector of finite numbers")
@@ -72,6 +80,19 @@ def minimize(
     x = first_point(x, limits, constraints)
     objective = Block("fun", fun, jac, args if isinstance(args, tuple) else (args,), x)
     model = Model(objective, constraints, x)
+    warn_of_unused(constraints, model.estimates)
+    if cause := model.crossed():
+        return _unsolved(model, x, cause)
+    # As in SLSQP, a formula's name asks for relative steps, and its absence for absolute ones.
+    if eps is not None and (share is None or not isinstance(jac, str)):
+        model._difference_steps = _steps("eps", eps, len(x))
+    elif np.size(share) > 1:
+        sizes = np.maximum(np.abs(x), 1.0)
+        model._difference_steps = sizes * _steps("finite_diff_rel_step", share, len(x))
+    elif share is not None:
+        interval = abs(_steps("finite_diff_rel_step", share, 1)[0])
+        if usable("difference_interval", interval, any_value=True):
+            settings.setdefault("difference_interval", interval)
     progress = _Progress(callback, settings.pop("start", None))
     growths = 0
     while True:
@@ -81,7 +102,7 @@ def minimize(
             if "executor" in settings:
                 # Calls in other processes were counted on copies of the objective.
                 objective.calls = max(objective.calls, result.evaluations)
-            return _outcome(model, result, progress)
+            return _outcome(model, limits, result, progress)
         except PatternGrew as grown:
             block, growths = grown.block, growths + 1
             shape = (block.size or 0, len(x))
@@ -99,12 +120,28 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
         given.pop("disp", None)
     if "workers" in given and not hasattr(given["workers"], "submit"):
         del given["workers"]
-        warnings.warn("workers is ignored unless it is an Executor", stacklevel=3)
+        caution("workers is ignored unless it is an Executor")
     if "workers" in given:
         given["executor"] = given.pop("workers")
     if "disp" in given:
-        given["disp"] = bool(given["disp"])
-    return settings | {_SCIPY_NAMES.get(name, name): value for name, value in given.items()}
+        settings["verbose"] = bool(given.pop("disp"))
+    if isinstance(given.get("verbose"), int):
+        given["verbose"] = bool(given["verbose"])
+    if "maxiter" in given:
+        settings["major_iterations_limit"] = max(np.trunc(float(given.pop("maxiter"))), 0.0)
+        if np.isinf(settings["major_iterations_limit"]):
+            del settings["major_iterations_limit"]
+    # This is a limit of the dense QP method here, and a slip of the pen to SLSQP.
+    if given.pop("max_iter", None) is not None:
+        caution("an option is ignored: unknown option 'max_iter'; did you mean 'maxiter'?")
+    return settings | {k: v for k, v in given.items() if k in _ARGUMENTS or usable(k, v)}
+
+
+def _steps(name: str, given: Any, count: int) -> Vector:
+    steps = numbers(name, given, None).ravel()
+    if len(steps) not in (1, count) or not np.isfinite(steps).all():
+        raise ValueError(f"{name} must be a finite number, or one for each variable")
+    return np.broadcast_to(steps, count).copy()
 
 
 class _Progress:
@@ -138,22 +175,48 @@ class _Progress:
             raise StopIteration
 
 
-def _outcome(model: Model, result: Result, progress: _Progress) -> Any:
+def _unsolved(model: Model, x: Vector, cause: str) -> Any:
+    """The outcome for constraints that contradict themselves."""
+    objective, unknown = model.blocks[0][1], np.full(len(x), np.nan)
+    return optimize_result(
+        x=x,
+        fun=float(objective.values(x)[0]),
+        jac=unknown,
+        success=False,
+        status=_CODES[Status.INFEASIBLE],
+        message=f"{Status.INFEASIBLE}: {cause}",
+        nit=0,
+        nfev=objective.calls,
+        njev=0,
+        **dict.fromkeys(("maxcv", "multipliers", "constraint_multipliers", "result")),
+        bound_multipliers=None,
+    )
+
+
+def _outcome(
+    model: Model, limits: tuple[Vector, Vector], result: Result, progress: _Progress
+) -> Any:
     objective, y = model.blocks[0][1], result.row_multipliers
     equalities: list[Vector] = []
     inequalities: list[Vector] = []
+    # SciPy splits a constraint that has both kinds, and puts its inequalities after all others.
+    split_off: list[Vector] = []
     violation = 0.0
     for part in model.parts[1:]:
         own, values, fixed = y[part.span], result.row_values[part.span], part.lower == part.upper
         equalities.append(own[fixed])
-        inequalities.append(np.maximum(own, 0.0)[~fixed & np.isfinite(part.lower)])
-        inequalities.append(np.maximum(-own, 0.0)[~fixed & np.isfinite(part.upper)])
+        place = split_off if fixed.any() else inequalities
+        place.append(np.maximum(own, 0.0)[~fixed & np.isfinite(part.lower)])
+        place.append(np.maximum(-own, 0.0)[~fixed & np.isfinite(part.upper)])
         excess = np.maximum(part.lower - values, values - part.upper)
         violation = np.max(excess, initial=violation)
+    gradient = np.full(len(result.x), np.nan) if result.gradient is None else result.gradient
+    # Differences cannot move a fixed variable, so they tell nothing about it.
+    unknown = np.where(limits[0] == limits[1], np.nan, 0.0)
     return optimize_result(
         x=np.array(result.x),
         fun=result.objective,
-        jac=np.full(len(result.x), np.nan) if result.gradient is None else result.gradient,
+        jac=gradient if objective.jac else gradient + unknown,
         success=result.success,
         status=_CODES.get(result.status, _OTHER_CODE),
         message=f"{result.status}: {result.message}",
@@ -161,8 +224,8 @@ def _outcome(model: Model, result: Result, progress: _Progress) -> Any:
         nfev=objective.calls,
         njev=objective.jacobian_calls if objective.jac else progress.iterations + 1,
         maxcv=float(violation),
-        multipliers=np.concatenate([np.zeros(0), *equalities, *inequalities]),
+        multipliers=np.concatenate([np.zeros(0), *equalities, *inequalities, *split_off]),
         constraint_multipliers=[y[part.span].copy() for part in model.parts[1:]],
-        bound_multipliers=result.bound_multipliers,
+        bound_multipliers=result.bound_multipliers + (unknown if model.estimates else 0.0),
         result=result,
     )

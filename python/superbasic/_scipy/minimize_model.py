@@ -6,6 +6,7 @@ The rows are the objective and then each constraint in turn.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from .._base.solve import solve
 from .._base.spread import Batched
 from .._base.types import Undefined, Vector
 from .._convert import Triplets, numbers, triplets
+from .._core import uncross
+from .options import caution
 
 _DIFFERENCES = (None, False, "2-point", "3-point", "cs")
 
@@ -27,8 +30,9 @@ class Block:
     def __init__(self, name: str, fun: Any, jac: Any, args: tuple[Any, ...], x: Vector) -> None:
         if not callable(fun):
             raise TypeError(f"{name} must be callable, not {type(fun).__name__}")
-        if not (callable(jac) or jac is True or jac in _DIFFERENCES):
-            raise ValueError(f"the jac of {name} must be callable, True or None, not {jac!r}")
+        named = isinstance(jac, (str, int, type(None))) and jac in _DIFFERENCES
+        if not (callable(jac) or jac is True or named):
+            caution(f"the jac of {name} is {jac!r:.40}, not callable, so differences are used")
         self.name, self.fun, self.args = name, fun, args
         self.jac: Any = jac if callable(jac) or jac is True else None
         self.calls = self.jacobian_calls = 0
@@ -48,7 +52,7 @@ class Block:
             if self.jac is True:
                 if not isinstance(answer, (tuple, list)) or len(answer) != 2:
                     raise TypeError(f"with jac=True, {self.name} must return (value, gradient)")
-                answer, self._derivatives = answer[0], (key, answer[1])
+                answer, self._derivatives = answer[0], (key, deepcopy(answer[1]))
                 self.jacobian_calls += 1
             values = numbers(f"{self.name}(x)", answer, None).ravel()
             if self.size not in (None, len(values)):
@@ -62,7 +66,7 @@ class Block:
                 self.values(x)
             else:
                 self.jacobian_calls += 1
-                self._derivatives = key, self.jac(x.copy(), *self.args)
+                self._derivatives = key, deepcopy(self.jac(x.copy(), *self.args))
         return self._derivatives[1]
 
     def entries(self, x: Vector) -> Vector:
@@ -71,6 +75,9 @@ class Block:
         name = f"the jac of {self.name}"
         if self.pattern is None or not hasattr(given, "tocsr"):
             dense = numbers(name, given, None)
+            # SLSQP lets one number stand for a whole row of a constraint's Jacobian.
+            if self.name != "fun" and dense.size == shape[0] and dense.shape[-1:] in ((), (1,)):
+                dense = np.broadcast_to(dense.reshape(-1, 1), shape)
             if dense.size != shape[0] * shape[1] or (min(shape) > 1 and dense.shape != shape):
                 raise ValueError(f"{name} has shape {dense.shape}, not {shape}")
             if self.pattern is None:
@@ -133,7 +140,24 @@ def _sides(name: str, lower: Any, upper: Any, count: int) -> tuple[Vector, Vecto
     low, up = numbers(name, lower, -np.inf).ravel(), numbers(name, upper, np.inf).ravel()
     if {len(low), len(up)} - {1, count}:
         raise ValueError(f"{name} has {max(len(low), len(up))} limits, for {count} values")
-    return np.broadcast_to(low, count), np.broadcast_to(up, count)
+    low, up = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(up), np.inf, up)
+    low, up = uncross(np.broadcast_to(low, count), np.broadcast_to(up, count))
+    return low, up
+
+
+def warn_of_unused(constraints: list[Any], estimates: bool) -> None:
+    """Warns of the constraints' settings that are not followed. `estimates` says whether there
+    are differences, whose points may leave a linear constraint."""
+    for k, constraint in enumerate(constraints):
+        nonlinear = hasattr(constraint, "fun")
+        unused = {
+            "keep_feasible": np.any(getattr(constraint, "keep_feasible", False))
+            and (nonlinear or estimates),
+            "finite_diff_rel_step": getattr(constraint, "finite_diff_rel_step", None) is not None,
+            "hess": callable(getattr(constraint, "hess", None)),
+        }
+        if names := [name for name, given in unused.items() if given]:
+            caution(f"minimize does not follow {' or '.join(names)} of constraints[{k}]")
 
 
 def listed(constraints: Any) -> list[Any]:
@@ -159,6 +183,8 @@ def first_point(x: Vector, bounds: tuple[Vector, Vector], constraints: list[Any]
     absent = {"type": "eq", "fun": lambda x: []}
     linear = [constraint if hasattr(constraint, "A") else absent for constraint in constraints]
     model = Model(Block("fun", lambda x: 0.0, np.zeros_like, (), x), linear, x)
+    if model.crossed():
+        return np.clip(x, *bounds)
     return solve(model.program(x, bounds), major_iterations_limit=0).x
 
 
@@ -173,6 +199,7 @@ class Model(Batched):
         for k, constraint in enumerate(constraints):
             self._add(f"constraints[{k}]", constraint, x)
         self.blocks = [(p.span, p.source) for p in self.parts if isinstance(p.source, Block)]
+        self.estimates = any(block.jac is None for _, block in self.blocks)
 
     def _add(self, name: str, constraint: Any, x: Vector) -> None:
         source: Block | Triplets
@@ -204,6 +231,15 @@ class Model(Batched):
         span = slice(self.count, self.count + size)
         self.parts.append(Rows(span, *_sides(name, *limits, size), source))
         self.count += size
+
+    def crossed(self) -> str | None:
+        """Names a constraint whose limits no value meets, if there is one."""
+        for k, part in enumerate(self.parts[1:]):
+            empty = (part.lower > part.upper) | (part.lower == np.inf) | (part.upper == -np.inf)
+            for i in np.flatnonzero(empty)[:1]:
+                limits = f"{part.lower[i]} and {part.upper[i]}"
+                return f"No value of constraints[{k}][{i}] lies between {limits}."
+        return None
 
     def __call__(self, x: Vector, wanted: NDArray[np.bool_] | None = None) -> Vector:
         values = np.zeros(self.count)

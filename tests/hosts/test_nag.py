@@ -331,7 +331,7 @@ def test_repeated_entries_count_once():
     assert out.x == approx(HS74_X, rel=1e-4)
 
 
-LINEAR = {"neg": 0, "flow": [-BIG] * 6, "fupp": [BIG] * 6}
+LINEAR = {"neg": 0, "usrfun": lambda *_: None, "flow": [-BIG] * 6, "fupp": [BIG] * 6}
 
 
 @pytest.mark.parametrize(
@@ -369,3 +369,123 @@ def test_e04vh_tells_nearly_optimal_from_stuck():
         return vh(**data, options=options).ifail
 
     assert {ifail(10.0**-j, 10.0**-k) for j in range(5, 9) for k in range(3, 11)} == {0, 3, 7}
+
+
+def test_messages_count_from_one():
+    assert "row 1, column 1 " in vh(error=np.eye(8)[0] * 5e3, options="Verify level 3").message
+    assert "cvec(2) is nan" in nf(cvec=changed(np.ones(7), 1, np.nan)).message
+    assert "h(1, 1) is inf" in nf(h=np.full((7, 7), np.inf)).message
+    assert "acol(3) is inf" in nq(acol=changed(COLUMNS.data, 2, np.inf))[0].message
+
+
+def test_what_need_not_be_set_is_not_read():
+    assert nk(x=[0] * 7 + [None] * 8, hs=[0] * 7 + [None] * 8)[0].ifail == 0
+    assert nf(h=np.where(np.tri(7, k=-1), None, NONCONVEX_H)).ifail == 0
+
+
+@pytest.mark.parametrize("routine", [nq, nk, nf, vh])
+def test_log_files_are_not_rewound(routine, tmp_path):
+    files = {"Print File": tmp_path / "print", "Summary File": tmp_path / "summary"}
+    for runs in (1, 2):
+        routine(options=files)
+        assert [path.read_text().count("superbasic ") for path in files.values()] == [runs] * 2
+
+
+def test_more_print_levels(capsys, tmp_path):
+    for level, log, table in [("Nag_Iter", 1, 0), ("Nag_Soln", 0, 1), ("Nag_Soln_Iter_Long", 1, 1)]:
+        nf(options={"print_level": level})
+        text = capsys.readouterr().out
+        assert ("Itn" in text, "COLUMNS" in text) == (log, table)
+    nk(options={"Print Level": 0, "Monitoring File": tmp_path / "log"})
+    assert not (tmp_path / "log").exists()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("Check Frequency = -1", "Crash Option 7", "Crash Tolerance = 1", "Expand Freq -5"),
+        *("Factorization Frequency = 0", "Feasibility Tolerance = 1.0D-20", "Partial Price = 0"),
+        *("Infinite Bound Size = 0", "Infinite Step Size = -1", "Iteration Limit = -1"),
+        *("LU Factor Tolerance = 0.5", "LU Update Tolerance 0", "LU Singularity Tolerance = -1"),
+        *("Optimality Tolerance = 0", "Pivot Tolerance = -1", "Print Level = -1"),
+        *("Print Level = 100000000", "Scale Option = 3", "Scale Tolerance = 2"),
+        *("SUPERBASICSLIMIT=0 * none", "Monitoring File = -1", "Iters 1\nIters -1"),
+    ],
+)
+def test_values_out_of_range_mean_the_default_to_e04nk(line, capsys):
+    usual, out = nk()[0], nk(options=line)[0]
+    assert (out.ifail, out.obj, out.result.iterations) == (0, usual.obj, usual.result.iterations)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_value_that_only_e04nk_takes_is_brought_into_range():
+    with pytest.warns(UserWarning, match="1 is the nearest"):
+        assert nk(options="LU Singularity Tolerance = 5", ncolh=0)[0].result is not None
+
+
+@pytest.mark.parametrize("options", [None, "Iteration Limit 1"])
+@pytest.mark.parametrize("ncolh", [0, 7])
+def test_an_infeasible_point_has_the_multipliers_of_phase_one(options, ncolh):
+    given = {"bl": (low := changed(BL, 12, 5000)), "options": options, "ncolh": ncolh}
+    for routine in (nq, nk):
+        out, states, x, costs = routine(**given)
+        gradient = 1.0 * (x > BU + 1e-6) - (x < low - 1e-6)
+        pi = out.pi if routine is nq else costs[7:] - gradient[7:]
+        assert out.ninf > 0 and pi[7] == 0 and not costs[states == 3].any()
+        assert costs == approx(gradient - np.append(COLUMNS.T @ pi, -pi), abs=1e-9)
+        if routine is nq and options is None:
+            assert np.all(np.where(states == 1, -costs, costs)[low < BU] >= -1e-9)
+
+
+def test_e04nf_has_multipliers_only_for_its_working_set():
+    out = nf(bl=changed(NONCONVEX["bl"], 12, 5))
+    normals = np.vstack([np.eye(7), BLEND["A"]])
+    gradient = normals.T @ (1.0 * (out.istate == -1) - (out.istate == -2))
+    assert not out.clamda[out.istate <= 0].any() and normals.T @ out.clamda == approx(gradient)
+    out = nf(options="Optimality Phase Iteration Limit 1")
+    assert 4 not in out.istate and not out.clamda[out.istate == 0].any()
+
+
+def line(top=BIG, slope=1e-8, **given):
+    data = {"n": 1, "nclin": 0, "bl": [0], "bu": [top], "cvec": [-1], "h": [[slope]], "x": [0]}
+    return nf(**data | given)
+
+
+def test_the_infinite_sizes():
+    for option in ("Infinite Bound Size", "Infinite Step Size"):
+        assert [line(options={option: size}).ifail for size in (1e6, 1e9)] == [2, 0]
+    assert line(top=5, options="Infinite Step Size 1e6").ifail == 0
+    far = FREE | {"bl": changed(FREE["bl"], 1, 0), "bu": changed(FREE["bu"], 1, 1e8), "ncolh": 0}
+    far |= {"a": COLUMNS.data * (np.repeat(np.arange(7), np.diff(COLUMNS.indptr)) == 1)}
+    assert nk(**far)[0].ifail < 2 and nk(**far, options="Infinite Step Size 1e6")[0].ifail == 2
+
+
+def test_e04nf_has_its_own_feasibility_tolerance():
+    given = {"nclin": 1, "a": [[1]], "bl": [0, 1 + 5e-7], "bu": [1, BIG]}
+    assert (line(**given).ifail, line(**given, options="Feasibility Tolerance 1e-6").ifail) == (
+        3,
+        0,
+    )
+
+
+def test_state_4_comes_only_with_a_weak_minimiser():
+    given = {"bl": [-BIG], "cvec": [0], "slope": 0, "x": [3]}
+    weak, feasible = (line(**given, options=f"Problem Type {kind}") for kind in ("LP", "FP"))
+    assert (weak.ifail, weak.istate[0], feasible.ifail, feasible.istate[0]) == (1, 4, 0, 0)
+
+
+def test_hessian_rows_hold_for_a_product_too():
+    given = {"h": NONCONVEX_H, "options": "Hessian Rows 5"}
+    assert nf(**given, qphess=qphess).obj == approx(nf(**given).obj)
+
+
+def test_a_linear_program_has_no_superbasics():
+    for routine in (nq, nk):
+        out, states, *_ = routine(**FREE, ncolh=0, iobj=0, hs=[2] * 7, x=[3] * 7)
+        assert out.ns == 0 and 2 not in states
+    assert vh(**LINEAR, objrow=0, x=[0.1] * 4, xstate=[2] * 4).ns == 0
+
+
+def test_a_feasible_point_has_no_objective_and_no_multipliers():
+    out = nq(options="Feasible Point", objadd=5)[0]
+    assert (out.ifail, out.obj, out.ns) == (0, 0, 0) and not out.rc.any()

@@ -1,11 +1,9 @@
-"""Arguments, options and states as the routines share them."""
+"""Arguments and starts as the routines share them."""
 
 from __future__ import annotations
 
 import numbers
-import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,16 +13,10 @@ from .. import _convert, _core
 from .._base.types import Start, State, Vector
 
 Integers: TypeAlias = NDArray[np.int64]
-OptionsLike: TypeAlias = str | Iterable[str] | Mapping[str, Any] | None
 _Outputs = TypeVar("_Outputs")
 
 # What the codes 0 to 5 of a cold start say to the crash.
 _HINTS = [State.BETWEEN, State.BETWEEN, State.SUPERBASIC, State.BASIC, State.LOWER, State.UPPER]
-_DENSE_ONLY = (
-    "rank_tolerance",
-    "feasibility_phase_iteration_limit",
-    "optimality_phase_iteration_limit",
-)
 
 
 class Invalid(ValueError):
@@ -54,10 +46,22 @@ def reals(name: str, values: ArrayLike | None, length: int) -> Vector:
     """A copy of the leading entries of an array, which may be longer as in Fortran."""
     if length == 0:
         return np.zeros(0)
-    array = checked(lambda: _convert.numbers(name, values, None))
+    array = checked(lambda: _convert.numbers(name, values, np.nan))
     enough = array.ndim == 1 and len(array) >= length
     require(enough, f"{name} has shape {array.shape}; it needs {length} entries")
     return array[:length]
+
+
+def finite(name: str, array: Vector) -> Vector:
+    for place in np.argwhere(~np.isfinite(array))[:1]:
+        index = ", ".join(map(str, place + 1))
+        raise Invalid(f"{name}({index}) is {array[tuple(place)]}; it must be finite")
+    return array
+
+
+def finite_reals(name: str, values: ArrayLike | None, length: int) -> Vector:
+    """`reals` that must all be finite."""
+    return finite(name, reals(name, values, length))
 
 
 def integers(name: str, values: ArrayLike | None, length: int, least: int, most: int) -> Integers:
@@ -72,7 +76,7 @@ def limits(
     names: tuple[str, str], lower: ArrayLike, upper: ArrayLike, length: int, big: float
 ) -> tuple[Vector, Vector]:
     """A pair of bounds, infinite from `big` on."""
-    low, high = reals(names[0], lower, length), reals(names[1], upper, length)
+    low, high = _core.uncross(reals(names[0], lower, length), reals(names[1], upper, length))
     for j in np.flatnonzero(~((low <= high) & (low < big) & (high > -big)))[:1]:
         pair = f"{names[0]}({j + 1}) = {low[j]:g} and {names[1]}({j + 1}) = {high[j]:g}"
         raise Invalid(f"no finite value lies between {pair}")
@@ -90,54 +94,13 @@ def labels(name: str, given: int, names: Sequence[str] | None, length: int) -> l
     return [str(label).strip() for label in list(names if names is not None else [])[:length]]
 
 
-def _line(keyword: str, value: Any) -> str:
-    if isinstance(value, (str, os.PathLike)):
-        return f'{keyword} = "{os.fspath(value)}"'
-    return keyword if value is None else f"{keyword} = {value}"
-
-
-def read_options(options: OptionsLike, *, sparse: bool) -> dict[str, Any]:
-    """The options by their declared names."""
-    if isinstance(options, Mapping):
-        options = [_line(keyword, value) for keyword, value in options.items()]
-    lines = [options] if isinstance(options, str) else options or []
-    pairs, doubts = checked(lambda: _core.parse_options("\n".join(lines)))
-    settings = dict(pairs)
-    for name in _DENSE_ONLY if sparse else ():
-        if settings.pop(name, None) is not None:
-            doubts.append(f"option {name} has no effect here: it is for e04nf")
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=4)
-    return settings
-
-
-def infinity(settings: Mapping[str, Any]) -> float:
-    return float(settings.get("infinite_bound_size", 1e20))
-
-
-def translate_print_level(settings: dict[str, Any], statistics: int) -> None:
-    """From the levels of e04nf and e04nk: 1 the solution, 5 the iterations, 10 both."""
-    level = settings.get("print_level")
-    if level is not None and level < statistics:
-        settings.setdefault("solution", 0 < level < 5 or level >= 10)
-        long = "print_file" in settings
-        settings["print_level"] = 0 if level < 5 else 5 if long else 1
-        if level >= 5:
-            settings.setdefault("print_frequency", 1)
-
-
-def has_basis_file(settings: Mapping[str, Any]) -> bool:
-    return any(settings.get(name) for name in ("old_basis_file", "insert_file", "load_file"))
+def solver(problem: Any, settings: dict[str, Any]) -> _core.Solver:
+    return checked(lambda: _core.Solver(problem, **settings))
 
 
 def cold_start(x: Vector, codes: Integers, multipliers: Vector | None = None) -> Start:
     hints = np.array(_HINTS)[codes] if (codes > 1).any() else None
     return Start(x, hints, row_multipliers=multipliers)
-
-
-def state_codes(states: ArrayLike) -> Integers:
-    """0 or 1 nonbasic, 2 superbasic, 3 basic."""
-    return np.where(np.equal(states, State.BETWEEN), 0, states).astype(np.int64)
 
 
 def refusal(outputs: type[_Outputs], ifail: int, error: Invalid) -> _Outputs:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.problems import NonlinearProgram
-from .._base.types import Start, Status, Undefined, Vector
+from .._base.types import Start, State, Status, Undefined, Vector
 from .._convert import Triplets
 from .._core import Result, Solver
-from . import _common
-from ._common import Integers, Invalid, OptionsLike, checked, count, integers, reals, require
+from . import _common, _outcome
+from ._common import Integers, Invalid, checked, count, finite_reals, integers, reals, require
+from ._options import OptionsLike, has_basis_file, infinity, read_options
 
 _IFAIL = {
     Status.OPTIMAL: 0,
@@ -92,6 +93,7 @@ class _Functions:
         return g
 
     def stop_at_first_point(self, x: Vector) -> Vector:
+        self.values(x)
         self.jacobian(x)
         raise StopIteration
 
@@ -111,13 +113,15 @@ def _run(
 ) -> Result:
     """Solves, with differences for the derivatives that usrfun turns out not to give."""
 
-    def solver(jacobian: Callable[[Vector], Vector], options: dict[str, Any]) -> Solver:
+    def solver(values: Callable[[Vector], Vector], options: dict[str, Any]) -> Solver:
         absent = functions.unknown.all()
         given = (
-            {"jacobian": None} if absent else {"jacobian": jacobian, "unknown": functions.unknown}
+            {"jacobian": None}
+            if absent
+            else {"jacobian": functions.jacobian, "unknown": functions.unknown}
         )
-        problem = checked(lambda: NonlinearProgram(functions.values, **data, **given))
-        return checked(lambda: Solver(problem, **options))
+        problem = checked(lambda: NonlinearProgram(values, **data, **given))
+        return _common.solver(problem, options)
 
     # usrfun may be called only where the linear rows hold, so a silent solve finds the first point.
     scout = solver(functions.stop_at_first_point, _silent(settings))
@@ -127,7 +131,7 @@ def _run(
             return first
     while True:
         functions.surprised = False
-        result = solver(functions.jacobian, settings).solve(start=start)
+        result = solver(functions.values, settings).solve(start=start)
         if not functions.surprised:
             return result
         start = Start(result.x, result.states, result.row_states, result.row_multipliers)
@@ -135,7 +139,7 @@ def _run(
 
 def _silent(settings: dict[str, Any]) -> dict[str, Any]:
     inputs = ("old_basis_file", "insert_file", "load_file")
-    loud = ("file", "print", "verbose", "list", "solution", "system_information")
+    loud = ("file", "print", "verbose", "list", "logs", "solution", "system_information")
     return {
         name: value
         for name, value in settings.items()
@@ -191,7 +195,7 @@ def e04vh(
     and `ns` are not read.
     """
     try:
-        settings = _common.read_options(options, sparse=True)
+        settings = read_options(options, "e04vh")
         settings.pop("derivative_option", None)
         count("start", start, 0, 2)
         count("nf", nf, 1)
@@ -201,10 +205,10 @@ def e04vh(
         count("neg", neg, 0)
         require(callable(usrfun), "usrfun must be callable")
         rows, columns, kept = _entries(("iafun", "javar"), iafun, javar, nea, (nf, n))
-        A = Triplets((nf, n), rows, columns, reals("a", a, nea)[kept])
+        A = Triplets((nf, n), rows, columns, finite_reals("a", a, nea)[kept])
         rows, columns, kept = _entries(("igfun", "jgvar"), igfun, jgvar, neg, (nf, n))
         big, floor, ceiling = (
-            _common.infinity(settings),
+            infinity(settings),
             reals("flow", flow, nf),
             reals("fupp", fupp, nf),
         )
@@ -218,8 +222,8 @@ def e04vh(
         )
         data["names"] = _common.labels("nxname", nxname, xnames, n)
         data["row_names"] = _common.labels("nfname", nfname, fnames, nf)
-        from_file = start < 2 and _common.has_basis_file(settings)
-        data["x0"] = np.zeros(n) if from_file and x is None else reals("x", x, n)
+        from_file = start < 2 and has_basis_file(settings)
+        data["x0"] = np.zeros(n) if from_file and x is None else finite_reals("x", x, n)
         begin = Start() if from_file else _start(start == 2, data["x0"], xstate, fstate, fmul, nf)
         leng = max(neg, np.size(igfun) if igfun is not None else 1)
         functions = _Functions(usrfun, nf, leng, kept, settings.get("derivative_linesearch", True))
@@ -230,18 +234,19 @@ def e04vh(
     if functions.called and result.status != Status.STOPPED:
         with contextlib.suppress(StopIteration, Undefined):
             functions.call(result.x, 0, 0, 2 + ifail)
+    states = _outcome.state_codes(result, linear=neg == 0)
     return E04vh(
         result.x.copy(),
-        _common.state_codes(result.states),
+        states[:n],
         result.bound_multipliers.copy(),
         result.row_values.copy(),
-        _common.state_codes(result.row_states),
+        states[n:],
         result.row_multipliers.copy(),
-        result.superbasics,
+        int(np.sum(states == State.SUPERBASIC)),
         result.infeasibilities,
         result.infeasibility_sum,
         ifail,
-        result.message,
+        _outcome.message(result),
         result,
     )
 
@@ -251,8 +256,7 @@ def _start(warm: bool, x: Vector, xstate: Any, fstate: Any, fmul: Any, nf: int) 
         integers("xstate", xstate, len(x), 0, 5),
         integers("fstate", fstate, nf, 0, 5),
     )
-    y = reals("fmul", fmul, nf)
-    require(np.isfinite(y).all(), "fmul must be finite")
+    y = finite_reals("fmul", fmul, nf)
     if not warm:
         return _common.cold_start(x, codes, y if y.any() else None)
     # The codes 4 and 5 name the bounds too.

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.problems import QuadraticProgram
-from .._base.types import Start, Status, Undefined, Vector
+from .._base.types import Start, State, Status, Undefined, Vector
 from .._convert import Triplets
-from .._core import Result, Solver
-from . import _common
-from ._common import Integers, Invalid, OptionsLike, checked, count, integers, reals, require
+from .._core import Iteration, Result
+from . import _common, _outcome
+from ._common import Integers, Invalid, checked, count, finite_reals, integers, require
+from ._options import OptionsLike, has_basis_file, infinity, read_options
 
 _NQ_IFAIL = {
     Status.OPTIMAL: 0,
@@ -103,6 +104,12 @@ class _Model:
     A: Triplets
     product: _Product
     settings: dict[str, Any]
+    lower: Vector
+    upper: Vector
+
+    @property
+    def linear(self) -> bool:
+        return not self.product.ncolh or self.settings.get("problem_type") in ("fp", "lp")
 
     def cost(self) -> Vector:
         chosen = self.A.row == self.iobj - 1
@@ -114,47 +121,51 @@ class _Model:
         n, size = self.n, self.n + self.m
         if warm:
             codes = integers(names[0], states, size, 0, 3)
-            return Start(_finite(names[1], x, n), codes[:n], codes[n:])
-        if _common.has_basis_file(self.settings):
+            return Start(finite_reals(names[1], x, n), codes[:n], codes[n:])
+        if has_basis_file(self.settings):
             return Start()
-        return _common.cold_start(_finite(names[1], x, n), integers(names[0], states, n, 0, 5))
+        return _common.cold_start(finite_reals(names[1], x, n), integers(names[0], states, n, 0, 5))
 
     def solve(
-        self, bl: ArrayLike, bu: ArrayLike, names: list[str] | None, start: Start, **data: Any
+        self,
+        names: list[str] | None,
+        start: Start,
+        callback: Callable[[Iteration], None] | None,
+        **data: Any,
     ) -> Result:
-        n, ncolh, big = self.n, self.product.ncolh, _common.infinity(self.settings)
-        lower, upper = _common.limits(("bl", "bu"), bl, bu, n + self.m, big)
-        free = n + self.iobj - 1
-        is_free = lower[free] == -np.inf and upper[free] == np.inf
-        require(
-            is_free or not self.iobj, f"bl and bu({free + 1}) must leave the objective row free"
-        )
+        n, ncolh, lower, upper = self.n, self.product.ncolh, self.lower, self.upper
         data |= {"lower": lower[:n], "upper": upper[:n], "A": self.A}
         data |= {"row_lower": lower[n:], "row_upper": upper[n:]}
         if names is not None:
             data |= {"names": names[:n], "row_names": names[n:]}
         if ncolh:
             data |= {"H": self.product, "hessian_columns": ncolh}
-        settings = {"engine": "sparse"} | self.settings
-        return checked(lambda: Solver(QuadraticProgram(**data), **settings)).solve(start=start)
+        problem = checked(lambda: QuadraticProgram(**data))
+        solver = _common.solver(problem, {"engine": "sparse"} | self.settings)
+        return solver.solve(start=start, callback=callback)
 
-    def outputs(self, result: Result) -> tuple[Integers, Vector, Vector]:
-        """The states, values and reduced costs. The objective row's multiplier is -1."""
-        costs = np.concatenate([result.bound_multipliers, result.row_multipliers])
-        if self.iobj:
-            costs[self.n + self.iobj - 1] = -1.0
-        states = _common.state_codes(np.concatenate([result.states, result.row_states]))
-        return states, np.concatenate([result.x, result.row_values]), costs
+    def outputs(self, result: Result, elastic: bool) -> tuple[Integers, Vector, Vector, Vector]:
+        """The states, values, multipliers and reduced costs.
+
+        The objective row's multiplier is -1, unless the objective has no part in the last phase.
+        """
+        kind = self.settings.get("problem_type")
+        if result.infeasibilities and not elastic:
+            tolerance = self.settings.get("feasibility_tolerance", 1e-6)
+            pi, costs = _outcome.phase_one(result, self.A, self.lower, self.upper, tolerance)
+        else:
+            pi = result.row_multipliers.copy()
+            if self.iobj and kind not in ("fp", "qp1"):
+                pi[self.iobj - 1] = -1.0
+            costs = np.concatenate([result.bound_multipliers, pi])
+        states = _outcome.state_codes(result, linear=self.linear)
+        return states, np.concatenate([result.x, result.row_values]), pi, costs
 
     def objective(self, result: Result, cost: Vector, constant: float) -> float:
         """The objective, or its linear part if the point is infeasible."""
+        if self.settings.get("problem_type") == "fp":
+            return 0.0
         return constant + float(cost @ result.x) if result.infeasibilities else result.objective
-
-
-def _finite(name: str, x: ArrayLike, n: int) -> Vector:
-    values = reals(name, x, n)
-    require(np.isfinite(values).all(), f"{name} must be finite")
-    return values
 
 
 def _matrix(n: int, m: int, **arguments: Any) -> Triplets:
@@ -171,17 +182,26 @@ def _matrix(n: int, m: int, **arguments: Any) -> Triplets:
     places, counts = np.unique(column * m + row, return_counts=True)
     for place in places[counts > 1][:1]:
         raise Invalid(f"{name} has two elements in row {place % m + 1}, column {place // m + 1}")
-    return Triplets((m, n), row, column, reals(name, values, entries))
+    return Triplets((m, n), row, column, finite_reals(name, values, entries))
 
 
 def _model(
-    A: Triplets, iobj: int, ncolh: int, qphx: Any, call: Any, options: OptionsLike
+    A: Triplets,
+    iobj: int,
+    product: _Product,
+    qphx: Any,
+    bounds: tuple[ArrayLike, ArrayLike],
+    settings: dict[str, Any],
 ) -> _Model:
-    m, n = A.shape
+    (m, n), ncolh = A.shape, product.ncolh
     count("iobj", iobj, 0, m)
     count("ncolh", ncolh, 0, n)
     require(ncolh == 0 or callable(qphx), "qphx must be callable when ncolh > 0")
-    return _Model(n, m, iobj, A, _Product(call, ncolh), _common.read_options(options, sparse=True))
+    lower, upper = _common.limits(("bl", "bu"), *bounds, n + m, infinity(settings))
+    free = n + iobj - 1
+    is_free = lower[free] == -np.inf and upper[free] == np.inf
+    require(is_free or not iobj, f"bl and bu({free + 1}) must leave the objective row free")
+    return _Model(n, m, iobj, A, product, settings, lower, upper)
 
 
 def _mode(start: str, allowed: str) -> str:
@@ -227,30 +247,39 @@ def e04nq(
 
     try:
         A = _matrix(n, m, ne=ne, acol=acol, inda=inda, loca=loca)
-        model = _model(A, iobj, ncolh, qphx, call, options)
+        settings = read_options(options, "e04nq")
+        model = _model(A, iobj, _Product(call, ncolh), qphx, (bl, bu), settings)
         count("lenc", lenc, 0, n)
         cost = model.cost()
-        cost[:lenc] += reals("c", c, lenc)
-        is_elastic = helast is not None and model.settings.get("elastic_mode") != 0
+        cost[:lenc] += finite_reals("c", c, lenc)
+        mode = settings.get("elastic_mode")
+        flags = None if helast is None or mode == 0 else integers("helast", helast, n + m, 0, 3)
+        elastic = mode == 2 if flags is None else bool(flags.any())
+        if not elastic and mode != 2:
+            # The routine's Phase 1 ends where the sum of the violations is least.
+            settings.setdefault("minimum_sum_of_infeasibilities", True)
         result = model.solve(
-            bl,
-            bu,
             _common.labels("nname", nname, names, n + m),
             model.start(_mode(start, "BCW") == "W", ("hs", "x"), hs, x),
+            None,
             c=cost,
             constant=objadd,
-            elastic=integers("helast", helast, n + m, 0, 3) if is_elastic else None,
+            elastic=flags if elastic or mode == 2 else None,
             name=str(prob).strip(),
         )
     except Invalid as error:
         return _common.refusal(E04nq, _NQ_INVALID, error)
-    weak = result.success and result.weak and ncolh > 0
+    weak = result.success and result.weak and not model.linear
     ifail = _NQ_WEAK if weak else _NQ_IFAIL.get(result.status, _NQ_OTHER)
     model.product.finish(result, ifail)
-    states, values, rc = model.outputs(result)
-    counts = result.superbasics, result.infeasibilities, result.infeasibility_sum
+    states, values, pi, rc = model.outputs(result, elastic)
+    counts = (
+        int(np.sum(states == State.SUPERBASIC)),
+        result.infeasibilities,
+        result.infeasibility_sum,
+    )
     obj = model.objective(result, cost, objadd)
-    return E04nq(states, values, rc[n:].copy(), rc, *counts, obj, ifail, result.message, result)
+    return E04nq(states, values, pi, rc, *counts, obj, ifail, _outcome.message(result), result)
 
 
 def e04nk(
@@ -290,14 +319,18 @@ def e04nk(
     if (leniz, lenz) != (None, None):
         warnings.warn("leniz and lenz have no effect here, so leave them out", stacklevel=2)
     try:
-        model = _model(_matrix(n, m, nnz=nnz, a=a, ha=ha, ka=ka), iobj, ncolh, qphx, call, options)
-        _common.translate_print_level(model.settings, statistics=20)
+        A, settings = _matrix(n, m, nnz=nnz, a=a, ha=ha, ka=ka), read_options(options, "e04nk")
+        model = _model(A, iobj, _Product(call, ncolh), qphx, (bl, bu), settings)
+        if not ncolh:
+            settings.pop("superbasics_limit", None)
+        begin = model.start(_mode(start, "CW") == "W", ("istate", "xs"), istate, xs)
+        x0 = np.zeros(n) if begin.x is None else begin.x
+        reach = _outcome.Reach(np.clip(x0, model.lower[:n], model.upper[:n]), settings)
         titles = [*(str(name).strip() for name in (() if names is None else names)), "", ""]
         result = model.solve(
-            bl,
-            bu,
             _common.labels("nname", nname, crname, n + m),
-            model.start(_mode(start, "CW") == "W", ("istate", "xs"), istate, xs),
+            begin,
+            reach.callback,
             c=model.cost(),
             name=titles[0],
             objective_name=titles[1],
@@ -305,11 +338,16 @@ def e04nk(
     except Invalid as error:
         return _common.refusal(E04nk, _NK_INVALID, error)
     weak = result.success and result.weak and (iobj > 0 or ncolh > 0)
+    weak = weak and settings.get("problem_type") != "fp"
     ifail = _NK_WEAK if weak else _NK_IFAIL.get(result.status, _NK_OTHER)
+    if excess := reach.excess(result):
+        ifail = _NK_IFAIL[Status.UNBOUNDED]
     model.product.finish(result, ifail)
-    states, values, clamda = model.outputs(result)
+    states, values, _, clamda = model.outputs(result, settings.get("elastic_mode") == 2)
+    superbasics, message = (
+        int(np.sum(states == State.SUPERBASIC)),
+        excess or _outcome.message(result),
+    )
     measures = result.infeasibilities, result.infeasibility_sum
     obj = model.objective(result, model.cost(), 0.0)
-    return E04nk(
-        result.superbasics, values, states, *measures, obj, clamda, ifail, result.message, result
-    )
+    return E04nk(superbasics, values, states, *measures, obj, clamda, ifail, message, result)

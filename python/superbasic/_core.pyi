@@ -11,6 +11,7 @@ from ._base.types import BoundLike, HessianLike, MatrixLike, Start, Status, Vect
 _Callback: TypeAlias = Callable[[Iteration], object]
 
 __version__: str
+DEEPEST: int
 STATUSES: list[str]
 
 @final

@@ -80,6 +80,18 @@ def test_solves_nest_to_the_stated_depth(way):
     assert len(levels) == 51 and sb.solve_lp([1], lower=0).success
 
 
+def test_solve_many_nests_to_that_depth_too():
+    levels = []
+
+    def deeper(_):
+        levels.append(None)
+        raise sb.solve_many([sb.NonlinearProgram(deeper, [0.0])])[0]
+
+    with pytest.warns(RuntimeWarning), pytest.raises(RecursionError, match="more than 50 deep"):
+        deeper(None)
+    assert len(levels) == 51
+
+
 @pytest.mark.parametrize("together", [False, True])
 def test_an_executor_may_reuse_its_output(together):
     out = np.zeros(1)

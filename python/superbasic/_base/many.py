@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from .._core import Result, check_options, solve_chunk
+from .._core import DEEPEST, Result, check_options, solve_chunk
 from .problems import NonlinearProgram, QuadraticProgram
 from .spread import as_executor
 from .types import Start
@@ -36,6 +36,8 @@ _LONGEST_CHUNK = 2000
 _CHUNKS_EACH = 8
 # Ctrl-C reaches only the main thread, which tells the solves on the others through this.
 _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+# How many calls of `solve_many` this thread works for. Each has new threads, and so a new stack.
+_DEPTH = ContextVar("depth", default=0)
 
 
 def check_abandoned() -> None:
@@ -82,14 +84,16 @@ def _solve(
     starts: list[_Start],
     options: dict[str, Any],
     abandoned: threading.Event | None,
+    depth: int,
 ) -> _Outcomes:
-    outer = _ABANDONED.set(abandoned)
+    outer, outer_depth = _ABANDONED.set(abandoned), _DEPTH.set(depth)
     try:
         if len(problems) == 1:
             return [problems[0]._native.solve(starts[0], None, options)]
         return solve_chunk([problem._native for problem in problems], starts, options)
     finally:
         _ABANDONED.reset(outer)
+        _DEPTH.reset(outer_depth)
 
 
 def _submit(executor: Executor, *arguments: Any) -> Future[_Outcomes]:
@@ -151,6 +155,8 @@ def solve_many(
     """
     problems, ready = _tasks(problems, starts)
     check_options(options)
+    if (depth := _DEPTH.get() + 1) > DEEPEST:
+        raise RecursionError(f"calls of solve_many are nested more than {DEEPEST} deep")
     with ExitStack() as cleanup:
         if executor is None:
             executor = cleanup.enter_context(ThreadPoolExecutor(_processors(), "superbasic"))
@@ -161,7 +167,7 @@ def solve_many(
         counts: dict[Future[_Outcomes], int] = {}
         cleanup.callback(lambda: [future.cancel() for future in counts])
         for chunk in _chunks(problems):
-            future = _submit(executor, problems[chunk], ready[chunk], options, abandoned)
+            future = _submit(executor, problems[chunk], ready[chunk], options, abandoned, depth)
             counts[future] = chunk.stop - chunk.start
         _await(counts, progress)
         outcomes = [outcome for task in counts.items() for outcome in _outcomes(*task)]

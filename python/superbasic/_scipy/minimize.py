@@ -119,8 +119,8 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
     if given.pop("iprint", 1) <= 0:
         given.pop("disp", None)
     if "workers" in given and not hasattr(given["workers"], "submit"):
-        del given["workers"]
-        caution("workers is ignored unless it is an Executor")
+        if given.pop("workers") != 1:
+            caution("workers is ignored unless it is an Executor")
     if "workers" in given:
         given["executor"] = given.pop("workers")
     if "disp" in given:

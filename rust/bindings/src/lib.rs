@@ -32,6 +32,7 @@ type Object<'py> = Bound<'py, PyAny>;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("DEEPEST", nesting::DEEPEST)?;
     module.add("STATUSES", Vec::from_iter(superbasic::Status::ALL.iter().map(|s| s.name())))?;
     module.add_class::<lu::Factors>()?;
     module.add_class::<nonlinear::Nonlinear>()?;

@@ -6,7 +6,7 @@ use pyo3::exceptions::PyRecursionError;
 use pyo3::prelude::*;
 
 /// Python's own limit counts frames, and a solve's frames are so large that the stack ends first.
-const DEEPEST: usize = 50;
+pub const DEEPEST: usize = 50;
 
 thread_local! {
     static DEPTH: Cell<usize> = const { Cell::new(0) };

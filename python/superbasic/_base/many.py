@@ -84,7 +84,7 @@ def _solve(
     starts: list[_Start],
     options: dict[str, Any],
     abandoned: threading.Event | None,
-    depth: int,
+    depth: int = 1,
 ) -> _Outcomes:
     outer, outer_depth = _ABANDONED.set(abandoned), _DEPTH.set(depth)
     try:

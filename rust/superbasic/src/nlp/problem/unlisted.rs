@@ -9,8 +9,9 @@
 use std::borrow::Cow;
 
 use super::structure::Structure;
-use crate::model::{NonlinearProgram, Options, Solution, Status};
-use crate::program::Watch;
+use crate::model::{Blame, NonlinearProgram, Options, Solution, Status};
+use crate::program::{Stop, Watch};
+use crate::verdict::{Ending, Proof, prove_infeasible};
 
 /// The share of a row's terms that estimated slopes and offsets may be wrong by.
 const ESTIMATE_ERROR: f64 = 1e-9;
@@ -100,12 +101,15 @@ pub(super) fn review(
         watch.warn(&format!("row {i} was taken for linear, but its value is off by {drift:e}"));
     }
     if let (Some((i, sign)), true) = (impossible, refuting.is_none()) {
-        solution.set_status(Status::Infeasible);
-        solution.certificate = Some(vec![0.0; structure.rows()]);
-        solution.certificate.iter_mut().for_each(|y| y[i] = sign);
+        let mut y = vec![0.0; structure.rows()];
+        y[i] = sign;
+        let proof =
+            prove_infeasible((&structure.linear, &problem.bounds), options, &solution.x, &y);
+        solution.conclude(Ending::or(proof.map(Proof::into_claim), Stop::Violated));
+        solution.blame = Some(Blame::Violation(n + i));
     } else if let Some((i, drift)) = refuting.filter(|_| solution.status != Status::IterationLimit)
     {
-        solution.set_status(Status::BadDerivatives);
+        solution.conclude(Stop::BadDerivatives);
         solution.message = match offsets {
             Some(_) => format!(
                 "The answer rests on row {i} being the linear function that it was taken for, but \

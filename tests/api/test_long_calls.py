@@ -18,7 +18,7 @@ import superbasic as sb
 def assert_heeds_ctrl_c(call):
     # Python swallows an interrupt that lands in the finaliser of some earlier test's garbage.
     gc.collect()
-    timer, began = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]), time.process_time()
+    timer, began = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]), time.process_time()
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -37,6 +37,13 @@ def scattered(n):
 def test_a_factorisation(ctrl_c):
     B = scattered(20_000)
     assert_heeds_ctrl_c(lambda: sb.SparseLU(B))
+
+
+def test_a_write(ctrl_c, tmp_path):
+    problem = sb.QuadraticProgram(None, None, np.random.default_rng(0).normal(size=(500, 500)))
+    (path := tmp_path / "model.mps.gz").write_text("old")
+    assert_heeds_ctrl_c(lambda: sb.write(problem, path))
+    assert path.read_text() == "old"
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")

@@ -17,6 +17,7 @@ use crate::arrays::{Numbers, array, codes, helpers, indices, matrix_object};
 use crate::data::{ConstraintArguments, Constraints, read_names, to_arguments};
 use crate::errors::{Trap, exception, refuse};
 use crate::hessian::{GivenHessian, Product};
+use crate::monitor::abandonable;
 use crate::result::SolveResult;
 use crate::run::Run;
 use crate::sheet::{SharedNames, Sheet};
@@ -194,12 +195,18 @@ impl Quadratic {
     }
 
     /// Returns the names of the parts that are left out.
-    fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<Vec<&'static str>> {
-        let trap = Arc::default();
-        let program = self.program(py, &trap);
-        let outcome = py.detach(|| superbasic::write(&program, path));
+    fn write(this: &Bound<Self>, path: PathBuf) -> PyResult<Vec<&'static str>> {
+        let (py, trap, Self { program, operator, .. }) = (this.py(), Arc::default(), this.get());
+        let bytes = if operator.is_some() {
+            // Python's H is called on the thread that it was given on.
+            let attached = this.get().program(py, &trap);
+            py.detach(|| superbasic::encode(&attached, &path))
+        } else {
+            let (shared, path) = (Arc::new(this.clone().unbind()), path.clone());
+            abandonable(py, move || superbasic::encode(&shared.get().program, &path))?
+        };
         trap.release()?;
-        outcome.map_err(exception)?;
+        py.detach(|| superbasic::save_packed(&path, &bytes?)).map_err(exception)?;
         let parts =
             [program.x0.as_ref().map(|_| "x0"), program.elastic.as_ref().map(|_| "elastic")];
         Ok(parts.into_iter().flatten().collect())

@@ -16,6 +16,7 @@ use std::path::Path;
 use crate::model::{Error, Problem, QuadraticProgram};
 use content::Content;
 pub use options::OptionsFile;
+pub use save::save_packed;
 
 /// Choices for [`read_with`].
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -69,13 +70,17 @@ pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Erro
 /// Numbers keep every digit. `x0` and `elastic` have no place in the format, and are left out.
 /// If the save fails, a file that was there stays as it was.
 pub fn write(problem: &QuadraticProgram, path: impl AsRef<Path>) -> Result<(), Error> {
-    let path = path.as_ref();
+    save_packed(path.as_ref(), &encode(problem, path.as_ref())?)
+}
+
+/// The bytes that [`write()`] would save. This is the slow part, and touches no file.
+pub fn encode(problem: &QuadraticProgram, path: &Path) -> Result<Vec<u8>, Error> {
     let stem = if file::has_extension(path, "gz") { path.with_extension("") } else { path.into() };
     if ["nl", "lp"].iter().any(|extension| file::has_extension(&stem, extension)) {
         let path = file::shown(path);
         return Err(Error::Input(format!("{path}: only .mps and .qps files can be written")));
     }
-    save::save(path, mps::render(problem)?.as_bytes())
+    Ok(save::pack(path, mps::render(problem)?.into_bytes().into())?.into_owned())
 }
 
 /// Saves text as every other file is saved: whole or not at all.

@@ -74,13 +74,22 @@ fn folder(path: &Path) -> &Path {
 
 /// Saves a file, compressed if its name ends in `.gz`.
 pub(crate) fn save(path: &Path, bytes: &[u8]) -> Result<(), Error> {
-    let attempt = || {
-        let packed = has_extension(path, "gz").then(|| compress(bytes)).transpose()?;
-        let bytes = packed.map_or(Cow::Borrowed(bytes), Cow::Owned);
-        match Target::of(path)? {
-            Target::Stored(file, old) => store(&file, old.as_ref(), &bytes),
-            stream => stream.open(path)?.write_all(&bytes),
-        }
+    save_packed(path, &pack(path, bytes.into())?)
+}
+
+/// The bytes that a file of this name holds for a content.
+pub(super) fn pack<'a>(path: &Path, bytes: Cow<'a, [u8]>) -> Result<Cow<'a, [u8]>, Error> {
+    if !has_extension(path, "gz") {
+        return Ok(bytes);
+    }
+    compress(&bytes).map(Cow::Owned).map_err(|error| name_in(error, path))
+}
+
+/// Saves bytes as they are, whatever the file's name.
+pub fn save_packed(path: &Path, bytes: &[u8]) -> Result<(), Error> {
+    let attempt = || match Target::of(path)? {
+        Target::Stored(file, old) => store(&file, old.as_ref(), bytes),
+        stream => stream.open(path)?.write_all(bytes),
     };
     attempt().map_err(|error: io::Error| name_in(error, path))
 }

@@ -1,6 +1,7 @@
 """Calls that would go on for long can be ended, and what callbacks return is kept safe."""
 
 import gc
+import gzip
 import os
 import signal
 import threading
@@ -14,11 +15,14 @@ from scipy import sparse
 
 import superbasic as sb
 
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="a signal is sent to one thread")
+
 
 def assert_heeds_ctrl_c(call):
     # Python swallows an interrupt that lands in the finaliser of some earlier test's garbage.
     gc.collect()
-    timer, began = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]), time.process_time()
+    timer = threading.Timer(0.02, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+    began = time.process_time()
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -34,11 +38,19 @@ def scattered(n):
     return sparse.csc_array((random.normal(size=5 * n), places), (n, n)) + sparse.eye(n)
 
 
+@needs_posix
 def test_a_factorisation(ctrl_c):
     B = scattered(20_000)
     assert_heeds_ctrl_c(lambda: sb.SparseLU(B))
 
 
+@needs_posix
+def test_a_read(ctrl_c, tmp_path):
+    (path := tmp_path / "model.mps.gz").write_bytes(gzip.compress(b"* no\n" * 200_000) * 1000)
+    assert_heeds_ctrl_c(lambda: sb.read(path))
+
+
+@needs_posix
 def test_a_write(ctrl_c, tmp_path):
     problem = sb.QuadraticProgram(None, None, np.random.default_rng(0).normal(size=(500, 500)))
     (path := tmp_path / "model.mps.gz").write_text("old")
@@ -46,7 +58,7 @@ def test_a_write(ctrl_c, tmp_path):
     assert path.read_text() == "old"
 
 
-@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="there are no named pipes here")
+@needs_posix
 def test_a_file_that_does_not_end(ctrl_c, tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe.mps")
     with open(pipe, "r+b", buffering=0):

@@ -8,7 +8,7 @@ use superbasic::{Problem, ReadOptions};
 
 use crate::Object;
 use crate::errors::{exception, refuse};
-use crate::monitor::abandonable;
+use crate::monitor::interruptible;
 use crate::nonlinear::Nonlinear;
 use crate::quadratic::Quadratic;
 
@@ -26,8 +26,8 @@ pub fn read(
     let mut options = ReadOptions::default();
     (options.relax_integers, options.objective) = (relax_integers, objective);
     (options.rhs, options.ranges, options.bounds) = (rhs, ranges, bounds);
-    let reading = abandonable(py, move || superbasic::read_with(&path, &options))?;
-    let (problem, warnings) = reading.map_err(exception)?;
+    let reading = py.detach(|| interruptible(|m| superbasic::read_watched(&path, &options, m)));
+    let (problem, warnings) = reading?;
     Ok((native(py, problem)?, warnings))
 }
 
@@ -42,7 +42,7 @@ pub fn read_bytes<'py>(py: Python<'py>, content: &[u8]) -> PyResult<Object<'py>>
 /// The starting multipliers in a .nl file.
 #[pyfunction]
 pub fn read_multipliers(py: Python<'_>, path: PathBuf) -> PyResult<Option<Vec<f64>>> {
-    abandonable(py, move || superbasic::read_multipliers(&path))?.map_err(exception)
+    py.detach(|| superbasic::read_multipliers(path)).map_err(exception)
 }
 
 /// Saves text, whole or not at all.

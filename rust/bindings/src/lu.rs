@@ -9,8 +9,8 @@ use superbasic::{Error, LuSettings, Monitor, SparseLu};
 
 use crate::Object;
 use crate::arrays::{Numbers, Shape, array, matrix, vector};
-use crate::errors::{Trap, exception, refuse};
-use crate::monitor::{POLL_INTERVAL, PythonMonitor};
+use crate::errors::{exception, refuse};
+use crate::monitor::{POLL_INTERVAL, PythonMonitor, interruptible};
 
 /// Solves use the factors' workspace, so threads take turns.
 #[pyclass(frozen, module = "superbasic._core")]
@@ -21,14 +21,6 @@ impl Factors {
     fn with<T: Send>(&self, py: Python<'_>, body: impl FnOnce(&mut SparseLu) -> T + Send) -> T {
         py.detach(|| body(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner)))
     }
-}
-
-/// Runs a step with a monitor that looks for Ctrl-C.
-fn interruptible<T>(step: impl FnOnce(&mut PythonMonitor) -> Result<T, Error>) -> PyResult<T> {
-    let trap = Trap::default();
-    let outcome = step(&mut PythonMonitor::quiet(&trap));
-    trap.release()?;
-    outcome.map_err(exception)
 }
 
 #[pymethods]

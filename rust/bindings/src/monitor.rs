@@ -6,9 +6,9 @@ use std::time::Duration;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use superbasic::{Monitor, Phase, Signal};
+use superbasic::{Error, Monitor, Phase, Signal};
 
-use crate::errors::{Trap, warn};
+use crate::errors::{Trap, exception, warn};
 use crate::iteration::Iteration;
 
 /// How often to look for Ctrl-C where no solve does.
@@ -18,6 +18,14 @@ pub const POLL_INTERVAL: Duration = Duration::from_millis(100);
 pub fn check_interrupts(py: Python<'_>) -> PyResult<()> {
     py.check_signals()?;
     py.import("superbasic._base.many")?.call_method0("check_abandoned").map(drop)
+}
+
+/// Runs a step that is no solve, with a monitor that looks for Ctrl-C.
+pub fn interruptible<T>(step: impl FnOnce(&mut PythonMonitor) -> Result<T, Error>) -> PyResult<T> {
+    let trap = Trap::default();
+    let outcome = step(&mut PythonMonitor { callback: None, trap: &trap, majors_only: false });
+    trap.release()?;
+    outcome.map_err(exception)
 }
 
 /// Runs work that has no monitor and changes nothing on a thread of its own, so that Ctrl-C can
@@ -47,13 +55,6 @@ pub struct PythonMonitor<'a> {
     pub callback: Option<&'a Py<PyAny>>,
     pub trap: &'a Trap,
     pub majors_only: bool,
-}
-
-impl<'a> PythonMonitor<'a> {
-    /// One that only looks for Ctrl-C.
-    pub fn quiet(trap: &'a Trap) -> Self {
-        Self { callback: None, trap, majors_only: false }
-    }
 }
 
 impl Monitor for PythonMonitor<'_> {

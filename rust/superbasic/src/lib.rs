@@ -56,7 +56,7 @@ pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, sol
 // For the Python bindings alone, like all that is hidden from the reference.
 #[doc(hidden)]
 pub use {
-    formats::{encode, read_multipliers, save_packed, save_text},
+    formats::{encode, read_multipliers, read_watched, save_packed, save_text},
     model::{Member, OptionInfo, WorkingSet, printable, uncrossed},
 };
 

@@ -32,8 +32,23 @@ pub(super) fn check_size(size: u64) -> Result<(), Error> {
     Err(Error::Format(format!("the content is larger than the limit of {SIZE_LIMIT} bytes")))
 }
 
+/// Whether a reading may go on. It is told if a signal has just come, so that it looks at once.
+pub(super) type GoOn<'a> = &'a dyn Fn(bool) -> bool;
+
+/// A stream that fails once it may not go on.
+pub(super) struct Watched<'a, R>(pub R, pub GoOn<'a>);
+
+impl<R: Read> Read for Watched<'_, R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let outcome = self.0.read(buffer);
+        let signalled = outcome.as_ref().is_err_and(|e| e.kind() == io::ErrorKind::Interrupted);
+        if self.1(signalled) { outcome } else { Err(io::Error::other("the reading was stopped")) }
+    }
+}
+
 pub(super) struct Content<'a> {
     stored: &'a [u8],
+    go_on: GoOn<'a>,
     /// Whether some stream has passed gzip's checksum.
     verified: Cell<bool>,
     is_utf8: OnceCell<bool>,
@@ -45,9 +60,18 @@ impl<'a> Content<'a> {
         stored: &'a [u8],
         reader: impl FnOnce(&Self) -> Result<T, Error>,
     ) -> Result<T, Error> {
+        Self::read_while(stored, &|_| true, reader)
+    }
+
+    /// The same, for as long as it may go on.
+    pub fn read_while<T>(
+        stored: &'a [u8],
+        go_on: GoOn<'a>,
+        reader: impl FnOnce(&Self) -> Result<T, Error>,
+    ) -> Result<T, Error> {
         check_size(stored.len() as u64)?;
         let verified = Cell::new(!stored.starts_with(&GZIP_MAGIC));
-        let content = Self { stored, verified, is_utf8: OnceCell::new() };
+        let content = Self { stored, go_on, verified, is_utf8: OnceCell::new() };
         let outcome = reader(&content);
         if !content.verified.get() {
             let mut whole = content.bytes().take(if outcome.is_ok() { u64::MAX } else { SEARCHED });
@@ -68,10 +92,10 @@ impl<'a> Content<'a> {
 
     fn bytes(&self) -> Box<dyn Read + '_> {
         if !self.stored.starts_with(&GZIP_MAGIC) {
-            return Box::new(self.stored);
+            return Box::new(Watched(self.stored, self.go_on));
         }
         let decoder = MultiGzDecoder::new(self.stored);
-        Box::new(Unpacked { decoder, size: 0, verified: &self.verified })
+        Box::new(Watched(Unpacked { decoder, size: 0, verified: &self.verified }, self.go_on))
     }
 
     /// The lines from the first. The text is UTF-8 or UTF-16, with or without a byte-order mark,

@@ -13,7 +13,7 @@ mod text;
 
 use std::path::Path;
 
-use crate::model::{Error, Problem, QuadraticProgram};
+use crate::model::{Error, Monitor, Problem, QuadraticProgram};
 use content::Content;
 pub use options::OptionsFile;
 pub use save::save_packed;
@@ -44,7 +44,16 @@ pub fn read_with(
     path: impl AsRef<Path>,
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
-    file::read(path.as_ref(), |content| parse(content, options))
+    read_watched(path.as_ref(), options, &mut ())
+}
+
+/// Does what [`read_with`] does, and fails if a poll of `monitor` asks to stop.
+pub fn read_watched(
+    path: &Path,
+    options: &ReadOptions,
+    monitor: &mut dyn Monitor,
+) -> Result<(Problem, Vec<String>), Error> {
+    file::read_with(path, monitor, |content| parse(content, options))
 }
 
 /// Does what [`read_with`] does, for the content of a file. The content tells the format.

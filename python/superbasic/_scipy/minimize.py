@@ -118,11 +118,10 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
         settings["major_feasibility_tolerance"] = min(max(tolerance, _TIGHTEST), 1e-6)
     if given.pop("iprint", 1) <= 0:
         given.pop("disp", None)
-    if "workers" in given and not hasattr(given["workers"], "submit"):
-        if given.pop("workers") != 1:
-            caution("workers is ignored unless it is an Executor")
-    if "workers" in given:
-        given["executor"] = given.pop("workers")
+    if hasattr(workers := given.pop("workers", 1), "submit"):
+        given["executor"] = workers
+    elif workers != 1:
+        caution("workers is ignored unless it is an Executor")
     if "disp" in given:
         settings["verbose"] = bool(given.pop("disp"))
     if isinstance(given.get("verbose"), int):

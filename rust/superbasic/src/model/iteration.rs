@@ -59,6 +59,10 @@ pub struct Iteration<'a> {
     pub states: &'a [State],
     /// The row multipliers of a major iteration.
     pub row_multipliers: &'a [f64],
+    /// The `memory` that a solution would have after this major iteration, if the options ask for
+    /// saves as the solve goes.
+    #[doc(hidden)]
+    pub memory: &'a [f64],
     /// The working set, if the dense engine took the iteration.
     #[doc(hidden)]
     pub working_set: Option<WorkingSet>,

@@ -1,6 +1,7 @@
 //! The outcome of a solve, and the starting point that it gives the next one.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::error::{Error, check_finite, check_length, check_point};
 use super::{Options, Record};
@@ -170,6 +171,10 @@ pub struct Solution {
     pub seconds: f64,
     /// The iterations, if the option `history` asked for them: the major ones in the SQP method.
     pub history: Option<Vec<Record>>,
+    /// What the SQP method has learnt, packed for a solve that starts from this one. Only that
+    /// method reads it.
+    #[doc(hidden)]
+    pub memory: Option<Arc<[f64]>>,
     /// What the last check found most at fault.
     pub(crate) blame: Option<Blame>,
 }
@@ -211,6 +216,7 @@ impl Solution {
             certificate: None,
             seconds: 0.0,
             history: None,
+            memory: None,
             blame: None,
         }
     }
@@ -227,7 +233,7 @@ impl Solution {
 
     /// Clears what a solve may leave unset, and keeps the memory of the vectors.
     pub(crate) fn renew(&mut self) {
-        (self.weak, self.certificate) = (false, None);
+        (self.weak, self.certificate, self.memory) = (false, None, None);
         (self.major_iterations, self.evaluations, self.hessian_products) = (0, 0, 0);
     }
 
@@ -276,6 +282,9 @@ pub struct Start {
     pub row_states: Option<Vec<State>>,
     /// Estimates of the row multipliers, for a nonlinear program.
     pub row_multipliers: Option<Vec<f64>>,
+    /// The `memory` of a [`Solution`].
+    #[doc(hidden)]
+    pub memory: Option<Arc<[f64]>>,
 }
 
 impl From<&Solution> for Start {
@@ -285,6 +294,7 @@ impl From<&Solution> for Start {
             states: Some(solution.states.clone()),
             row_states: Some(solution.row_states.clone()),
             row_multipliers: Some(solution.row_multipliers.clone()),
+            memory: solution.memory.clone(),
         }
     }
 }

@@ -131,6 +131,6 @@ impl Reading {
             x.push(value);
         }
         let row_states = Some(self.states.split_off(n));
-        Start { x: Some(x), states: Some(self.states), row_states, row_multipliers: None }
+        Start { x: Some(x), states: Some(self.states), row_states, ..Start::default() }
     }
 }

@@ -16,7 +16,7 @@ SUBMAKE := $(MAKE)
 # The tests import little of the large packages that they need.
 export PIP_COMPILE := 0
 
-.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks wheel sdist
+.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks semver wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
@@ -49,6 +49,12 @@ benchmarks: EXTRAS := --extras benchmarks
 benchmarks: PROFILE := release
 benchmarks: build
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Compares the crate's public API with the last release's. It needs cargo-semver-checks, which is
+# slow to build, so CI leaves it out.
+RELEASE ?= 6e827d2
+semver:
+	cargo semver-checks --package superbasic --baseline-rev $(RELEASE) --release-type minor
 
 wheel: PROFILE := release
 wheel: $(BIN)/maturin

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import superbasic as sb
-from known import BAKERY, DISC_NL
+from known import BAKERY, DISC_NL, assert_same_data
 
 PLAN = """\
 NAME plan
@@ -29,7 +29,7 @@ MARKED = " m 'MARKER' 'INTORG'\n oat cost -2 cap 1\n m 'MARKER' 'INTEND'\n"
 @pytest.fixture
 def saved(tmp_path):
     def save(text):
-        (tmp_path / "file").write_text(text)
+        (tmp_path / "file").write_text(text, encoding="utf-8")
         return tmp_path / "file"
 
     return save
@@ -55,6 +55,7 @@ def doubts(call):
         ("ENDATA", " UP other oat 3\nENDATA", 13, "'b' is used, and 'other' is not", -18),
         ("ENDATA", "ENDATA\n\n* note\nQUADOBJ\n oat oat 2\nENDATA", 16, "from 'QUADOBJ' on", -18),
         (" oat cost -2 cap 1\n", MARKED, 9, "'oat' is marked as integer and has no bounds", -18),
+        ("RHS\n", " bun,cost,-9\nRHS\n", 9, "'bun,cost,-9' is alone on its line", -18),
         ("RHS\n", " rye spare 1\nRHS\n", 9, "'rye' was named before", -18),
         ("b cap 9", "b cap 9 spare 2", 10, "'spare' has type N and is not the objective", -18),
         ("BOUNDS", "RANGES\n r cost 2\nBOUNDS", 12, "'cost' has type N, so its range", -18),
@@ -85,6 +86,22 @@ def test_mps(saved, old, new, line, words, objective):
 def test_what_all_readers_agree_on_is_quiet(saved, old, new):
     problem, said = doubts(lambda: sb.read(saved(PLAN.replace(old, new)), relax_integers=True))
     assert (problem.names, said) == (["rye", "oat"], [])
+
+
+@pytest.mark.parametrize("line", [" oat cost -2 cap 1", " b cap 9", " L cap", PLAN])
+def test_no_break_spaces_part_fields(saved, line):
+    problem = sb.read(saved(PLAN.replace(line, line.replace(" ", "\xa0"))))
+    assert_same_data(problem, sb.read(saved(PLAN)))
+
+
+def test_a_no_break_space_within_a_name_stays(saved):
+    assert sb.read(saved(PLAN.replace("oat", "o\xa0t"))).names == ["rye", "o\xa0t"]
+
+
+@pytest.mark.parametrize("option", ["old_basis_file", "insert_file", "load_file"])
+def test_an_empty_basis_is_called_empty(saved, option):
+    with pytest.raises(ValueError, match="line 1: the file is empty"):
+        sb.solve(sb.read(BAKERY), **{option: saved("")})
 
 
 @pytest.mark.parametrize("section", ["COLUMNS", "QUADOBJ"])

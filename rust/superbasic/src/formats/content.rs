@@ -126,6 +126,17 @@ impl<'a> Content<'a> {
         Ok(lines.find(wanted)?.map(|number| (number, lines.line)))
     }
 
+    /// The first line that is not blank. A file must have one.
+    pub fn first_line(&self) -> Result<String, Fault> {
+        let found = self.find(|line| !line.trim_start().is_empty())?;
+        found.map(|found| found.1).ok_or_else(|| Fault::new(1, "the file is empty"))
+    }
+
+    /// Whether any line read so far had a character beyond ASCII.
+    pub fn has_left_ascii(&self) -> bool {
+        self.is_utf8.get().is_some()
+    }
+
     /// Whether the whole text is UTF-8. That takes a pass, which ASCII files never need.
     fn is_utf8(&self) -> bool {
         *self.is_utf8.get_or_init(|| {

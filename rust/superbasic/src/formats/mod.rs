@@ -62,11 +62,10 @@ pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec
 }
 
 fn parse(content: &Content, options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
-    match content.find(|line| !line.trim_start().is_empty())? {
-        None => Err(text::Fault::new(1, "the file is empty").into()),
-        Some((_, first)) if nl::recognises(&first) => nl::parse(content, options),
-        Some(_) => mps::parse(content, options).map(|(problem, doubts)| (problem.into(), doubts)),
+    if nl::recognises(&content.first_line()?) {
+        return nl::parse(content, options);
     }
+    mps::parse(content, options).map(|(problem, warnings)| (problem.into(), warnings))
 }
 
 /// The starting multipliers in a .nl file, one for each constraint. `None` if it has none.

@@ -49,6 +49,7 @@ pub(crate) fn read(
     outline: &Outline,
 ) -> Result<(Start, Vec<String>), Error> {
     file::read(path, |content| {
+        content.first_line()?;
         let is_end = |line: &str| line.trim().eq_ignore_ascii_case("ENDATA");
         let mut doubts = Doubts::default();
         let start = match format {

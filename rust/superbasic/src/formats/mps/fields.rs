@@ -1,5 +1,6 @@
 //! Cutting a data line into its fields.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Where the six fields of the fixed layout lie, counting from 0. A number may run on into the
@@ -12,6 +13,28 @@ pub(super) const NUMBER_WIDTH: usize = 12;
 
 /// Room for one more field than any line has, so that a surplus shows.
 pub(super) type Buffer<'a> = [&'a str; 7];
+
+/// The characters that count as blanks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Blanks {
+    Ascii,
+    Any,
+}
+
+impl Blanks {
+    /// The line, with every blank as ASCII has it.
+    pub fn plain(self, line: &str) -> Cow<'_, str> {
+        match self {
+            Self::Ascii => line.into(),
+            Self::Any => line.trim_end().replace(is_other_blank, " ").into(),
+        }
+    }
+}
+
+/// Whether a character is white space that ASCII lacks.
+pub(super) fn is_other_blank(c: char) -> bool {
+    c.is_whitespace() && !c.is_ascii()
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Layout {

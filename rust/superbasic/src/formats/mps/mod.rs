@@ -17,8 +17,8 @@ mod writer;
 use super::ReadOptions;
 use super::content::Content;
 use crate::model::{Error, QuadraticProgram};
-use fields::Layout;
 pub(super) use fields::NAME_WIDTH;
+use fields::{Blanks, Layout};
 pub(super) use writer::{distinct_labels, render};
 
 /// A bound or right side of this size or more is infinite.
@@ -28,14 +28,22 @@ const INFINITE: f64 = 1e20;
 ///
 /// The layouts agree unless a fixed file has blanks in a name, or text beyond its fields. Such a
 /// line has too many words for the free layout, so that is tried first. If both fail, the one that
-/// read further is the file's own.
+/// read further is the file's own. Last, no-break spaces and their kin are tried as blanks, since
+/// text that was pasted from a document has them.
 pub(super) fn parse(
     content: &Content,
     options: &ReadOptions,
 ) -> Result<(QuadraticProgram, Vec<String>), Error> {
-    let draft = reader::read(content, Layout::Free, options).or_else(|free| {
-        reader::read(content, Layout::Fixed, options)
-            .map_err(|fixed| if fixed.line > free.line { fixed } else { free })
-    });
+    let mut draft = reader::read(content, Layout::Free, Blanks::Ascii, options);
+    for (layout, blanks) in
+        [(Layout::Fixed, Blanks::Ascii), (Layout::Free, Blanks::Any), (Layout::Fixed, Blanks::Any)]
+    {
+        if blanks == Blanks::Ascii || content.has_left_ascii() {
+            draft = draft.or_else(|first| {
+                reader::read(content, layout, blanks, options)
+                    .map_err(|other| if other.line > first.line { other } else { first })
+            });
+        }
+    }
     Ok(draft?.finish()?)
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::bounds::BoundKind;
 use super::draft::{Column, Draft, Given, Row, RowKind};
 use super::entries::Entry;
-use super::fields::{Buffer, Layout};
+use super::fields::{Blanks, Buffer, Layout, is_other_blank};
 use super::sections::{Section, maximizes};
 use super::sets::SetChoice;
 use crate::formats::ReadOptions;
@@ -43,6 +43,7 @@ struct Reader<'a> {
 pub(super) fn read(
     content: &Content,
     layout: Layout,
+    blanks: Blanks,
     options: &ReadOptions,
 ) -> Result<Draft, Fault> {
     let mut reader = Reader {
@@ -66,7 +67,7 @@ pub(super) fn read(
             return Err(lines.fault("there is no ENDATA line; the file may be cut short"));
         }
         reader.line = lines.number;
-        reader.take(&lines.line, layout).map_err(|cause| lines.fault(cause))?;
+        reader.take(&blanks.plain(&lines.line), layout).map_err(|cause| lines.fault(cause))?;
     }
     reader.conclude().map_err(|cause| lines.fault(cause))?;
     reader.draft.doubts.after_end(&mut lines, "ENDATA")?;
@@ -76,6 +77,7 @@ pub(super) fn read(
 impl Reader<'_> {
     fn take(&mut self, line: &str, layout: Layout) -> Result<(), String> {
         match line.as_bytes().first() {
+            None => {}
             Some(b'*') => self.comment(line),
             Some(b' ' | b'\t') => self.data(line, layout)?,
             _ => match self.section.header(line)? {
@@ -245,6 +247,15 @@ impl Reader<'_> {
         let (&[name], pairs @ ([] | [_, _] | [_, _, _, _])) = fields.split_at(1) else {
             return Err("expected a column, then one or two pairs of a row and a value".into());
         };
+        if pairs.is_empty() {
+            if name.contains(is_other_blank) {
+                return Err(format!(
+                    "the fields of {} are not parted by plain blanks",
+                    quoted(name)
+                ));
+            }
+            self.doubt("column", name, "is alone on its line, which so gives it no entry");
+        }
         let column = match self.current_column {
             Some(j) if name.is_empty() || *self.draft.columns[j].name == *name => j,
             _ => match self.columns.get(name) {

@@ -113,8 +113,12 @@ def test_which_start_counts(tmp_path, path):
     problem, empty = sb.read(BAKERY), tmp_path / "empty"
     best = sb.solve(problem, new_basis_file=path)
     empty.write_text("NAME\nENDATA\n")
-    assert sb.solve(problem, old_basis_file=path, insert_file=empty, cold_start=1).iterations == 0
-    assert sb.solve(problem, insert_file=empty, start=best).iterations == 0
+    with pytest.warns(match="old_basis_file is read in its place"):
+        assert (
+            sb.solve(problem, old_basis_file=path, insert_file=empty, cold_start=1).iterations == 0
+        )
+    with pytest.warns(match="the start has states of its own"):
+        assert sb.solve(problem, insert_file=empty, start=best).iterations == 0
     solver = sb.Solver(problem, insert_file=empty)
     assert solver.solve().iterations > 0 == solver.solve().iterations
 

@@ -174,7 +174,11 @@ def test_an_ampl_answer_is_whole_or_absent(tmp_path, capsys):
 @pytest.mark.parametrize("mark", ["\n", "\r", "\t", "\0", "\x1b[2J", "\x7f", "\x85", "\u2028"])
 def test_control_characters_stay_text(tmp_path, capsys, mark):
     def texts(mark):
-        names = {"name": f"p{mark}q", "objective_name": f"c{mark}d", "row_names": [f"{mark}r{mark}s"]}
+        names = {
+            "name": f"p{mark}q",
+            "objective_name": f"c{mark}d",
+            "row_names": [f"{mark}r{mark}s"],
+        }
         problem = sb.QuadraticProgram(
             None, [1, 1], [[1, 1]], lower=1, row_upper=0, names=[f"x{mark}y", "z"], **names
         )

@@ -191,6 +191,8 @@ def _solve(arguments: argparse.Namespace) -> int:
         if arguments.report:
             print(result.report())
     wanted = arguments.conflict and result.status == Status.INFEASIBLE
+    if wanted and settings.get("time_limit") is not None:
+        settings["time_limit"] = max(settings["time_limit"] - result.seconds, 0)
     conflict = _conflict(problem, settings) if wanted else None
     if arguments.json:
         print(json.dumps(as_json(problem, result, conflict), allow_nan=False))

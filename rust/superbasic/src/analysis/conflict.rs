@@ -66,6 +66,7 @@ pub fn find_conflict(
     monitor: &mut dyn Monitor,
 ) -> Result<Option<Conflict>, Error> {
     options.validate()?;
+    crate::solver::Idle::new(options, monitor).conflict();
     let outline = Outline::new(problem, options);
     let (n, mut limits) = (outline.variables(), outline.limits());
     match problem {

@@ -47,6 +47,7 @@ pub fn ranging(
     let problem = &*problem.oriented(options);
     let problem = &*problem.uncrossed();
     let solution = &verified(problem, solution, options)?;
+    crate::solver::Idle::new(options, monitor).ranging();
     let (n, m, sense) = (problem.variables(), problem.rows(), problem.sense());
     let limits = Outline::quadratic(problem, options).limits();
     let states = [&solution.states[..], &solution.row_states].concat();

@@ -1,5 +1,7 @@
 //! Which engine takes an LP or QP. `python -m benchmarks.dense engines` measures the thresholds.
 
+use std::borrow::Cow;
+
 use crate::linalg::Matrix;
 use crate::model::{Engine, Error, Hessian, Method, Options, QuadraticProgram};
 
@@ -24,12 +26,15 @@ const MOST_ENTRIES: usize = 8_000_000;
 /// The most that the dense engine takes at all. Its factors then fill a few gigabytes.
 const MOST_ENTRIES_ON_REQUEST: usize = 100_000_000;
 
+/// Up to this many, the dense engine is quick on any problem, and its options may ask for it.
+const MOST_ENTRIES_BY_OPTION: usize = 250_000;
+
 fn entries(problem: &QuadraticProgram) -> usize {
     problem.variables().saturating_mul(problem.variables() + problem.rows())
 }
 
 /// Whether `auto` may use the dense engine.
-pub(super) fn fits_dense(problem: &QuadraticProgram) -> bool {
+pub(crate) fn fits_dense(problem: &QuadraticProgram) -> bool {
     entries(problem) <= MOST_ENTRIES
 }
 
@@ -41,6 +46,52 @@ pub(crate) fn dense_option(options: &Options) -> Option<&'static str> {
         ("rank_tolerance", options.rank_tolerance.is_some()),
     ];
     set.into_iter().find(|option| option.1).map(|option| option.0)
+}
+
+/// The options, as the engines take them. Those of the dense engine do not bring a large sparse
+/// problem to it. There the limits on the two phases add up to one on all iterations.
+pub(crate) fn settled<'a>(problem: &QuadraticProgram, options: &'a Options) -> Cow<'a, Options> {
+    if options.engine != Engine::Auto || dense_option(options).is_none() || bears_dense(problem) {
+        return Cow::Borrowed(options);
+    }
+    let mut settled = Options { rank_tolerance: None, ..options.clone() };
+    let first = settled.feasibility_phase_iteration_limit.take().unwrap_or(0);
+    let both =
+        settled.optimality_phase_iteration_limit.take().map(|limit| limit.saturating_add(first));
+    settled.iterations_limit = both.into_iter().chain(options.iterations_limit).min();
+    Cow::Owned(settled)
+}
+
+/// Whether the problem is small, or else full enough for dense factors to waste little.
+fn bears_dense(problem: &QuadraticProgram) -> bool {
+    match entries(problem) {
+        ..=MOST_ENTRIES_BY_OPTION => true,
+        size => {
+            size <= MOST_ENTRIES_ON_REQUEST
+                && is_full(problem, FULL_QP)
+                && (problem.hessian.is_some() || problem.variables() <= WIDEST_LP * problem.rows())
+        }
+    }
+}
+
+/// A, and H or its factor if that is stored.
+fn matrices(problem: &QuadraticProgram) -> impl Iterator<Item = &Matrix> {
+    let h = match &problem.hessian {
+        Some(Hessian::Matrix(h) | Hessian::Factor(h)) => Some(h),
+        _ => None,
+    };
+    h.into_iter().chain((problem.rows() > 0).then_some(&problem.matrix))
+}
+
+/// Whether H and A have this share of nonzeros.
+fn is_full(problem: &QuadraticProgram, share: f64) -> bool {
+    let values = matrices(problem).flat_map(|matrix| match matrix {
+        Matrix::Dense(a) => &a.values,
+        Matrix::Sparse(a) => &a.values,
+    });
+    let n = problem.variables();
+    let height = problem.rows() + problem.hessian.as_ref().map_or(0, |_| n);
+    values.filter(|&&v| v != 0.0).count() as f64 >= share * (height * n) as f64
 }
 
 /// Whether an option is set that only the sparse engine has.
@@ -59,6 +110,7 @@ fn has_sparse_option(options: &Options) -> bool {
 
 /// Checks that the engine asked for can do what else is asked.
 pub(super) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<(), Error> {
+    let options = &*settled(problem, options);
     let refusal = match (options.engine, dense_option(options)) {
         (Engine::Sparse, Some(name)) => format!("{name} needs the dense engine, not engine sparse"),
         (Engine::Sparse, None) | (Engine::Auto, None) => return Ok(()),
@@ -82,7 +134,7 @@ pub(super) fn required(options: &Options) -> Engine {
 }
 
 /// Whether to try the dense engine first.
-pub(super) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bool {
+pub(crate) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bool {
     if required(options) != Engine::Auto {
         return required(options) == Engine::Dense;
     }
@@ -96,24 +148,13 @@ pub(super) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bo
         Method::Interior => false,
         Method::Dual => h.is_some(),
     };
-    let matrices = || h.into_iter().chain((problem.rows() > 0).then_some(&problem.matrix));
-    let stored_dense = matrices().all(|matrix| matches!(matrix, Matrix::Dense(_)));
+    let stored_dense = matrices(problem).all(|matrix| matches!(matrix, Matrix::Dense(_)));
     if !has_method || !stored_dense || !fits_dense(problem) || has_sparse_option(options) {
         return false;
     }
     let n = problem.variables();
-    let is_full = |share: f64| {
-        let values = matrices().map(|matrix| match matrix {
-            Matrix::Dense(a) => &a.values[..],
-            Matrix::Sparse(_) => &[],
-        });
-        let nonzeros: usize =
-            values.map(|values| values.iter().filter(|&&v| v != 0.0).count()).sum();
-        let height = problem.rows() + h.map_or(0, |_| n);
-        nonzeros as f64 >= share * (height * n) as f64
-    };
     match h {
-        None => n <= SMALL_LP || (n <= WIDEST_LP * problem.rows() && is_full(FULL_LP)),
-        Some(_) => n <= SMALL_QP || is_full(FULL_QP),
+        None => n <= SMALL_LP || (n <= WIDEST_LP * problem.rows() && is_full(problem, FULL_LP)),
+        Some(_) => n <= SMALL_QP || is_full(problem, FULL_QP),
     }
 }

@@ -38,6 +38,7 @@ pub(crate) fn solve(
     watch: &mut Watch,
     solution: &mut Solution,
 ) {
+    let options = &*choice::settled(problem, options);
     let problem = &*objective::select(problem, options);
     let may_ease = options.elastic_mode == 2 || problem.elastic.is_some();
     let last = (may_ease && start.is_none() && !solution.x.is_empty()).then(|| (&*solution).into());

@@ -1,10 +1,12 @@
 //! The entry points: check the input, pick the engine, attach the logs and files.
 
+mod idle;
 mod nonconvex;
 mod nonlinear;
 mod reuse;
 mod session;
 
+pub(crate) use idle::Idle;
 pub use reuse::{Solver, Update};
 use session::Session;
 
@@ -43,6 +45,7 @@ pub fn solve_qp_with(
 ) -> Result<Solution, Error> {
     qp::validate(problem, options)?;
     let problem = &*problem.uncrossed();
+    Idle::new(options, monitor).quadratic(problem, Some(start));
     solve_once(
         monitor,
         options,
@@ -70,6 +73,7 @@ pub fn solve_nlp_with(
     monitor: &mut dyn Monitor,
 ) -> Result<Solution, Error> {
     nonlinear::validate(problem, options)?;
+    Idle::new(options, monitor).nonlinear(problem, Some(start));
     solve_once(
         monitor,
         options,

@@ -1,6 +1,6 @@
 //! [`Solver`]: one problem, solved again and again as its data change.
 
-use super::{Session, nonconvex, nonlinear, watched};
+use super::{Idle, Session, nonconvex, nonlinear, watched};
 use crate::linalg::Matrix;
 use crate::model::{
     Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, check_limits,
@@ -199,6 +199,9 @@ impl Solver {
     }
 
     fn run(&mut self, start: Option<&Start>, monitor: &mut dyn Monitor) -> &Solution {
+        if self.result().is_none() {
+            Idle::new(&self.options, monitor).solve(&self.problem, start);
+        }
         let Self { problem, options, session, engines, sqp, solution } = self;
         let setting = (&*options, Outline::new(problem, options));
         watched(

@@ -42,7 +42,8 @@ fn outputs(options: &Options) -> [(&Option<PathBuf>, Format); 4] {
     ]
 }
 
-fn input(options: &Options) -> Option<(&Path, Format)> {
+/// The basis file to start from.
+pub(super) fn input(options: &Options) -> Option<(&Path, Format)> {
     let inputs = [
         (&options.old_basis_file, Format::Map),
         (&options.insert_file, Format::Punch),

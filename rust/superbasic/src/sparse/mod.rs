@@ -25,4 +25,5 @@ pub(crate) use crash::{crash, crash_diagonal};
 pub(crate) use engine::Engine;
 use engine::Tools;
 pub(crate) use notes::entry_range;
+pub(crate) use quadratic::{DENSE_BESIDE_KKT, DENSE_LIMIT};
 pub(crate) use restart::polish;

@@ -17,6 +17,7 @@ pub(super) use self::null_space::Model;
 use self::pricing::{Candidate, Pricer};
 use self::step::{Move, Stepper};
 use self::subspace::Subspace;
+pub(crate) use self::subspace::{DENSE_BESIDE_KKT, DENSE_LIMIT};
 use super::Tools;
 use super::record::Step;
 use crate::linalg::kernels::{axpy, max_norm};

@@ -13,11 +13,11 @@ use crate::model::{QpSolver, State};
 use crate::program::{Run, Stop};
 
 /// Left to itself, the dense factor grows to this order when there is nothing better.
-const DENSE_LIMIT: usize = 2000;
+pub(crate) const DENSE_LIMIT: usize = 2000;
 
 /// When the KKT factors can serve, the dense factor is built afresh only up to the first order,
 /// and grows by updates only up to the second, or for as long as it is the cheaper.
-const DENSE_BESIDE_KKT: (usize, usize) = (30, 250);
+pub(crate) const DENSE_BESIDE_KKT: (usize, usize) = (30, 250);
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Form {

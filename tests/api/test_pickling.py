@@ -2,6 +2,8 @@
 
 import copy
 import pickle
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 import pytest
@@ -40,6 +42,21 @@ def test_a_result_keeps_every_attribute():
     result = pickle.loads(RESULT_FORMAT_1)
     for name in (name for name in dir(result) if not name.startswith(("_", "report", "plot"))):
         assert_equal(getattr(reloaded(result), name), getattr(result, name), err_msg=name)
+
+
+def test_the_memory_of_a_result_keeps_every_bit():
+    restore, (version, fields) = pickle.loads(RESULT_FORMAT_1).__reduce__()
+    assert version == 1 and "memory" not in fields
+    memory = np.array([np.inf, -np.inf, -0.0, 5e-324, -np.nan, 0.1], "<f8").tobytes()
+    result = restore(2, fields | {"memory": memory})
+    copies = [pickle.loads(pickle.dumps(result, p)) for p in range(pickle.HIGHEST_PROTOCOL + 1)]
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        copies.append(executor.submit(copy.deepcopy, result).result())
+    for other in copies:
+        assert other.__reduce__()[1] == (2, fields | {"memory": memory})
+    for damaged in (memory[:-1], [1.0]):
+        with pytest.raises(ValueError, match="damaged: its memory"):
+            restore(2, fields | {"memory": damaged})
 
 
 def test_quadratic_programs():

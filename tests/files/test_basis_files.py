@@ -127,7 +127,7 @@ def test_which_start_counts(tmp_path, path):
     ("source", "text", "cause"),
     [
         ("old_basis_file", "a\nM= 5 N= 4\n", "line 2: the basis has 5 rows, but the problem has 4"),
-        ("old_basis_file", "a\nFORMAT=2\n", "line 2: .*a newer superbasic"),
+        ("old_basis_file", "a\nFORMAT=3\n", "line 2: .*a newer superbasic"),
         ("old_basis_file", "a\nb\n30331314\n0", "line 3: expected 8 more digits"),
         ("old_basis_file", "a\nb\n30331311\n9 1.0\n0", "line 4: expected an index up to 8"),
         ("old_basis_file", "a\nb\n30331311\n1 1.0", "line 4: .*cut short"),

@@ -1,10 +1,10 @@
 //! `Result`: a solution whose arrays are made when they are first read.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBytes, PyDict};
 use superbasic::{Solution, State, Status};
 
 use crate::Object;
@@ -14,7 +14,10 @@ use crate::history::History;
 use crate::sheet::Sheet;
 
 /// The version of the pickled form, a dict of plain Python values. Every older one must load.
-const PICKLE_VERSION: u32 = 1;
+const PICKLE_VERSION: u32 = 2;
+
+/// The version that has no `memory`. A result without one keeps to it, for older releases to load.
+const WITHOUT_MEMORY: u32 = 1;
 
 type Lazy = OnceLock<Py<PyAny>>;
 
@@ -60,6 +63,22 @@ fn lazy<'py>(py: Python<'py>, slot: &Lazy, make: impl FnOnce() -> Object<'py>) -
 
 fn numbers(states: &[State]) -> Vec<i8> {
     states.iter().map(|&state| state as i8).collect()
+}
+
+/// A memory as little-endian bytes, which keep every bit in any protocol of pickle.
+fn store_memory<'py>(py: Python<'py>, memory: &[f64]) -> PyResult<Bound<'py, PyBytes>> {
+    PyBytes::new_with(py, size_of_val(memory), |bytes| {
+        let places = bytes.chunks_exact_mut(size_of::<f64>());
+        places.zip(memory).for_each(|(place, number)| place.copy_from_slice(&number.to_le_bytes()));
+        Ok(())
+    })
+}
+
+fn load_memory(stored: Object) -> PyResult<Arc<[f64]>> {
+    let Ok((numbers, [])) = stored.extract::<&[u8]>().map(<[u8]>::as_chunks) else {
+        refuse!("this Result is damaged: its memory is not the bytes of a list of numbers");
+    };
+    Ok(numbers.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect())
 }
 
 /// Calls a macro with the fields that are pickled as they are.
@@ -267,8 +286,13 @@ impl SolveResult {
         store!(gradient reduced_gradients);
         fields.set_item("sheet", self.sheet.as_ref().map(Sheet::store))?;
         fields.set_item("history", self.history.as_deref())?;
+        let mut version = WITHOUT_MEMORY;
+        if let Some(memory) = &solution.memory {
+            fields.set_item("memory", store_memory(py, memory)?)?;
+            version = PICKLE_VERSION;
+        }
         let restore = py.import("superbasic._core")?.getattr("restore_result")?;
-        Ok((restore, (PICKLE_VERSION, fields.into_any())))
+        Ok((restore, (version, fields.into_any())))
     }
 }
 
@@ -299,6 +323,7 @@ pub fn restore_result(version: u32, fields: &Object) -> PyResult<SolveResult> {
     solution.gradient = optional("gradient")?.map(|v| v.extract()).transpose()?;
     let reduced = optional("reduced_gradients")?.map(|v| v.extract()).transpose()?;
     solution.reduced_gradients = reduced.unwrap_or_default();
+    solution.memory = optional("memory")?.map(load_memory).transpose()?;
     let sheet = optional("sheet")?.map(Sheet::load).transpose()?;
     let history = optional("history")?.map(|v| v.extract().map(Box::new)).transpose()?;
     Ok(SolveResult { solution, sheet, history, arrays: Arrays::default() })

@@ -63,6 +63,8 @@ pub(super) fn solve(
     let mut solver = NonlinearSolver::new(&nonlinear, options);
     *solution = solver.solve(&nonlinear, options, Some(&Start::default()), watch);
     solution.hessian_products = std::mem::take(&mut solution.evaluations);
+    // No solve of a QP reads it.
+    solution.memory = None;
     solution.row_states.truncate(m);
     solution.row_multipliers.truncate(m);
     if solution.status == Status::Infeasible {

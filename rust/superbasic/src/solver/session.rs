@@ -223,6 +223,7 @@ impl Scribe<'_> {
             states: &[&solution.states[..], &solution.row_states].concat(),
             values: &[&solution.x[..], &solution.row_values].concat(),
             multipliers: if self.outline.is_nonlinear() { multipliers } else { &[] },
+            memory: solution.memory.as_deref().unwrap_or_default(),
             iteration: solution.iterations,
             status: Some(solution.status),
             objective: solution.objective,
@@ -268,6 +269,7 @@ impl Monitor for Scribe<'_> {
                 states: &it.states[..n + m],
                 values: it.x,
                 multipliers: it.row_multipliers.get(..m).unwrap_or_default(),
+                memory: if self.outline.is_nonlinear() { it.memory } else { &[] },
                 iteration: it.iteration,
                 status: None,
                 objective: it.objective,
@@ -297,5 +299,36 @@ impl Monitor for Scribe<'_> {
         if self.monitor.wants_notes() {
             self.monitor.note(note);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{QuadraticProgram, State};
+
+    #[test]
+    fn a_memory_is_saved_as_the_solve_goes_and_at_its_end() {
+        let name = format!("superbasic-memory-{}.bas", std::process::id());
+        let path = std::env::temp_dir().join(name);
+        let options = &Options { new_basis_file: Some(path.clone()), ..Options::default() };
+        let problem = QuadraticProgram::new(&[1.0]);
+        let mut outline = Outline::quadratic(&problem, options);
+        outline.class = "NLP";
+        let saved = || basis::read(&path, Format::Map, &outline).unwrap().0.memory.unwrap();
+        let (x, states) = (&[0.5], &[State::Superbasic]);
+        let solve = |_: Option<&Start>, watch: &mut Watch, solution: &mut Solution| {
+            let (phase, memory) = (Phase::Major, &[1.0, f64::INFINITY]);
+            assert!(
+                watch.report(&Iteration { phase, x, states, memory, ..Default::default() }).is_ok()
+            );
+            assert_eq!(*saved(), *memory);
+            (solution.x, solution.states) = (x.to_vec(), states.to_vec());
+            solution.memory = Some([2.0].into());
+        };
+        let mut session = Session::new(options, &outline).unwrap();
+        session.run(&mut (), (options, outline), None, &mut Solution::blank(), solve);
+        assert_eq!(*saved(), [2.0]);
+        std::fs::remove_file(path).unwrap();
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::fmt::Write;
 
-use super::{Format, Reading, Snapshot, VERSION, check_version};
+use super::{Format, Reading, Snapshot, VERSION, read_version};
 use crate::formats::content::{Content, Lines};
 use crate::formats::doubts::Doubts;
 use crate::formats::mps::{NAME_WIDTH, distinct_labels};
@@ -152,7 +152,9 @@ impl Reader<'_> {
             let mut words = line.split_whitespace();
             let Some(key) = words.next().map(str::to_ascii_uppercase) else { continue };
             match (key.as_str(), words.next(), words.next()) {
-                ("*", Some("FORMAT"), Some(version)) => check_version(version, number)?,
+                ("*", Some("FORMAT"), Some(version)) => {
+                    read_version(version, VERSION, number)?;
+                }
                 ("*", Some("ROWS"), None) => self.in_rows = true,
                 (comment, ..) if comment.starts_with('*') => {}
                 ("ENDATA", ..) => return Ok(()),

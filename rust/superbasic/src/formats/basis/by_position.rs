@@ -2,10 +2,13 @@
 //!
 //! Two lines of heading, a digit for each state, and then pairs of an index and a value up to
 //! index 0. A second such list, which other programs do not reach, holds an NLP's multipliers.
+//!
+//! Format 2 adds the SQP method's memory. A run resumed from it must take the same steps, so it
+//! also keeps what format 1 blurs: the state `Between`, and the sign of a zero.
 
 use std::fmt::Write;
 
-use super::{Reading, Snapshot, VERSION, check_version};
+use super::{Reading, Snapshot, VERSION, WITH_MEMORY, packed, read_version};
 use crate::formats::content::{Content, Lines};
 use crate::formats::doubts::Doubts;
 use crate::formats::text::{self, Fault, quoted};
@@ -29,28 +32,34 @@ pub(super) fn render(outline: &Outline, snapshot: &Snapshot) -> String {
     let word = |name: &str| name.replace(|c: char| !c.is_ascii_graphic() || c == '=', "_");
     let (name, objective) = (word(&outline.names.problem), word(&outline.names.objective));
     let superbasics = states.iter().filter(|&&state| state == State::Superbasic).count();
+    let exact = !snapshot.memory.is_empty();
+    let (version, between) = if exact { (WITH_MEMORY, '4') } else { (VERSION, '0') };
+    let differ = |a: f64, b: f64| if exact { a.to_bits() != b.to_bits() } else { a != b };
     let mut text = format!(
         "{name:8.8}  ITN {iteration:7}  {status:12}  NINF {count:6}  {label} {value:.16e}\n\
-         OBJ={objective:8.8} RHS= RNG= BND= M={:7} N={:7} SB={superbasics:6} FORMAT={VERSION}\n",
+         OBJ={objective:8.8} RHS= RNG= BND= M={:7} N={:7} SB={superbasics:6} FORMAT={version}\n",
         outline.rows(),
         outline.variables(),
     );
     for line in states.chunks(DIGITS_A_LINE) {
-        text.extend(line.iter().map(|&state| ['0', '1', '2', '3', '0'][state as usize]));
+        text.extend(line.iter().map(|&state| ['0', '1', '2', '3', between][state as usize]));
         text.push('\n');
     }
     let limits = outline.limits();
     let unsaid = |&(k, &value): &(usize, &f64)| match states[k] {
         State::Superbasic => true,
         _ if k >= outline.variables() => false,
-        State::Lower => value != limits[k].0,
-        State::Upper => value != limits[k].1,
+        State::Lower => differ(value, limits[k].0),
+        State::Upper => differ(value, limits[k].1),
         _ => true,
     };
     list(&mut text, values.iter().enumerate().filter(unsaid));
     if !snapshot.multipliers.is_empty() {
         text.extend([MULTIPLIERS, "\n"]);
-        list(&mut text, snapshot.multipliers.iter().enumerate().filter(|entry| *entry.1 != 0.0));
+        list(&mut text, snapshot.multipliers.iter().enumerate().filter(|y| differ(*y.1, 0.0)));
+    }
+    if exact {
+        packed::render(&mut text, snapshot.memory);
     }
     text
 }
@@ -80,7 +89,9 @@ pub(super) fn parse(
         return Err(Fault::new(1, "an old basis file starts with two lines of heading"));
     }
     let heading = lines.line.to_ascii_uppercase();
-    field(&heading, "FORMAT=").map(|word| check_version(word, lines.number)).transpose()?;
+    let version = field(&heading, "FORMAT=").map(|v| read_version(v, WITH_MEMORY, lines.number));
+    let exact = version.transpose()? == Some(WITH_MEMORY);
+    let last = if exact { b'4' } else { b'3' };
     for (key, count, what) in [("M=", m, "rows"), ("N=", n, "variables")] {
         let found = field(&heading, key).and_then(|word| word.parse::<usize>().ok());
         if let Some(found) = found.filter(|&found| found != count) {
@@ -97,9 +108,10 @@ pub(super) fn parse(
         }
         let line = &lines.line;
         let digits = line.trim().as_bytes();
-        if filled + digits.len() > n + m || !digits.iter().all(|d| (b'0'..=b'3').contains(d)) {
+        if filled + digits.len() > n + m || !digits.iter().all(|d| (b'0'..=last).contains(d)) {
             let (found, left) = (quoted(line.trim()), n + m - filled);
-            return Err(lines.fault(format!("expected {left} more digits 0 to 3, not {found}")));
+            let cause = format!("expected {left} more digits 0 to {}", char::from(last));
+            return Err(lines.fault(format!("{cause}, not {found}")));
         }
         for (state, digit) in reading.states[filled..].iter_mut().zip(digits) {
             *state = State::ALL[usize::from(digit - b'0')];
@@ -107,14 +119,23 @@ pub(super) fn parse(
         filled += digits.len();
     }
     read_list(&mut lines, n + m, doubts, |k, value| reading.values[k] = Some(value))?;
+    let stated = exact.then(|| reading.states[..n].to_vec());
     let mut start = reading.finish(outline);
-    while let Some(number) = lines.find(text::is_statement)? {
-        if start.row_multipliers.is_some() || !lines.line.trim().eq_ignore_ascii_case(MULTIPLIERS) {
-            doubts.say(number, "what follows index 0 is not read");
-            break;
-        }
+    start.states = stated.or(start.states);
+    let mut next = lines.find(text::is_statement)?;
+    if next.is_some() && lines.line.trim().eq_ignore_ascii_case(MULTIPLIERS) {
         let multipliers = start.row_multipliers.insert(vec![0.0; m]);
         read_list(&mut lines, m, doubts, |i, value| multipliers[i] = value)?;
+        next = lines.find(text::is_statement)?;
+    }
+    match (next, exact) {
+        (None, false) => {}
+        (Some(number), false) => doubts.say(number, "what follows index 0 is not read"),
+        (None, true) => return Err(lines.fault("there is no MEMORY; the file may be cut short")),
+        (Some(_), true) => {
+            start.memory = Some(packed::parse(&mut lines, &content.memory())?.into());
+            doubts.after_end(&mut lines, "the memory")?;
+        }
     }
     Ok(start)
 }

@@ -5,6 +5,9 @@
 
 mod by_name;
 mod by_position;
+mod packed;
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 
@@ -13,8 +16,11 @@ use super::text::{Fault, quoted};
 use super::{file, save};
 use crate::model::{Error, Outline, Start, State, Status};
 
-/// The version that is written. Every older one must stay readable.
+/// The version that is written, unless there is a memory to save. Every version must stay readable.
 const VERSION: u32 = 1;
+
+/// The version of a file by position that ends with a memory.
+const WITH_MEMORY: u32 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Format {
@@ -34,6 +40,8 @@ pub(crate) struct Snapshot<'a> {
     pub values: &'a [f64],
     /// Of the rows, for a nonlinear program.
     pub multipliers: &'a [f64],
+    /// What the SQP method has packed, for a nonlinear program.
+    pub memory: &'a [f64],
     pub iteration: usize,
     /// `None` while the solve goes on.
     pub status: Option<Status>,
@@ -85,9 +93,9 @@ pub(crate) fn write(
     save::save(path, text.as_bytes())
 }
 
-fn check_version(word: &str, line: usize) -> Result<(), Fault> {
+fn read_version(word: &str, newest: u32, line: usize) -> Result<u32, Fault> {
     match word.parse::<u32>() {
-        Ok(..=VERSION) => Ok(()),
+        Ok(version) if version <= newest => Ok(version),
         _ => {
             let found = quoted(word);
             Err(Fault::new(line, format!("the format is {found}; a newer superbasic is needed")))

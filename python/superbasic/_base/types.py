@@ -85,7 +85,8 @@ class Start:
     """Where a solve begins. Any part may be left out.
 
     With both kinds of states this is a warm start. With `states` alone they are hints for the
-    first basis. `row_multipliers` are estimates for a nonlinear program.
+    first basis. `row_multipliers` are estimates for a nonlinear program. A start with `states`
+    is padded if the problem has since gained variables or rows at its end.
     """
 
     x: ArrayLike | None = None

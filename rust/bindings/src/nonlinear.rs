@@ -147,10 +147,12 @@ impl Nonlinear {
     /// Calls usrfun where the solver will begin. With no A, only the bounds can move that point.
     fn probe(&self, callbacks: &Callbacks, run: &Run) -> Probe {
         let NonlinearProgram { x0, bounds, .. } = &self.program;
-        let usable = |x: &&Vec<f64>| x.len() == x0.len() && x.iter().all(|value| value.is_finite());
-        let start = run.start.x.as_ref().filter(usable).unwrap_or(x0);
+        let fits = |count| count == x0.len() || (count < x0.len() && run.start.states.is_some());
+        let usable = |x: &&Vec<f64>| fits(x.len()) && x.iter().all(|value| value.is_finite());
+        let given = run.start.x.as_ref().filter(usable).unwrap_or(x0);
+        let start = given.iter().chain(&x0[given.len()..]);
         let limits = bounds.lower.iter().zip(&bounds.upper);
-        let x: Vec<_> = start.iter().zip(limits).map(|(x, (&low, &up))| x.clamp(low, up)).collect();
+        let x: Vec<_> = start.zip(limits).map(|(x, (&low, &up))| x.clamp(low, up)).collect();
         Probe { answer: run.trap.evaluate(|py| callbacks.call(py, &x)), x }
     }
 

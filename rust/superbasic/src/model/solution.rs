@@ -271,6 +271,9 @@ impl Solution {
 /// With both kinds of states this is a warm start. With `states` alone they are hints for the
 /// first basis: `Basic` variables are preferred, those at a bound and `Superbasic` ones are
 /// kept out, and `Between` says nothing.
+///
+/// A start with `states` may be from a problem that has since gained variables or rows at its end.
+/// New variables then start nonbasic, at `x0` or zero within their bounds, and new rows basic.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Start {

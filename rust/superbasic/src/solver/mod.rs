@@ -3,6 +3,7 @@
 mod idle;
 mod nonconvex;
 mod nonlinear;
+mod padding;
 mod reuse;
 mod session;
 
@@ -95,7 +96,7 @@ fn solve_once(
     start: &Start,
     solve: impl FnOnce(Option<&Start>, &mut Watch, &mut Solution),
 ) -> Result<Solution, Error> {
-    start.validate(outline.variables(), outline.rows())?;
+    let start = &*padding::fit(start, &outline)?;
     let mut session = Session::open(options, outline)?;
     let mut solution = Solution::blank();
     watched(&mut session, monitor, (options, outline), Some(start), &mut solution, solve);

@@ -1,6 +1,6 @@
 //! [`Solver`]: one problem, solved again and again as its data change.
 
-use super::{Idle, Session, nonconvex, nonlinear, watched};
+use super::{Idle, Session, nonconvex, nonlinear, padding, watched};
 use crate::linalg::Matrix;
 use crate::model::{
     Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, check_limits,
@@ -190,12 +190,9 @@ impl Solver {
         start: Option<&Start>,
         monitor: &mut dyn Monitor,
     ) -> Result<&Solution, Error> {
-        let (n, m) = match &self.problem {
-            Problem::Quadratic(problem) => (problem.variables(), problem.rows()),
-            Problem::Nonlinear(problem) => (problem.variables(), problem.rows()),
-        };
-        start.map(|start| start.validate(n, m)).transpose()?;
-        Ok(self.run(start, monitor))
+        let outline = &Outline::new(&self.problem, &self.options);
+        let start = start.map(|start| padding::fit(start, outline)).transpose()?;
+        Ok(self.run(start.as_deref(), monitor))
     }
 
     fn run(&mut self, start: Option<&Start>, monitor: &mut dyn Monitor) -> &Solution {

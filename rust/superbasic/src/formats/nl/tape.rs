@@ -26,6 +26,8 @@ struct Workspace {
     /// The value of each node, at the point that the first of them hold.
     values: Vec<f64>,
     cells: Vec<f64>,
+    /// Whether each cell is on no path that counts. Empty unless the tape selects.
+    hidden: Vec<bool>,
 }
 
 impl Tape {
@@ -62,7 +64,8 @@ impl Tape {
         let mut workspace = found.unwrap_or_else(|| {
             let mut cells = self.graph.weights.clone();
             cells.resize(self.cells, 1.0);
-            Workspace { values: vec![0.0; self.graph.nodes.len()], cells }
+            let hidden = vec![false; if self.selects { self.cells } else { 0 }];
+            Workspace { values: vec![0.0; self.graph.nodes.len()], cells, hidden }
         });
         if !current {
             workspace.values.iter_mut().zip(x).for_each(|(value, x)| *value = *x);
@@ -92,7 +95,7 @@ impl Tape {
         }
     }
 
-    fn compute_derivatives(&self, Workspace { values, cells }: &mut Workspace) {
+    fn compute_derivatives(&self, Workspace { values, cells, hidden }: &mut Workspace) {
         let Graph { variables, nodes, arguments, .. } = &self.graph;
         let (values, cells) = (&values[..], &mut cells[..]);
         for (node, &y) in nodes.iter().zip(values).skip(*variables) {
@@ -105,20 +108,30 @@ impl Tape {
                 Operation::Binary(function) => {
                     [cells[edge], cells[edge + 1]] =
                         function.derivatives(argument(0), argument(1), y);
+                    if function.selects() {
+                        (edge..edge + 2).for_each(|k| hidden[k] = cells[k] == 0.0);
+                    }
                 }
                 Operation::If => {
                     let taken = f64::from(argument(0) != 0.0);
                     [cells[edge + 1], cells[edge + 2]] = [taken, 1.0 - taken];
+                    hidden[edge..edge + 3].copy_from_slice(&[true, taken == 0.0, taken != 0.0]);
                 }
             }
         }
         cells[arguments.len() + 1..].fill(0.0);
+        hidden.iter_mut().skip(arguments.len() + 1).for_each(|hidden| *hidden = true);
         for &Product { target, outer, inner } in &self.products {
-            // A hidden argument counts for nothing, even where its derivative is undefined.
-            let outer = cells[outer as usize];
-            if !self.selects || outer != 0.0 {
-                cells[target as usize] += outer * cells[inner as usize];
+            let [target, outer, inner] = [target, outer, inner].map(|cell| cell as usize);
+            // A path through a hidden argument counts for nothing, even where some slope on it is
+            // undefined. No other zero cancels an infinite slope.
+            if self.selects {
+                if hidden[outer] || hidden[inner] {
+                    continue;
+                }
+                hidden[target] = false;
             }
+            cells[target] += cells[outer] * cells[inner];
         }
     }
 

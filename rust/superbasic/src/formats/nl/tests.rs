@@ -192,6 +192,36 @@ fn an_undefined_argument_is_not_hidden_by_a_comparison() {
     }
 }
 
+#[test]
+fn only_what_is_at_fault_is_undefined() {
+    let (nan, inf) = (f64::NAN, f64::INFINITY);
+    // At (0, -1, 2), with the shared v3 = sqrt(x0) + x2^2: each row, its value and its gradient.
+    let cases = [
+        ("o0,o43,v1,o5,v2,n2", nan, [0.0, -1.0, 4.0]),
+        ("o0,o39,v0,o2,v1,v2", -2.0, [inf, 2.0, -1.0]),
+        ("o2,v3,v2", 8.0, [inf, 0.0, 12.0]),
+        ("o2,v3,v1", -4.0, [-inf, 4.0, -4.0]),
+        ("o2,v1,v2", -2.0, [0.0, 2.0, -1.0]),
+        ("o5,o39,v0,n2", 0.0, [nan, 0.0, 0.0]),
+        ("o39,o12,2,v0,v1", 0.0, [inf, 0.0, 0.0]),
+        ("o35,o22,v1,n0,o5,v2,n2,o2,v3,o39,v1", 4.0, [0.0, 0.0, 4.0]),
+    ];
+    // The last two select, which must change nothing in the others.
+    for rows in [&cases[..6], &cases] {
+        let mut body = "V3 0 0,o0,o39,v0,o5,v2,n2".to_string();
+        rows.iter().enumerate().for_each(|(i, row)| body += &format!(",C{i},{}", row.0));
+        let problem = nonlinear(file([3, rows.len(), 0, 1], &body));
+        let (x, mut values) = ([0.0, -1.0, 2.0], vec![0.0; rows.len()]);
+        let mut slopes = vec![0.0; problem.jacobian_entries()];
+        problem.functions.evaluate(&x, Some(&mut values), Some(&mut slopes)).unwrap();
+        let same = |a: f64, b: f64| a == b || (a.is_nan() && b.is_nan());
+        assert!(rows.iter().zip(&values).all(|(row, &value)| same(row.1, value)), "{values:?}");
+        for ((i, j), slope) in problem.positions().zip(slopes) {
+            assert!(same(slope, rows[i].2[j]), "row {i}, column {j}: {slope}");
+        }
+    }
+}
+
 fn objective(problem: &QuadraticProgram, x: &[f64]) -> f64 {
     let mut product = vec![0.0; x.len()];
     problem.hessian.as_ref().unwrap().apply(x, &mut product, &mut Vec::new()).unwrap();

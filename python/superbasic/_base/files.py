@@ -23,7 +23,8 @@ def read(
 
     A bad file raises ValueError with the line and the cause, and a doubtful one gives a warning.
     Integer variables are refused unless `relax_integers` is true. The other arguments name the N
-    row and the RHS, RANGES and BOUNDS sets to take from an MPS file that has several.
+    row and the RHS, RANGES and BOUNDS sets to take from an MPS file that has several. STUB.nl
+    takes its names from STUB.col and STUB.row, if they are there.
     """
     file = Path(path)
     native, doubts = _core.read(file, relax_integers, objective, rhs, ranges, bounds)

@@ -180,11 +180,15 @@ class NonlinearProgram(_Program):
         vars(self)["_native"] = _core.Nonlinear(arguments)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() if self._source is None else {"source": self._source}
+        if self._source is None:
+            return super().__getstate__()
+        names = _names(self.name, self.objective_name, self.names, self.row_names)
+        return {"source": self._source, "names": names}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "source" in state:
-            vars(self).update(_native=_core.read_bytes(state["source"]), _source=state["source"])
+            native = _core.read_bytes(state["source"], state.get("names"))
+            vars(self).update(_native=native, _source=state["source"])
         else:
             NonlinearProgram.__init__(self, **state)
 

@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use superbasic::{Problem, ReadOptions};
 
 use crate::Object;
+use crate::data::read_names;
 use crate::errors::{exception, refuse};
 use crate::monitor::interruptible;
 use crate::nonlinear::Nonlinear;
@@ -31,12 +32,23 @@ pub fn read(
     Ok((native(py, problem)?, warnings))
 }
 
-/// Reads again the content of a file that was accepted once, as a pickle holds it.
+/// Reads again the content of a file that was accepted once, as a pickle holds it, with
+/// the names that other files gave it.
 #[pyfunction]
-pub fn read_bytes<'py>(py: Python<'py>, content: &[u8]) -> PyResult<Object<'py>> {
+#[pyo3(signature = (content, names=None))]
+pub fn read_bytes<'py>(
+    py: Python<'py>,
+    content: &[u8],
+    names: Option<Object>,
+) -> PyResult<Object<'py>> {
     let mut options = ReadOptions::default();
     options.relax_integers = true;
-    native(py, py.detach(|| superbasic::read_bytes(content, &options)).map_err(exception)?.0)
+    let mut problem = py.detach(|| superbasic::read_bytes(content, &options)).map_err(exception)?.0;
+    if let (Problem::Nonlinear(program), Some(names)) = (&mut problem, names) {
+        program.names = read_names(&names)?;
+        program.validate().map_err(exception)?;
+    }
+    native(py, problem)
 }
 
 /// The starting multipliers in a .nl file.

@@ -53,17 +53,25 @@ pub fn read_watched(
     options: &ReadOptions,
     monitor: &mut dyn Monitor,
 ) -> Result<(Problem, Vec<String>), Error> {
-    file::read_with(path, monitor, |content| parse(content, options))
+    file::read_with(path, monitor, |content| parse(content, Some(path), options))
 }
 
 /// Does what [`read_with`] does, for the content of a file. The content tells the format.
 pub fn read_bytes(content: &[u8], options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
-    Content::read(content, |content| parse(content, options))
+    Content::read(content, |content| parse(content, None, options))
 }
 
-fn parse(content: &Content, options: &ReadOptions) -> Result<(Problem, Vec<String>), Error> {
+fn parse(
+    content: &Content,
+    path: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<(Problem, Vec<String>), Error> {
     if nl::recognises(&content.first_line()?) {
-        return nl::parse(content, options);
+        let (mut problem, mut warnings) = nl::parse(content, options)?;
+        if let Some(path) = path {
+            warnings.extend(nl::names::attach(&mut problem, path, content)?);
+        }
+        return Ok((problem, warnings));
     }
     mps::parse(content, options).map(|(problem, warnings)| (problem.into(), warnings))
 }

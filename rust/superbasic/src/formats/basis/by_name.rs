@@ -11,7 +11,7 @@ use crate::formats::content::{Content, Lines};
 use crate::formats::doubts::Doubts;
 use crate::formats::mps::{NAME_WIDTH, distinct_labels};
 use crate::formats::text::{self, Fault, quoted};
-use crate::model::{Error, Outline, Start, State, is_unprintable};
+use crate::model::{Error, Names, Outline, Start, State, is_unprintable};
 
 /// Fills the second name's field, for readers that count words.
 const NO_NAME: &str = "_dummy_";
@@ -108,6 +108,24 @@ struct Reader<'a> {
 }
 
 pub(super) fn parse(
+    content: &Content,
+    format: Format,
+    outline: &Outline,
+    doubts: &mut Doubts,
+) -> Result<Start, Error> {
+    let error = match parse_with(content, format, outline, doubts) {
+        Err(error) => error,
+        found => return found,
+    };
+    // A .nl file may have gained its names since the basis was saved with C0, R0 and so on.
+    let (mut nameless, none) = (*outline, Names::default());
+    nameless.names = &none;
+    let start = parse_with(content, format, &nameless, doubts).or(Err(error))?;
+    doubts.say(1, "the problem has none of these names, so C0, R0 and so on are read as positions");
+    Ok(start)
+}
+
+fn parse_with(
     content: &Content,
     format: Format,
     outline: &Outline,

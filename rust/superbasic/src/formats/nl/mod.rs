@@ -10,6 +10,7 @@ mod graph;
 mod header;
 mod jacobian;
 mod linear;
+pub(super) mod names;
 mod operators;
 mod quadratic;
 mod segments;

@@ -8,6 +8,9 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::product::Product;
 
+/// The entries of the factor that are cleared between two polls.
+const CLEARED_AT_ONCE: usize = 1 << 22;
+
 /// The least size of a pivot that replaces one of the wrong sign, for data scaled to about one.
 const LEAST_REPLACEMENT: f64 = 1e-8;
 
@@ -65,6 +68,12 @@ impl Ldl {
     ) -> Result<usize, E> {
         let mut mended = 0;
         self.values.clear();
+        self.values.reserve_exact(self.symbolic.size);
+        // Gigabytes of new memory take seconds to clear.
+        while self.values.len() + CLEARED_AT_ONCE < self.symbolic.size {
+            self.values.resize(self.values.len() + CLEARED_AT_ONCE, 0.0);
+            poll()?;
+        }
         self.values.resize(self.symbolic.size, 0.0);
         self.symbolic
             .slots

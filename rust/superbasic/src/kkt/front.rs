@@ -1,14 +1,11 @@
 //! The dense matrix in which the multifrontal method chooses and eliminates its pivots.
 //!
 //! Only the leading unknowns, whose columns are fully summed, may be pivots. A pivot of order one
-//! or two is stable if it keeps every multiplier below 1 / [`THRESHOLD`]. One of order two is made
+//! or two is stable if it keeps every multiplier below 1 / threshold. One of order two is made
 //! diagonal by a rotation of its two unknowns, so D needs no blocks.
 
 use crate::linalg::kernels::{Rotation, axpy, max_norm};
 use crate::linalg::product::{Product, WIDEST};
-
-/// Larger is more stable, and delays more pivots. Up to a half, the last front always has one.
-const THRESHOLD: f64 = 0.01;
 
 /// A column of a matrix scaled to one is all rounding error if it has no larger entry.
 const NEGLIGIBLE: f64 = 1e-14;
@@ -29,6 +26,11 @@ impl Pivot {
     #[inline]
     pub fn rows<'a>(&self, unknowns: &'a [u32]) -> &'a [u32] {
         &unknowns[self.start as usize..][..=self.below as usize]
+    }
+
+    /// The rotation of its unknown and the next, if they are a pair.
+    pub fn rotation(&self) -> Option<Rotation> {
+        self.rotation
     }
 
     /// Applies the rotation to v if `way` is 1, and undoes it if that is -1.
@@ -93,19 +95,27 @@ impl Front {
 
     /// Adds a packed lower triangle, whose unknowns have these places.
     pub fn add_triangle(&mut self, places: &[u32], mut values: &[f64]) {
+        let (n, target) = (self.order(), &mut self.values[..]);
         for (k, &j) in places.iter().enumerate() {
             let column;
             (column, values) = values.split_at(places.len() - k);
             for (&i, &value) in places[k..].iter().zip(column) {
-                self.add(i as usize, j as usize, value);
+                target[i.min(j) as usize * n + i.max(j) as usize] += value;
             }
         }
     }
 
-    /// Eliminates every fully summed unknown that has a stable pivot.
-    pub fn eliminate(&mut self) {
-        while let Some(choice) = self.choose() {
+    /// Eliminates every fully summed unknown that has a stable pivot. Up to a threshold of a half,
+    /// the last front always has one.
+    pub fn eliminate(&mut self, threshold: f64) {
+        // The search goes round, so that those that failed are not tried again after every pivot.
+        let (mut k, mut failures) = (0, 0);
+        while self.diagonal.len() + failures < self.summed {
             let j = self.diagonal.len();
+            k = if (j..self.summed).contains(&k) { k } else { j };
+            let choice = self.choose(k, threshold);
+            (k, failures) = (k + 1, if choice.is_some() { 0 } else { failures + 1 });
+            let Some(choice) = choice else { continue };
             match choice {
                 Choice::Single(k) => {
                     self.swap(j, k);
@@ -118,8 +128,8 @@ impl Front {
                     self.pivot(None);
                 }
                 Choice::Pair(k, r) => {
-                    self.swap(j, k.min(r));
-                    self.swap(j + 1, k.max(r));
+                    self.swap(j, k);
+                    self.swap(j + 1, r);
                     let rotation = self.diagonalise(j);
                     self.pivot(Some(rotation));
                     self.pivot(None);
@@ -129,33 +139,48 @@ impl Front {
         self.update_trailing();
     }
 
-    fn choose(&self) -> Option<Choice> {
-        let open = self.diagonal.len()..self.summed;
-        open.clone().find_map(|k| {
-            let (a, largest) = (self.at(k, k), self.largest_beside(k, k));
-            let size = a.abs().max(largest);
+    /// Whether unknown k is a stable pivot, alone or with a later one.
+    fn choose(&self, k: usize, threshold: f64) -> Option<Choice> {
+        let n = self.order();
+        let (a, column) = (self.at(k, k), &self.values[k * n + k + 1..(k + 1) * n]);
+        // The column lies together in memory, and rules out most pivots without the row.
+        let below = max_norm(column);
+        if a.abs() >= threshold * below || below <= NEGLIGIBLE || !(a + below).is_finite() {
+            let largest = max_norm(&[below, self.largest_in_row(k, k)]);
+            let size = max_norm(&[a, largest]);
             if size <= NEGLIGIBLE || !size.is_finite() {
                 return Some(Choice::Zero(k));
             }
-            if a.abs() >= THRESHOLD * largest {
+            if a.abs() >= threshold * largest {
                 return Some(Choice::Single(k));
             }
-            let others = open.clone().filter(|&r| r != k);
-            let r = others.max_by(|&p, &q| self.at(p, k).abs().total_cmp(&self.at(q, k).abs()))?;
-            let (b, c) = (self.at(r, k), self.at(r, r));
-            let (of_k, of_r) = (self.largest_beside(k, r), self.largest_beside(r, k));
-            let growth = (c.abs() * of_k + b.abs() * of_r).max(b.abs() * of_k + a.abs() * of_r);
-            // If c is the stable pivot, the determinant may be nothing but cancellation.
-            let clear = (a * c).abs() < 0.5 * b * b;
-            (clear && THRESHOLD * growth <= (a * c - b * b).abs()).then_some(Choice::Pair(k, r))
-        })
+        }
+        let others = &column[..self.summed - k - 1];
+        let best = Some(max_norm(others)).filter(|&best| best > NEGLIGIBLE)?;
+        let r = k + 1 + others.iter().position(|value| value.abs() == best)?;
+        let (b, c) = (self.at(r, k), self.at(r, r));
+        let allowed = (a * c - b * b).abs() / threshold;
+        // If c is the stable pivot, the determinant may be nothing but cancellation.
+        if (a * c).abs() >= 0.5 * b * b || (below > best && best * below > allowed) {
+            return None;
+        }
+        let (of_k, of_r) = (self.largest_beside(k, r), self.largest_beside(r, k));
+        let growth = (c.abs() * of_k + b.abs() * of_r).max(b.abs() * of_k + a.abs() * of_r);
+        (growth <= allowed).then_some(Choice::Pair(k, r))
+    }
+
+    /// The largest entry left in row k, before the diagonal and outside the column `partner`.
+    fn largest_in_row(&self, k: usize, partner: usize) -> f64 {
+        let (n, open) = (self.order(), self.diagonal.len()..k);
+        open.filter(|&j| j != partner).fold(0.0, |size, j| size.max(self.values[j * n + k].abs()))
     }
 
     /// The largest entry left in line k, off the diagonal and outside the line `partner`.
     fn largest_beside(&self, k: usize, partner: usize) -> f64 {
-        let (n, open) = (self.order(), self.diagonal.len()..self.summed);
-        let summed = open.filter(|&i| i != k && i != partner).map(|i| self.at(i, k).abs());
-        summed.fold(max_norm(&self.values[k * n + self.summed..(k + 1) * n]), f64::max)
+        let (n, gap) = (self.order(), partner.max(k));
+        let column = &self.values[k * n..(k + 1) * n];
+        let (before, after) = (&column[k + 1..gap.max(k + 1)], &column[gap + 1..]);
+        self.largest_in_row(k, partner).max(max_norm(before)).max(max_norm(after))
     }
 
     /// Exchanges two unknowns, in the finished columns of L too.

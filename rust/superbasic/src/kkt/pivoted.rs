@@ -4,10 +4,23 @@
 //! Each panel gathers its entries, and what its children left over, in a dense [`Front`]. It
 //! eliminates the unknowns that have a stable pivot there, and delays the others to its parent. D
 //! is congruent to the matrix, so their inertias are the same.
+//!
+//! That holds only up to rounding, which multipliers compound along a chain: with each below 100, a
+//! pivot that should be zero can come out as 1e-6. So the rounding in each pivot is estimated, and
+//! if it could explain one the matrix is factorised again, with small multipliers.
 
 use super::front::{Front, Pivot};
 use super::symbolic::Symbolic;
 use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::Rotation;
+use crate::linalg::random::Random;
+
+/// The inverses of the largest multipliers: first one that delays few pivots, then a safe one.
+const THRESHOLDS: [f64; 2] = [0.01, 0.3];
+
+/// The rounding is estimated from this many random samples, and a pivot must be so many times larger.
+const SAMPLES: usize = 3;
+const MARGIN: f64 = 100.0;
 
 /// Fronts from this order up take long enough to be worth a poll.
 const POLLED_ORDER: usize = 200;
@@ -27,6 +40,15 @@ struct Remainder {
     order: usize,
 }
 
+/// What the elimination has done to one unknown so far.
+#[derive(Clone, Copy, Default)]
+struct Rounding {
+    /// The sizes of the terms in its diagonal entry, added up.
+    terms: f64,
+    /// Its entry of L⁻¹r, for random r whose entries have the roots of those sums as their sizes.
+    samples: [f64; SAMPLES],
+}
+
 /// The factors of one sparsity pattern, given by its upper triangle with the whole diagonal.
 pub(crate) struct PivotedLdl {
     symbolic: Symbolic,
@@ -44,6 +66,7 @@ pub(crate) struct PivotedLdl {
     /// The place of each unknown in the current front.
     places: Vec<u32>,
     work: Vec<f64>,
+    errors: Vec<Rounding>,
 }
 
 impl PivotedLdl {
@@ -66,6 +89,7 @@ impl PivotedLdl {
             left_values: Vec::new(),
             places: vec![0; upper.columns()],
             work: Vec::new(),
+            errors: Vec::new(),
         })
     }
 
@@ -76,6 +100,21 @@ impl PivotedLdl {
         upper: &SparseMatrix,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<Inertia, E> {
+        self.eliminate(upper, THRESHOLDS[0], poll)?;
+        if self.is_in_doubt() {
+            self.eliminate(upper, THRESHOLDS[1], poll)?;
+        }
+        let count = |sign: f64| self.pivots.iter().filter(|p| sign * p.inverse > 0.0).count();
+        let (positive, negative) = (count(1.0), count(-1.0));
+        Ok(Inertia { positive, negative, zero: self.pivots.len() - positive - negative })
+    }
+
+    fn eliminate<E>(
+        &mut self,
+        upper: &SparseMatrix,
+        threshold: f64,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+    ) -> Result<(), E> {
         self.pivots.clear();
         self.unknowns.clear();
         self.values.clear();
@@ -88,7 +127,7 @@ impl PivotedLdl {
             if self.front.order() >= POLLED_ORDER {
                 poll()?;
             }
-            self.front.eliminate();
+            self.front.eliminate(threshold);
             self.front.store(&mut self.pivots, &mut self.unknowns, &mut self.values);
             let panel = &self.symbolic.panels[s];
             if let Some(&parent) = self.symbolic.rows_of(panel).get(panel.width as usize) {
@@ -97,9 +136,39 @@ impl PivotedLdl {
                 self.remainders.push(Remainder { parent, delayed, order });
             }
         }
-        let count = |sign: f64| self.pivots.iter().filter(|p| sign * p.inverse > 0.0).count();
-        let (positive, negative) = (count(1.0), count(-1.0));
-        Ok(Inertia { positive, negative, zero: self.pivots.len() - positive - negative })
+        Ok(())
+    }
+
+    /// Whether rounding could explain some pivot other than a zero. The factors are exact for a
+    /// matrix that is off by E, of about ε |L||D||L'|, which moves D by L⁻¹ E L⁻ᵀ.
+    fn is_in_doubt(&mut self) -> bool {
+        let Self { pivots, unknowns, values, errors, .. } = self;
+        errors.clear();
+        errors.resize(self.places.len(), Rounding::default());
+        let (mut rest, mut random) = (&values[..], Random::new(1));
+        pivots.iter().any(|pivot| {
+            let (rows, column);
+            (rows, (column, rest)) = (pivot.rows(unknowns), rest.split_at(pivot.below as usize));
+            if let Some(Rotation { c, s }) = pivot.rotation() {
+                let [a, b] = [rows[0], rows[1]].map(|i| errors[i as usize]);
+                for (i, (p, q)) in rows.iter().zip([(c, s), (-s, c)]) {
+                    let samples = std::array::from_fn(|k| p * a.samples[k] + q * b.samples[k]);
+                    errors[*i as usize] = Rounding { terms: a.terms.max(b.terms), samples };
+                }
+            }
+            if pivot.inverse == 0.0 {
+                return false;
+            }
+            let (size, own) = (1.0 / pivot.inverse.abs(), errors[rows[0] as usize]);
+            let spread = (own.terms + size).sqrt();
+            let samples = own.samples.map(|sample| sample + random.uniform(-spread, spread));
+            for (&i, l) in rows[1..].iter().zip(column) {
+                let other = &mut errors[i as usize];
+                other.terms += l * l * size;
+                other.samples.iter_mut().zip(samples).for_each(|(v, sample)| *v -= l * sample);
+            }
+            size < MARGIN * f64::EPSILON * samples.iter().map(|v| v * v).sum::<f64>()
+        })
     }
 
     /// Fills the front of panel s. Its children's remainders are the top of the stack.
@@ -215,7 +284,7 @@ mod tests {
     #[test]
     fn finds_the_inertia_and_solves_consistent_systems() {
         let mut random = Random::new(4);
-        for case in 0..120 {
+        for case in 0..400 {
             let (upper, inertia) = congruent(&mut random, case % 2 == 1);
             let product = |x: &[f64]| {
                 let mut b = vec![0.0; x.len()];

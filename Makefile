@@ -5,6 +5,7 @@ PYTHON ?= python3
 PROFILE ?= quick
 
 BIN := .venv/bin
+KKT := benchmarks/kkt/Cargo.toml
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 unexport CONDA_PREFIX
@@ -16,7 +17,7 @@ SUBMAKE := $(MAKE)
 # The tests import little of the large packages that they need.
 export PIP_COMPILE := 0
 
-.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks semver wheel sdist
+.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks benchmark-kkt semver wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
@@ -35,6 +36,7 @@ test-rust: lint-rust
 
 lint-rust: $(BIN)/maturin
 	cargo fmt --all --check
+	cargo fmt --manifest-path $(KKT) --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps -p superbasic
 
@@ -55,6 +57,10 @@ benchmarks: build
 RELEASE ?= 6e827d2
 semver:
 	cargo semver-checks --package superbasic --baseline-rev $(RELEASE) --release-type minor
+
+# The symmetric factorisations beside feral's and faer's: make benchmark-kkt ARGS="DIR/qp DIR/lp"
+benchmark-kkt:
+	cargo run --locked --release --manifest-path $(KKT) -- $(ARGS)
 
 wheel: PROFILE := release
 wheel: $(BIN)/maturin

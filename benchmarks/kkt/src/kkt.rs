@@ -1,0 +1,20 @@
+//! The crate's factorisations, which are private, compiled again from their sources.
+
+#[path = "../../../rust/superbasic/src/kkt/front.rs"]
+mod front;
+#[path = "../../../rust/superbasic/src/kkt/ldl.rs"]
+mod ldl;
+#[path = "../../../rust/superbasic/src/kkt/ordering.rs"]
+mod ordering;
+#[path = "../../../rust/superbasic/src/kkt/pivoted.rs"]
+mod pivoted;
+#[path = "../../../rust/superbasic/src/kkt/symbolic.rs"]
+mod symbolic;
+
+use crate::linalg::SparseMatrix;
+pub(crate) use ldl::Ldl;
+pub(crate) use pivoted::PivotedLdl;
+
+pub(crate) fn minimum_degree(upper: &SparseMatrix) -> Option<Vec<u32>> {
+    ordering::minimum_degree(upper, usize::MAX, &|| true)
+}

@@ -8,9 +8,10 @@ mod front;
 mod ldl;
 mod ordering;
 mod pivoted;
+mod projection;
 mod symbolic;
 
 pub(crate) use bordered::{Kkt, LazyKkt, OFF};
 pub(crate) use ldl::Ldl;
 pub(crate) use ordering::dense_degree;
-pub(crate) use pivoted::PivotedLdl;
+pub(crate) use projection::{Projection, factorize_saddle};

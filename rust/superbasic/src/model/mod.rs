@@ -29,6 +29,7 @@ pub use monitor::{Monitor, Signal};
 pub use nonlinear::{Derivatives, Functions, NonlinearProgram};
 pub(crate) use note::{Demand, FactorProfile, Note, Stages};
 pub use option_value::{OptionInfo, OptionValue};
+pub(crate) use options::FULL_PRECISION;
 pub use options::{
     Engine, HessianMemory, Method, Options, Pivoting, Pricing, ProblemType, QpSolver,
 };

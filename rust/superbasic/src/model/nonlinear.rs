@@ -66,8 +66,9 @@ pub struct NonlinearProgram {
     /// How usrfun gives derivatives.
     pub derivatives: Derivatives,
     /// The (row, column) of each entry of usrfun's Jacobian, each at most once. `None` means
-    /// all of them, row after row. A row with no entry is linear: the row holds whenever
-    /// usrfun is called, and a nonzero that usrfun gives for it is not used, and draws a warning.
+    /// all of them, row after row. A row with no entry is linear: it holds at every iterate, though
+    /// differences and probes keep only to the bounds on x. A nonzero that usrfun gives for it is
+    /// not used, and draws a warning.
     /// If the row has no entry in A either, a value outside its bounds at the answer ends the
     /// solve with [`Status::BadDerivatives`](super::Status::BadDerivatives).
     pub pattern: Option<Vec<(usize, usize)>>,
@@ -79,6 +80,8 @@ pub struct NonlinearProgram {
     pub linear_offsets: Option<Vec<f64>>,
     /// For each variable, the absolute step of differences, in place of the options' intervals.
     pub difference_steps: Option<Vec<f64>>,
+    /// How far each variable typically moves. `None` leaves the solver to find out.
+    pub x_scale: Option<Vec<f64>>,
     /// A. It has one row for each function, and may overlap the pattern.
     pub matrix: Matrix,
     /// The row to minimise, whose bounds are ignored. `None` asks for a feasible point.
@@ -116,6 +119,7 @@ impl NonlinearProgram {
             unknown: None,
             linear_offsets: None,
             difference_steps: None,
+            x_scale: None,
             matrix: SparseMatrix::zeros(rows, x0.len()).into(),
             objective_row: Some(0),
             bounds: Bounds::free(x0.len(), rows),
@@ -189,6 +193,15 @@ impl NonlinearProgram {
         }
         if let Some(steps) = &self.difference_steps {
             check_point("difference_steps", steps, n)?;
+        }
+        if let Some(scale) = &self.x_scale {
+            check_point("x_scale", scale, n)?;
+            if let Some(j) = scale.iter().position(|&size| size <= 0.0) {
+                return Err(Error::Input(format!(
+                    "x_scale[{j}] is {}; it must be positive",
+                    scale[j]
+                )));
+            }
         }
         self.names.validate(n, m)
     }

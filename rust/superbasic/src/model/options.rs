@@ -13,6 +13,9 @@ const POSITIVE: RangeInclusive<f64> = 1.0..=INF;
 const FRACTION: RangeInclusive<f64> = 0.0..=1.0;
 const TOLERANCE: RangeInclusive<f64> = 1e-15..=1.0;
 
+/// The relative accuracy of a function that is computed in double precision.
+pub(crate) const FULL_PRECISION: f64 = 3e-13;
+
 choice! {
     /// How the sparse LU chooses pivots. Each is slower than the last, and finds rank better.
     Pivoting {
@@ -214,6 +217,8 @@ options! {
     major_optimality_tolerance: Option<f64> = None, TOLERANCE;
     /// The most SQP iterations. Automatic: ample for the size.
     major_iterations_limit: Option<usize> = None, ANY;
+    /// The most calls of usrfun for values, those for differences included. Automatic: no limit.
+    evaluations_limit: Option<usize> = None, POSITIVE;
     /// After this many iterations, a feasible subproblem ends at its next subspace minimiser.
     minor_iterations_limit: usize = 500, POSITIVE;
     /// After freeing this many variables, a subproblem ends at its next subspace minimiser.
@@ -253,8 +258,9 @@ options! {
     derivative_level: usize = 3, 0.0..=3.0;
     /// 0 is the same as derivative level 0, and 1 leaves that level alone.
     derivative_option: usize = 1, 0.0..=1.0;
-    /// The relative accuracy of usrfun's values.
-    function_precision: f64 = 3e-13, 1e-16..=0.1;
+    /// The relative accuracy of usrfun's values. Left at this default, their noise is measured when
+    /// it starts to matter.
+    function_precision: f64 = FULL_PRECISION, 1e-16..=0.1;
     /// The relative step of forward differences. Automatic: the square root of the function
     /// precision.
     difference_interval: Option<f64> = None, TOLERANCE;
@@ -347,6 +353,11 @@ impl Options {
     /// Whether the user has said how long a step is proof enough of unboundedness.
     pub(crate) fn limits_steps(&self) -> bool {
         self.unbounded_step_size < Self::default().unbounded_step_size
+    }
+
+    /// Whether the user has said how accurate usrfun's values are.
+    pub(crate) fn states_precision(&self) -> bool {
+        self.function_precision != FULL_PRECISION
     }
 
     /// The dual residual that the SQP method aims at.

@@ -1,15 +1,20 @@
 //! A solve from end to end: the first point, the major iterations, and second chances.
 
-use super::problem::{Accuracy, Evaluator, Fault, Point, Sizes, Structure, without_blank_limits};
+use super::diagnosis;
+use super::evidence::Trail;
+use super::problem::{
+    Accuracy, Evaluator, Fault, Flaw, Point, Sizes, Structure, survey, without_blank_limits,
+};
 use super::sqp::convergence::Convergence;
-use super::sqp::major::{Arrival, Majors};
+use super::sqp::major::{Arrival, Heat, Majors};
 use super::sqp::memory::Memory;
-use super::sqp::start::satisfy_linear_rows;
-use super::sqp::subproblem::Step;
+use super::sqp::resume::record_setting;
+use super::start::{evaluate_inside, satisfy_linear_rows};
+use super::tape::Tape;
 use crate::linalg::random::Random;
-use crate::model::{Blame, NonlinearProgram, Options, Solution, Start, State, Status};
+use crate::model::{Blame, NonlinearProgram, Options, Outline, Solution, Start, State, Status};
 use crate::program::{Run, Stop, Watch};
-use crate::verdict::{Ending, Residuals};
+use crate::verdict::{Claim, Ending, Residuals};
 
 /// How far each second chance moves, as a share of each variable's size, and whether from the
 /// start in place of the dead end.
@@ -17,9 +22,6 @@ const NUDGES: [(f64, bool); 2] = [(0.1, false), (0.5, true)];
 
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
-
-/// A row is flat if a typical move changes it by less than this share of its violation.
-const FLAT: f64 = 1e-5;
 
 /// The SQP method, set up for one problem's pattern and matrix. It keeps its basis, its scaling
 /// and its Hessian estimate, so that the next solve can start hot.
@@ -62,7 +64,7 @@ impl NonlinearSolver {
         run.numbers = self.memory.subproblem.numbers(&self.memory.structure);
         run.nonlinear = self.memory.structure.nonlinear;
         let evaluator = Evaluator::new(problem, &self.memory.structure, options);
-        let convergence = Convergence::new(problem, options, evaluator.estimates());
+        let convergence = Convergence::new(problem, options);
         let mut attempts =
             Attempts { memory: &mut self.memory, evaluator, convergence, run, problem };
         let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
@@ -81,6 +83,14 @@ impl NonlinearSolver {
     }
 }
 
+/// The outcome from one starting point.
+struct Attempt {
+    solution: Solution,
+    found: Residuals,
+    /// Whether a huge multiplier holds its point.
+    degenerate: bool,
+}
+
 struct Attempts<'s, 'a, 'w> {
     problem: &'a NonlinearProgram,
     memory: &'s mut Memory,
@@ -92,36 +102,62 @@ struct Attempts<'s, 'a, 'w> {
 impl Attempts<'_, '_, '_> {
     fn solve(&mut self, start: &Start, hot: bool) -> Solution {
         let x = start.x.as_ref().unwrap_or(&self.problem.x0);
-        let (mut best, _) = self.attempt(x.clone(), start, hot, 0);
-        let mut random = Random::new(7);
-        for (nudge, from_start) in NUDGES {
-            if !self.deserves_another(&best, start) {
+        let heat = self.inherit(start, x, hot);
+        let mut best = self.attempt(x.clone(), start, heat, 0);
+        while let Some(&(nudge, from_start)) = NUDGES.get(self.memory.chances) {
+            if !self.deserves_another(&best) {
                 break;
             }
-            let far_off = best.status != Status::Infeasible && !best.success();
-            let from = if from_start || far_off { x } else { &best.x };
-            let moved = self.nudged(from, nudge, &mut random);
-            let (other, _) = self.attempt(moved, &Start::default(), false, best.major_iterations);
-            let flat_start = best.success();
-            best.major_iterations = other.major_iterations;
-            if ends_the_solve(&other, &best) {
-                return other;
+            self.memory.chances += 1;
+            let last = &mut best.solution;
+            let far_off = last.status != Status::Infeasible && !last.success();
+            let moved = self.nudged(if from_start || far_off { x } else { &last.x }, nudge);
+            let other = self.attempt(moved, &Start::default(), Heat::Cold, last.major_iterations);
+            last.major_iterations = other.solution.major_iterations;
+            if ends_the_solve(&other.solution, last) {
+                return other.solution;
             }
-            if is_better(&other, &best, self.memory.structure.sense) {
+            if is_better(&other.solution, last, self.memory.structure.sense) {
                 best = other;
             }
-            if flat_start {
-                break;
-            }
         }
-        best
+        best.solution
+    }
+
+    /// Takes in what the start remembers, unless the solver is `hot` and has it already.
+    fn inherit<'t>(&mut self, start: &'t Start, x: &[f64], hot: bool) -> Heat<'t> {
+        let Self { memory, evaluator, convergence, run, problem } = self;
+        memory.chances = 0;
+        let tape =
+            start.memory.as_deref().and_then(|numbers| Tape::open(numbers, &memory.structure));
+        let Some(mut tape) = tape else { return if hot { Heat::Hot } else { Heat::Cold } };
+        memory.record(&mut tape, run.options);
+        if !tape.fits() {
+            **memory = Memory::new(problem, run.options);
+            Heat::Cold
+        } else if record_setting(&mut tape, Some(x), (memory, evaluator, convergence)) {
+            Heat::Resumed(tape)
+        } else if memory
+            .structure
+            .given_sizes
+            .as_ref()
+            .is_some_and(|given| *given != memory.sizes.variables)
+        {
+            Heat::Cold
+        } else if hot {
+            Heat::Hot
+        } else {
+            Heat::Warm
+        }
     }
 
     /// A random point whose variables are within a share of their sizes from x.
-    fn nudged(&self, x: &[f64], share: f64, random: &mut Random) -> Vec<f64> {
+    fn nudged(&self, x: &[f64], share: f64) -> Vec<f64> {
+        let mut random = Random::new(6 + self.memory.chances as u64);
         let Memory { structure, sizes, .. } = &*self.memory;
         let nudge = |(j, &x): (usize, &f64)| {
-            let step = share * (sizes.variables[j] + x.abs()) * random.uniform(-1.0, 1.0);
+            let size = sizes.variables[j] + sizes.way(j, x);
+            let step = share * size * random.uniform(-1.0, 1.0);
             let inside = (structure.lower[j]..=structure.upper[j]).contains(&(x + step));
             if inside { x + step } else { x - step }
         };
@@ -129,59 +165,41 @@ impl Attempts<'_, '_, '_> {
     }
 
     /// First derivatives cannot tell a least violation from any other stationary point of it, nor
-    /// a minimiser from a cold start at which the gradient happens to vanish.
-    fn deserves_another(&self, solution: &Solution, start: &Start) -> bool {
-        let structure = &self.memory.structure;
+    /// a minimiser from a point that a huge multiplier holds.
+    fn deserves_another(&self, Attempt { solution, degenerate, .. }: &Attempt) -> bool {
+        let violated = solution.infeasibilities > 0 && self.run.options.elastic_mode > 0;
         match solution.status {
-            Status::Infeasible | Status::NumericalError => {
-                solution.infeasibilities > 0
-                    && solution.objective.is_finite()
-                    && self.run.options.elastic_mode > 0
-            }
-            Status::Inaccurate => solution.dual_residual > LOST || solution.infeasibilities > 0,
-            Status::Optimal => {
-                let flat = self.convergence.gradient_size == 0.0
-                    && structure.sense != 0.0
-                    && structure.nonlinear > 0;
-                flat && solution.major_iterations == 0
-                    && start.row_states.is_none()
-                    && self.run.options.major_iterations_limit != Some(0)
-            }
+            _ if !solution.objective.is_finite() => false,
+            Status::Infeasible | Status::NumericalError => violated,
+            Status::Inaccurate if self.evaluator.resolution.is_noisy() => false,
+            Status::Inaccurate => violated || solution.dual_residual > LOST,
+            Status::Optimal => *degenerate,
             _ => false,
         }
     }
 
     /// Solves from x, counting on from `majors`.
-    fn attempt(
-        &mut self,
-        mut x: Vec<f64>,
-        start: &Start,
-        hot: bool,
-        majors: usize,
-    ) -> (Solution, Residuals) {
+    fn attempt(&mut self, mut x: Vec<f64>, start: &Start, heat: Heat, majors: usize) -> Attempt {
         let mut solution = Solution::blank();
         solution.major_iterations = majors;
-        let first = satisfy_linear_rows(
-            &self.memory.structure,
-            &mut x,
-            &self.problem.bounds,
-            &mut self.run,
-        );
+        let bounds = &self.problem.bounds;
+        let first = satisfy_linear_rows(&self.memory.structure, &mut x, bounds, &mut self.run);
         let mut point = self.memory.structure.point(&x);
         let early: Option<Ending> = match first {
-            Ok(None) => self.evaluate_first(&mut point, hot).err().map(Into::into),
+            Ok(None) => self.evaluate_first(&mut point, &heat).err().map(Into::into),
             Ok(Some(claim)) => Some(claim.into()),
             Err(stop) => Some(stop.into()),
         };
         if let Some(ending) = early {
-            self.describe_unevaluated(x, &mut solution);
-            solution.conclude(ending);
-            return (solution, Residuals::UNKNOWN);
+            let flaw = self.evaluator.flaws(&point.x).first().copied();
+            self.describe_unfinished(point, &mut solution);
+            self.conclude(&mut solution, ending, None, flaw);
+            return Attempt { solution, found: Residuals::UNKNOWN, degenerate: false };
         }
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         subproblem.load(structure, &point, sizes);
         self.run.watch.note(|| subproblem.scaling(structure, sizes));
-        if !hot {
+        if !matches!(heat, Heat::Hot) {
             subproblem.start(
                 structure,
                 start.states.as_deref(),
@@ -189,131 +207,117 @@ impl Attempts<'_, '_, '_> {
                 &self.run,
             );
         }
-        let level = self.run.options.verify_level;
-        let mut fault = self.evaluator.verify(structure, &x, level.unwrap_or(-1), self.run.watch);
-        let y = start
-            .row_multipliers
-            .as_ref()
-            .map(|y| y.iter().map(|y| y * structure.sense).collect::<Vec<_>>());
-        let mut found = Residuals::UNKNOWN;
-        if let Ok(None) = fault {
-            let Self { memory, evaluator, convergence, run, .. } = self;
-            let majors = Majors::new(memory, evaluator, convergence, run, point);
-            let arrival = majors.solve(y.as_deref(), hot, &mut solution);
-            found = arrival.found;
-            self.judge(arrival, &x, &mut solution);
-            if level.is_none()
-                && matches!(
-                    solution.status,
-                    Status::Inaccurate | Status::NumericalError | Status::Infeasible
-                )
-            {
-                fault =
-                    self.evaluator.verify(&self.memory.structure, &solution.x, 0, self.run.watch);
-            }
-        } else {
-            let none = Step::zero(structure);
-            self.convergence.measure(
-                structure,
-                sizes,
-                (&point, &none.multipliers, &none),
-                0.0,
-                &mut solution,
-            );
-            subproblem.export_states(structure, &mut solution);
+        let signed = |y: &Vec<f64>| Vec::from_iter(y.iter().map(|y| y * structure.sense));
+        let y = start.row_multipliers.as_ref().map(signed);
+        let Self { memory, evaluator, convergence, run, .. } = self;
+        let majors = Majors::new(memory, evaluator, convergence, run, point);
+        let arrival = majors.solve(y.as_deref(), heat, &mut solution);
+        let Arrival { found, degenerate, fault, flaw, .. } = arrival;
+        let ending = self.judge(arrival, &x, &mut solution);
+        self.conclude(&mut solution, ending, fault, flaw);
+        if solution.success() {
+            let Memory { subproblem, hessian, .. } = &mut *self.memory;
+            solution.weak = subproblem.is_weak(&mut *hessian.estimate, &mut self.run);
         }
-        match fault {
-            Ok(None) if solution.success() => {
-                let Memory { subproblem, hessian, .. } = &mut *self.memory;
-                solution.weak = subproblem.is_weak(&mut *hessian.estimate, &mut self.run);
-            }
-            Ok(None) => {}
-            Ok(Some(Fault { row, column, given, estimate })) => {
-                solution.conclude(Stop::BadDerivatives);
-                solution.message = format!(
-                    "The derivative in row {row}, column {column} is given as {given:.6e}, but differences \
-                     of the function values give {estimate:.6e}. Check the Jacobian."
-                )
-                .into();
-            }
-            Err(stop) => solution.conclude(stop),
-        }
-        (solution, found)
+        Attempt { solution, found, degenerate }
     }
 
     /// Asks the verdict what the iterations from `first` have proved.
-    fn judge(&mut self, arrival: Arrival, first: &[f64], solution: &mut Solution) {
-        let Arrival { outcome, mut found, point, multipliers } = arrival;
-        let (at, Memory { structure, subproblem, sizes, .. }) =
-            (point.linearisation(), &*self.memory);
+    fn judge(&mut self, arrival: Arrival, first: &[f64], solution: &mut Solution) -> Ending {
+        let Arrival { outcome, mut found, point, least_violation, .. } = arrival;
         let stop = outcome.err().unwrap_or(Stop::Stalled);
-        let escaped = stop == Stop::Ray || (found.ran_away && !stop.is_imposed());
-        let claim = match outcome {
-            Ok(()) => self.convergence.check.optimal(&found),
-            _ if escaped && structure.sense != 0.0 => {
-                let ray = subproblem.ray(structure, &self.run);
-                if !found.is_feasible() {
-                    // The objective may fall for ever, but that counts only if there is a feasible point.
-                    let sense = std::mem::take(&mut self.memory.structure.sense);
-                    (*solution, found) = self.attempt(
-                        first.to_vec(),
-                        &Start::default(),
-                        false,
-                        solution.major_iterations,
-                    );
-                    self.memory.structure.sense = sense;
-                    if !(found.is_feasible() && solution.objective.is_finite()) {
-                        return;
-                    }
-                }
-                let Convergence { check, first_size, .. } = &mut self.convergence;
-                check.linear_ray(at, &ray, &found).or_else(|| check.escape(at, *first_size, &found))
+        let stalled = matches!(stop, Stop::Violated | Stop::Stalled | Stop::Rounding);
+        let escaped = stop == Stop::Ray || (found.ran_away && stalled);
+        if outcome.is_ok() {
+            return Ending::or(self.convergence.check.optimal(&found), stop);
+        } else if !escaped || self.memory.structure.sense == 0.0 {
+            let noise_explains = stop != Stop::Violated && self.evaluator.resolution.is_noisy();
+            return Ending::or(least_violation.filter(|_| stalled && !noise_explains), stop);
+        }
+        // So far out, nothing counts unless there is a feasible point.
+        let ray = self.memory.subproblem.ray(&self.memory.structure, &self.run);
+        let (mut far, sense) = (solution.clone(), self.memory.structure.sense);
+        if !found.is_feasible() {
+            self.memory.structure.sense = 0.0;
+            let other =
+                self.attempt(first.to_vec(), &Start::default(), Heat::Cold, far.major_iterations);
+            (*solution, found, self.memory.structure.sense) = (other.solution, other.found, sense);
+            if !found.is_feasible() {
+                let stop = self.run.watch.check().err().unwrap_or(stop);
+                return Ending::or(Claim::infeasibility_of(solution), stop);
             }
-            Err(Stop::Violated) => {
-                self.convergence.check.least_violation((at, &found), &multipliers, &sizes.variables)
-            }
-            Err(_) => None,
-        };
-        solution.conclude(Ending::or(claim, stop));
+        }
+        let (at, Convergence { check, first_size, .. }) =
+            (point.linearisation(), &mut self.convergence);
+        let y = Vec::from_iter(far.row_multipliers.iter().map(|y| sense * y));
+        if stalled && let Some(claim) = check.optimal_far_out(at, &y, &found, &mut far) {
+            *solution = far;
+            return claim.into();
+        }
+        let claim =
+            check.linear_ray(at, &ray, &found).or_else(|| check.escape(at, *first_size, &found));
+        Ending::or(claim, stop)
     }
 
-    /// Evaluates the first point, and judges the sizes from it.
-    fn evaluate_first(&mut self, point: &mut Point, hot: bool) -> Result<(), Stop> {
-        let Memory { structure, sizes, .. } = &mut *self.memory;
-        self.run.watch.check()?;
-        self.evaluator.accuracy = Accuracy::Forward;
-        self.evaluator.set_sizes(&sizes.variables);
-        self.evaluator.values(structure, point)?;
-        self.evaluator.jacobian(structure, point, self.run.watch)?;
-        self.convergence.forget();
-        if !hot {
-            *sizes = Sizes::new(structure, point, self.run.options);
-            // Those steps were far too long for small variables. And the slopes of a row that is
-            // nearly flat are only their truncation error, which may point the wrong way.
-            let small = sizes.variables.iter().any(|&size| size < 1e-3);
-            let mut slopes = sizes.clone();
-            slopes.measure_rows(point);
-            let flat = structure
-                .curved
-                .iter()
-                .any(|&i| slopes.rows[i] < FLAT * structure.violation(i, point.values[i]));
-            if self.evaluator.estimates() && (small || flat) {
-                self.evaluator.accuracy = if flat { Accuracy::Central } else { Accuracy::Forward };
-                self.evaluator.set_sizes(&sizes.variables);
-                self.evaluator.forget_estimates();
-                self.evaluator.jacobian(structure, point, self.run.watch)?;
-                self.evaluator.accuracy = Accuracy::Forward;
-                *sizes = Sizes::new(structure, point, self.run.options);
+    /// Sets the status, with what is known of its cause.
+    fn conclude(
+        &self,
+        solution: &mut Solution,
+        ending: Ending,
+        fault: Option<Fault>,
+        flaw: Option<Flaw>,
+    ) {
+        let (outline, resolution) =
+            (&Outline::nonlinear(self.problem, self.run.options), &self.evaluator.resolution);
+        let stop = if let Ending::Stopped(stop) = ending { Some(stop) } else { None };
+        solution.conclude(ending);
+        let message = match stop {
+            Some(Stop::BadDerivatives) => {
+                fault.map(|fault| diagnosis::wrong_derivative(fault, outline))
             }
-            self.evaluator.set_sizes(&sizes.variables);
+            Some(Stop::Undefined) => flaw.map(|flaw| {
+                format!("{} {}", solution.message, diagnosis::undefined(flaw, outline))
+            }),
+            Some(Stop::EvaluationsLimit) => {
+                self.run.options.evaluations_limit.map(diagnosis::out_of_evaluations)
+            }
+            Some(Stop::Stalled | Stop::Rounding) => resolution
+                .noisiest()
+                .map(|row| diagnosis::noisy(row, resolution.precision, outline)),
+            _ => None,
+        };
+        if stop.is_some_and(|stop| !stop.is_imposed()) {
+            solution.memory = None;
         }
+        message.into_iter().for_each(|message| solution.message = message.into());
+    }
+
+    /// Evaluates the first point, and finds the sizes there.
+    fn evaluate_first(&mut self, point: &mut Point, heat: &Heat) -> Result<(), Stop> {
+        let Self {
+            memory: Memory { structure, subproblem, sizes, trail, .. }, evaluator, run, ..
+        } = self;
+        if !matches!(heat, Heat::Resumed(_)) {
+            let cold = matches!(heat, Heat::Cold);
+            evaluator.resolution.accuracy = Accuracy::Forward;
+            evaluator.resolution.sizes =
+                if cold { Sizes::first(structure, point) } else { sizes.clone() };
+            self.convergence.steepest = 0.0;
+        }
+        evaluate_inside(structure, point, evaluator, run)?;
+        if !matches!(heat, Heat::Cold) {
+            return Ok(());
+        }
+        (*trail, subproblem.shunned) = (Trail::default(), vec![false; structure.variables()]);
+        evaluator.examine_flat_rows(structure, point, run.watch)?;
+        *sizes = survey(structure, point, evaluator, run.watch)?;
         Ok(())
     }
 
-    /// Fills in what is known of a point at which usrfun has given nothing.
-    fn describe_unevaluated(&self, x: Vec<f64>, solution: &mut Solution) {
+    /// Fills in what is known of a point from which no iteration began.
+    fn describe_unfinished(&self, point: Point, solution: &mut Solution) {
         let structure = &self.memory.structure;
-        let mut values = structure.point(&x).values;
+        let Point { x, mut values, .. } = point;
         let linear = structure.constraints.iter().filter(|&&i| !structure.is_curved[i]);
         let violations = linear.clone().map(|&i| structure.violation(i, values[i]));
         let violations: Vec<f64> =
@@ -327,11 +331,11 @@ impl Attempts<'_, '_, '_> {
         let worst = linear.max_by(|&&a, &&b| gap(a).total_cmp(&gap(b))).filter(|&&i| gap(i) > 0.0);
         solution.primal_residual = worst.map_or(0.0, |&i| gap(i));
         solution.blame = worst.map(|&i| Blame::Violation(x.len() + i));
-        values
-            .iter_mut()
-            .zip(&structure.is_curved)
-            .filter(|(_, curved)| **curved)
-            .for_each(|(v, _)| *v = f64::NAN);
+        if !self.evaluator.has_values_at(&x) {
+            (0..values.len())
+                .filter(|&i| structure.is_curved[i])
+                .for_each(|i| values[i] = f64::NAN);
+        }
         (solution.objective, solution.dual_residual) = (f64::NAN, f64::NAN);
         solution.states = vec![State::Between; x.len()];
         solution.row_states = vec![State::Basic; values.len()];

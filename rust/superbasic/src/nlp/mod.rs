@@ -1,9 +1,13 @@
 //! Nonlinear programs: their functions, the models of their Hessians, and the SQP method.
 
 mod attempts;
+mod diagnosis;
+mod evidence;
 mod hessian;
 mod problem;
 mod sqp;
+mod start;
+mod tape;
 
 pub(crate) use attempts::NonlinearSolver;
 pub(crate) use hessian::validate as validate_estimate;

@@ -18,6 +18,7 @@ pub(crate) enum Stop {
     /// Rounding errors have spoilt the factors or the point.
     Rounding,
     IterationLimit,
+    EvaluationsLimit,
     TimeLimit,
     SuperbasicsLimit,
     /// The derivatives disagree with the values.
@@ -31,7 +32,10 @@ pub(crate) enum Stop {
 impl Stop {
     /// Whether the user's limits or wishes ended the run, so that nothing else may be tried.
     pub fn is_imposed(self) -> bool {
-        matches!(self, Self::IterationLimit | Self::TimeLimit | Self::Interrupted)
+        matches!(
+            self,
+            Self::IterationLimit | Self::EvaluationsLimit | Self::TimeLimit | Self::Interrupted
+        )
     }
 }
 
@@ -52,7 +56,7 @@ impl From<Stop> for Status {
             Stop::Ray | Stop::Rounding => Self::NumericalError,
             Stop::NegativeCurvature => Self::Nonconvex,
             Stop::DeadPoint => Self::DeadPoint,
-            Stop::IterationLimit => Self::IterationLimit,
+            Stop::IterationLimit | Stop::EvaluationsLimit => Self::IterationLimit,
             Stop::TimeLimit => Self::TimeLimit,
             Stop::SuperbasicsLimit => Self::SuperbasicsLimit,
             Stop::BadDerivatives => Self::BadDerivatives,

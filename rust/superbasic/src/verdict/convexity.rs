@@ -6,7 +6,7 @@
 //! 32, 1985). An operator has no entries to factorise, and is searched by conjugate gradients.
 
 use super::curvature::{CLEARLY_CONCAVE, relative_curvature};
-use crate::kkt::{Ldl, PivotedLdl};
+use crate::kkt::{Ldl, Projection, factorize_saddle};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{axpy, dot};
 use crate::linalg::random::Random;
@@ -15,9 +15,6 @@ use crate::program::{Curvature, Program, ScaledHessian, Stop, Watch};
 
 /// An eigenvalue within this share of H's diagonal is zero but for rounding in the data.
 const LEVEL: f64 = 1e-10;
-
-/// The negative diagonal of each equality, which gives a dependent one its eigenvalue too.
-const REGULARISATION: f64 = 1e-12;
 
 /// The length of the search, which finds an eigenvalue of -1e-4 beside one.
 const SEARCH_STEPS: usize = 500;
@@ -113,25 +110,6 @@ fn equalities(program: &Program) -> SparseMatrix {
     normals
 }
 
-/// Factorises (B E'; E 0), given B's upper triangle with room for the rest. Each column of
-/// `normals` is scaled to size one. Returns the factors, and how many eigenvalues are negative.
-fn factorize_with(
-    mut upper: SparseMatrix,
-    normals: &SparseMatrix,
-    watch: &Watch,
-) -> Result<(PivotedLdl, usize), Stop> {
-    for k in 0..normals.columns() {
-        let size = normals.column(k).fold(0f64, |size, entry| size.max(entry.1.abs()));
-        let row = normals.column(k).map(|(j, value)| (j, value / size));
-        upper.push_column(row.chain([(normals.rows() + k, -REGULARISATION)]));
-    }
-    let factors = PivotedLdl::analyse(&upper, &|| watch.check().is_ok());
-    watch.check()?;
-    let mut factors = factors.ok_or(Stop::Rounding)?;
-    let inertia = factors.factorize(&upper, &mut || watch.check())?;
-    Ok((factors, inertia.negative))
-}
-
 fn curves_up_on_equalities(
     h: &SparseMatrix,
     program: &Program,
@@ -166,41 +144,7 @@ fn curves_up_on_equalities(
         let own = scaled.clone().find(|entry| entry.0 == j).map_or(0.0, |entry| entry.1);
         upper.push_column(scaled.filter(|entry| entry.0 < j).chain([(j, own + LEVEL)]));
     }
-    Ok(factorize_with(upper, &normals, watch)?.1 <= normals.columns())
-}
-
-/// The orthogonal projection onto the moves that keep the fixed variables and equality rows.
-struct Projection<'a> {
-    program: &'a Program,
-    /// The factors of (I E'; E 0).
-    factors: Option<PivotedLdl>,
-    work: Vec<f64>,
-}
-
-impl<'a> Projection<'a> {
-    fn new(program: &'a Program, watch: &Watch) -> Result<Self, Stop> {
-        let (n, normals) = (program.variables(), equalities(program));
-        let (order, mut factors) = (n + normals.columns(), None);
-        if order > n {
-            let mut identity =
-                SparseMatrix::with_capacity(order, order, normals.nonzeros() + order);
-            (0..n).for_each(|j| identity.push_column([(j, 1.0)]));
-            factors = Some(factorize_with(identity, &normals, watch)?.0);
-        }
-        Ok(Self { program, factors, work: vec![0.0; order] })
-    }
-
-    fn apply(&mut self, v: &mut [f64]) {
-        (0..v.len()).filter(|&j| self.program.is_fixed(j)).for_each(|j| v[j] = 0.0);
-        let Some(factors) = &mut self.factors else { return };
-        // The second pass removes what the regularisation let through.
-        for _ in 0..2 {
-            self.work.fill(0.0);
-            self.work[..v.len()].copy_from_slice(v);
-            factors.solve(&mut self.work);
-            v.copy_from_slice(&self.work[..v.len()]);
-        }
-    }
+    Ok(factorize_saddle(upper, &normals, watch)?.1 <= normals.columns())
 }
 
 /// Looks for negative curvature that keeps the equalities, from a random start.
@@ -210,7 +154,11 @@ fn search(
     watch: &Watch,
 ) -> Result<Convexity, Stop> {
     let (n, order) = (program.variables(), hessian.columns());
-    let mut projection = Projection::new(program, watch)?;
+    let mut projection = Projection::new(
+        (0..n).map(|j| program.is_fixed(j)).collect(),
+        &equalities(program),
+        watch,
+    )?;
     let mut random = Random::new(1);
     let mut residual: Vec<f64> =
         (0..n).map(|j| if j < order { random.uniform(-1.0, 1.0) } else { 0.0 }).collect();

@@ -1,5 +1,6 @@
 //! The checks of an answer to a nonlinear program, on its functions' values and derivatives there.
 
+use super::ROUNDING;
 use super::claim::Claim;
 use super::ray::{falls, find_ray};
 use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
@@ -37,8 +38,14 @@ impl<'a> NonlinearCheck<'a> {
         if self.problem.maximize { -1.0 } else { 1.0 }
     }
 
-    /// Writes a point into a solution, with the multipliers y for minimising, and measures it.
-    pub fn measure(&mut self, at: Linearisation, y: &[f64], solution: &mut Solution) -> Residuals {
+    /// Writes a point into a solution, and measures it. It comes with the multipliers for
+    /// minimising, and with how far each reduced gradient may be off, if that is estimated.
+    pub fn measure(
+        &mut self,
+        at: Linearisation,
+        y: (&[f64], &[f64]),
+        solution: &mut Solution,
+    ) -> Residuals {
         self.measure_from(&self.problem.x0, at, y, solution)
     }
 
@@ -47,7 +54,7 @@ impl<'a> NonlinearCheck<'a> {
         &mut self,
         origin: &[f64],
         at: Linearisation,
-        y: &[f64],
+        (y, doubts): (&[f64], &[f64]),
         solution: &mut Solution,
     ) -> Residuals {
         let (sense, Self { problem, options, gradient, .. }) = (self.sense(), &mut *self);
@@ -75,13 +82,27 @@ impl<'a> NonlinearCheck<'a> {
             optimality: self.optimality,
             counting: Counting::Relative,
         };
-        let mut objective = Gradient { values: &self.gradient, origin };
+        let mut objective = Gradient { values: &self.gradient, origin, doubts };
         evidence.measure(&mut objective, &mut self.scales, solution)
     }
 
     /// The claim that a measured point is a local minimiser.
     pub fn optimal(&self, found: &Residuals) -> Option<Claim> {
         found.first_order()
+    }
+
+    /// The same for a point far beyond what the data explain, once another has been `found`
+    /// feasible. It is measured afresh, with its own size as the user's.
+    pub fn optimal_far_out(
+        &mut self,
+        at: Linearisation,
+        y: &[f64],
+        found: &Residuals,
+        solution: &mut Solution,
+    ) -> Option<Claim> {
+        self.measure_from(at.x, at, (y, &[]), solution)
+            .first_order()
+            .filter(|_| found.is_feasible())
     }
 
     /// The claim that no point nearby is feasible: the rows, weighed by y, are violated, and moves
@@ -103,7 +124,8 @@ impl<'a> NonlinearCheck<'a> {
         let violation: f64 = weighed.sum();
         let remedy = |(j, (&x, size)): (usize, (&f64, &f64))| {
             let z = -at.jacobian.column_dot(j, y);
-            (-shortfall(j, x, z)).min(z.abs() * size)
+            let terms: f64 = at.jacobian.column(j).map(|(i, slope)| (slope * y[i]).abs()).sum();
+            (-shortfall(j, x, z)).min((z.abs() - self.optimality * terms).max(0.0) * size)
         };
         let remedy: f64 = at.x.iter().zip(sizes).enumerate().map(remedy).sum();
         let least = violation > 0.0 && remedy <= LEAST_VIOLATION * violation;
@@ -135,7 +157,7 @@ impl<'a> NonlinearCheck<'a> {
         let Options { unbounded_objective, unbounded_step_size, .. } = *self.options;
         let gain = -self.sense() * at.values[self.problem.objective_row?];
         let zeros = vec![0.0; at.values.len()];
-        let there = self.measure_from(at.x, at, &zeros, &mut Solution::blank());
+        let there = self.measure_from(at.x, at, (&zeros, &[]), &mut Solution::blank());
         if !(found.is_feasible() && there.is_feasible()) {
             None
         } else if gain > unbounded_objective * first_size {
@@ -150,6 +172,7 @@ impl<'a> NonlinearCheck<'a> {
 struct Gradient<'a> {
     values: &'a [f64],
     origin: &'a [f64],
+    doubts: &'a [f64],
 }
 
 impl Objective for Gradient<'_> {
@@ -161,6 +184,12 @@ impl Objective for Gradient<'_> {
         sizes.iter_mut().zip(self.origin).for_each(|(size, x0)| *size = size.max(x0.abs()));
     }
 
-    /// The sums within usrfun are not known.
-    fn inner_terms(&mut self, _: &[f64], _: &mut [f64]) {}
+    /// The sums within usrfun are not known, so nothing is excused, and doubt counts against.
+    fn inner_terms(&mut self, _: &[f64], terms: &mut [f64]) {
+        terms.iter_mut().zip(self.doubts).for_each(|(term, doubt)| *term = -doubt / ROUNDING);
+    }
+
+    fn is_exact(&self) -> bool {
+        self.doubts.is_empty()
+    }
 }

@@ -92,6 +92,11 @@ pub(super) trait Objective {
 
     /// Sets the magnitudes of the sums within the gradient, with x counted at these sizes.
     fn inner_terms(&mut self, sizes: &[f64], terms: &mut [f64]);
+
+    /// Whether the gradient is given, and not estimated.
+    fn is_exact(&self) -> bool {
+        true
+    }
 }
 
 /// The workspace, which a second measurement does not allocate again.
@@ -124,6 +129,7 @@ impl<J: Entries> Evidence<'_, J> {
         let settled = SETTLED.min(self.feasibility).min(self.optimality);
         if larger(solution.primal_residual, solution.dual_residual) > settled
             || max_norm(&solution.x) > REACH
+            || !objective.is_exact()
         {
             let ran_away = scales.load(self, objective, solution);
             found = self.sweep(solution, |k| ROUNDING * scales.terms[k], |k, _| scales.shares[k]);

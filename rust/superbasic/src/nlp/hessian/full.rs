@@ -3,6 +3,7 @@
 use super::HessianEstimate;
 use crate::linalg::Triangular;
 use crate::linalg::kernels::{dot, norm};
+use crate::nlp::tape::Tape;
 use crate::program::{Curvature, Stop};
 
 pub(super) struct FullMemory {
@@ -15,7 +16,7 @@ impl FullMemory {
     pub fn new(order: usize) -> Self {
         let mut estimate =
             Self { r: Triangular::default(), u: vec![0.0; order], v: vec![0.0; order] };
-        estimate.reset(1.0);
+        estimate.reset(&vec![1.0; order]);
         estimate
     }
 }
@@ -41,8 +42,8 @@ impl Curvature for FullMemory {
 }
 
 impl HessianEstimate for FullMemory {
-    fn reset(&mut self, diagonal: f64) {
-        self.r.set_diagonal(std::iter::repeat_n(diagonal.sqrt(), self.u.len()));
+    fn reset(&mut self, diagonal: &[f64]) {
+        self.r.set_diagonal(diagonal.iter().map(|entry| entry.sqrt()));
     }
 
     fn flatten(&mut self) {
@@ -65,6 +66,10 @@ impl HessianEstimate for FullMemory {
         self.u.iter_mut().for_each(|u| *u /= length);
         self.v.iter_mut().zip(change).for_each(|(v, y)| *v = y / root - *v / length);
         self.r.add_rank_one(&mut self.u, &self.v);
+    }
+
+    fn record(&mut self, tape: &mut Tape) {
+        (0..self.u.len()).for_each(|i| tape.list(self.r.row_mut(i)));
     }
 
     fn is_self_scaling(&self) -> bool {

@@ -7,25 +7,21 @@
 //! ```
 //!
 //! where D is the diagonal of S'Y and L its strict lower triangle. V is never formed. B is
-//! diagonal, and takes the diagonal of every update (Gilbert and Lemaréchal, Math. Programming 45,
-//! 1989). So it learns the scale of each variable, which a few pairs never could.
+//! the [diagonal] estimate.
 
 use std::collections::VecDeque;
 
-use super::HessianEstimate;
+use super::{HessianEstimate, diagonal};
 use crate::linalg::Triangular;
 use crate::linalg::kernels::{axpy, dot};
+use crate::nlp::tape::Tape;
 use crate::program::{Curvature, Parts, Stop};
 
 /// The oldest pair is dropped when a squared pivot of C falls to this share of its diagonal.
 const DEPENDENT: f64 = 1e-12;
 
-/// An entry of B stays above the first share of what it was, and the second of the mean.
-const FLOORS: (f64, f64) = (0.1, 1e-12);
-
-/// B is scaled to a geometric mean of the two Barzilai-Borwein curvatures, with this weight on
-/// the larger. That one alone overshoots where the true Hessian is indefinite.
-const STIFFNESS: f64 = 0.75;
+/// The most that the options allow.
+const MOST_PAIRS: usize = 1000;
 
 #[derive(Default)]
 struct Pair {
@@ -67,26 +63,34 @@ impl LimitedMemory {
         oldest
     }
 
-    /// Gives B the diagonal of its BFGS update.
-    fn update_diagonal(&mut self, step: &[f64], change: &[f64], curvature: f64) {
-        let along = self.fit_diagonal(step, change, curvature);
-        let least = FLOORS.1 * self.diagonal.iter().sum::<f64>() / step.len() as f64;
-        for (b, (s, y)) in self.diagonal.iter_mut().zip(step.iter().zip(change)) {
-            let updated = *b * (1.0 - *b * s * s / along) + y * y / curvature;
-            *b = updated.max(FLOORS.0 * *b).max(least);
-        }
-        self.fit_diagonal(step, change, curvature);
+    fn push(&mut self, step: &[f64], change: &[f64]) {
+        let mut pair =
+            if self.pairs.len() >= self.capacity { self.drop_oldest() } else { Pair::default() };
+        step.clone_into(&mut pair.step);
+        change.clone_into(&mut pair.change);
+        pair.products.clear();
+        pair.products.extend(
+            self.pairs
+                .iter()
+                .map(|old| &old.change[..])
+                .chain([change])
+                .map(|y| (0.0, dot(step, y))),
+        );
+        self.pairs.push_back(pair);
     }
 
-    /// Scales B to suit a pair, and returns s'Bs.
-    fn fit_diagonal(&mut self, step: &[f64], change: &[f64], curvature: f64) -> f64 {
-        let terms = self.diagonal.iter().zip(step.iter().zip(change));
-        let (along, across) =
-            terms.fold((0.0, 0.0), |sums, (b, (s, y))| (sums.0 + b * s * s, sums.1 + y * y / b));
-        let factor =
-            (across / curvature).powf(STIFFNESS) * (curvature / along).powf(1.0 - STIFFNESS);
-        self.diagonal.iter_mut().for_each(|b| *b *= factor);
-        factor * along
+    /// Works out all that depends on B, and drops the oldest pairs until C is safely definite.
+    fn weigh(&mut self) {
+        let pairs = self.pairs.make_contiguous();
+        for i in 0..pairs.len() {
+            let Pair { step, weighted, .. } = &mut pairs[i];
+            weighted.clear();
+            weighted.extend(step.iter().zip(&self.diagonal).map(|(s, b)| s * b));
+            (0..=i).for_each(|j| pairs[i].products[j].0 = dot(&pairs[i].step, &pairs[j].weighted));
+        }
+        while !self.factorize() {
+            self.drop_oldest();
+        }
     }
 
     /// Factorises C. False if the steps are too nearly dependent.
@@ -181,8 +185,8 @@ impl Curvature for LimitedMemory {
 }
 
 impl HessianEstimate for LimitedMemory {
-    fn reset(&mut self, diagonal: f64) {
-        self.diagonal.fill(diagonal);
+    fn reset(&mut self, diagonal: &[f64]) {
+        self.diagonal.copy_from_slice(diagonal);
         self.flatten();
     }
 
@@ -203,30 +207,29 @@ impl HessianEstimate for LimitedMemory {
     }
 
     fn update(&mut self, step: &[f64], change: &[f64]) {
-        let mut pair =
-            if self.pairs.len() >= self.capacity { self.drop_oldest() } else { Pair::default() };
-        step.clone_into(&mut pair.step);
-        change.clone_into(&mut pair.change);
-        pair.products.clear();
-        pair.products.extend(
-            self.pairs
-                .iter()
-                .map(|old| &old.change[..])
-                .chain([change])
-                .map(|y| (0.0, dot(step, y))),
-        );
-        self.update_diagonal(step, change, pair.curvature());
-        self.pairs.push_back(pair);
-        let pairs = self.pairs.make_contiguous();
-        for i in 0..pairs.len() {
-            let Pair { step, weighted, .. } = &mut pairs[i];
-            weighted.clear();
-            weighted.extend(step.iter().zip(&self.diagonal).map(|(s, b)| s * b));
-            (0..=i).for_each(|j| pairs[i].products[j].0 = dot(&pairs[i].step, &pairs[j].weighted));
+        self.push(step, change);
+        diagonal::learn(&mut self.diagonal, step, change);
+        self.weigh();
+    }
+
+    fn record(&mut self, tape: &mut Tape) {
+        tape.list(&mut self.diagonal);
+        let (count, order) = (tape.count(self.pairs.len(), MOST_PAIRS), self.diagonal.len());
+        if !tape.is_reading() {
+            return self
+                .pairs
+                .iter_mut()
+                .flat_map(|pair| [&mut pair.step, &mut pair.change])
+                .for_each(|v| tape.list(v));
         }
-        while !self.factorize() {
-            self.drop_oldest();
+        self.pairs.clear();
+        let (mut step, mut change) = (vec![0.0; order], vec![0.0; order]);
+        for _ in 0..count {
+            tape.list(&mut step);
+            tape.list(&mut change);
+            self.push(&step, &change);
         }
+        self.weigh();
     }
 
     fn is_self_scaling(&self) -> bool {

@@ -1,24 +1,26 @@
 //! Quasi-Newton estimates of the Hessian of the Lagrangian, over the scaled nonlinear variables.
 
+pub(super) mod diagonal;
 mod full;
 mod limited;
 
 use self::full::FullMemory;
 use self::limited::LimitedMemory;
 use crate::model::{Error, HessianMemory, NonlinearProgram, Options};
+use crate::nlp::tape::Tape;
 use crate::program::Curvature;
 
 /// Left to itself, the estimate is dense up to this order. It then needs fewer evaluations, and
 /// its cubic cost for each major iteration is still a few milliseconds.
-const FULL_MEMORY_LIMIT: usize = 200;
+pub(super) const FULL_MEMORY_LIMIT: usize = 200;
 
 /// On request it is dense up to this order, where it and the reduced Hessian fill gigabytes.
 const FULL_MEMORY_ON_REQUEST: usize = 20_000;
 
 /// A positive definite estimate H.
 pub(super) trait HessianEstimate: Curvature + Send {
-    /// H becomes this multiple of the identity.
-    fn reset(&mut self, diagonal: f64);
+    /// H becomes diagonal.
+    fn reset(&mut self, diagonal: &[f64]);
 
     /// H keeps only its diagonal, or as much of it as the form can hold.
     fn flatten(&mut self);
@@ -28,6 +30,8 @@ pub(super) trait HessianEstimate: Curvature + Send {
 
     /// The BFGS update, after which H step = change. Their inner product must be positive.
     fn update(&mut self, step: &[f64], change: &[f64]);
+
+    fn record(&mut self, tape: &mut Tape);
 
     /// Whether the estimate finds its own scale at each update.
     fn is_self_scaling(&self) -> bool;

@@ -3,25 +3,25 @@
 //! Columns that share no row are moved together (Curtis, Powell and Reid, J. Inst. Math. Appl. 13,
 //! 1974), so a banded Jacobian costs a few calls however many variables it has.
 
+use super::resolution::{Accuracy, Resolution};
 use super::structure::Structure;
 use super::usrfun::{Sample, Usrfun};
 use crate::linalg::SparseMatrix;
-use crate::model::{Derivatives, NonlinearProgram, Options, Signal};
+use crate::model::{Derivatives, NonlinearProgram};
 use crate::program::{Stop, Watch};
 
 /// How often a group's steps are changed when usrfun is undefined at one of its points.
 const RETRIES: i32 = 6;
 
-/// With a given step below this share of a variable's size, a higher order would gain nothing.
-const SHORTEST_REFINING_STEP: f64 = 1e-8;
+/// A step is too long if the fourth difference over it passes this share of the lower ones.
+const ROUGH: f64 = 1e-6;
 
-/// The order of the difference formula. Each takes twice the calls of the last.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::nlp) enum Accuracy {
-    Forward,
-    Central,
-    FourthOrder,
-}
+/// It then shrinks by this factor, down to this share of what it first was.
+const SHRINKING: f64 = 0.1;
+const LEAST_SMOOTH: f64 = 1e-6;
+
+/// A fourth difference has up to this many times the error of its values.
+const FOURTH_NOISE: f64 = 50.0;
 
 impl Accuracy {
     /// The points of the formula, as (multiple of the step, weight of the change in value).
@@ -39,27 +39,31 @@ impl Accuracy {
         }
     }
 
-    /// The step, as a share of the variable's size, and the share of a narrow range that it may
-    /// take. They differ between formulas, so that no two use the same point.
-    fn interval(self, options: &Options) -> (f64, f64) {
-        let central =
-            options.central_difference_interval.unwrap_or(options.function_precision.cbrt());
+    /// The share of a narrow range that a step may take. It differs between formulas, so that no
+    /// two use the same point.
+    fn share_of_room(self) -> f64 {
         match self {
-            Self::Forward => {
-                (options.difference_interval.unwrap_or(options.function_precision.sqrt()), 0.95)
-            }
-            Self::Central => (central, 0.85),
-            Self::FourthOrder => (1.3 * central, 0.7),
+            Self::Forward => 0.95,
+            Self::Central => 0.85,
+            Self::FourthOrder => 0.7,
         }
     }
 }
 
+/// Whether the changes at the points of the fourth-order formula are those of a function that is
+/// far from a cubic over the step, and not for its `error`.
+fn is_rough(changes: [f64; 4], two_sided: bool, error: f64) -> bool {
+    let [a, b, c, d] = changes;
+    let f = if two_sided { [b, d, 0.0, c, a] } else { [0.0, d, c, b, a] };
+    let fourth = (f[0] - 4.0 * f[1] + 6.0 * f[2] - 4.0 * f[3] + f[4]).abs();
+    let lower = (f[4] - f[0]).abs().max((f[0] - 2.0 * f[2] + f[4]).abs());
+    fourth > (ROUGH * lower).max(FOURTH_NOISE * error)
+}
+
 /// Where the differences are taken.
-pub(super) struct Setting<'a> {
+pub(super) struct Setting<'a, 'o> {
     pub structure: &'a Structure,
-    /// A typical size of each variable.
-    pub sizes: &'a [f64],
-    pub options: &'a Options,
+    pub resolution: &'a mut Resolution<'o>,
     pub accuracy: Accuracy,
 }
 
@@ -68,15 +72,14 @@ pub(super) struct Differences {
     wanted: SparseMatrix,
     /// Columns that are moved together.
     groups: Vec<Vec<usize>>,
-    /// Whether each row has an entry to estimate.
+    /// Whether each row, and each column, has an entry to estimate.
     rows: Vec<bool>,
+    columns: Vec<bool>,
     /// The points of a batch of groups, and the values there.
     points: Vec<Vec<f64>>,
     values: Vec<Vec<f64>>,
     /// The step of each column, and whether it has room on both sides.
     steps: Vec<(f64, bool)>,
-    /// The absolute steps that the problem asks for.
-    given_steps: Option<Vec<f64>>,
 }
 
 impl Differences {
@@ -104,23 +107,28 @@ impl Differences {
         let entries =
             places.filter(|&(k, position)| chosen(k, position)).map(|(k, (i, j))| (i, j, k as f64));
         let wanted = SparseMatrix::from_entries(m, n, entries).expect("the pattern was validated");
-        let mut rows = vec![false; m];
-        wanted.entries().for_each(|(i, ..)| rows[i] = true);
+        let (mut rows, mut columns) = (vec![false; m], vec![false; n]);
+        wanted.entries().for_each(|(i, j, _)| (rows[i], columns[j]) = (true, true));
         Self {
             groups: colour(&by_rows, &wanted),
             wanted,
             rows,
+            columns,
             points: Vec::new(),
             values: Vec::new(),
             steps: vec![(0.0, false); n],
-            given_steps: problem.difference_steps.clone(),
         }
+    }
+
+    /// Which rows and which columns have an entry to estimate.
+    pub fn lines(&self) -> (&[bool], &[bool]) {
+        (&self.rows, &self.columns)
     }
 
     /// Writes the estimates at a sample's point into `derivatives`.
     pub fn estimate(
         &mut self,
-        setting: &Setting,
+        setting: &mut Setting,
         (x, values): (&[f64], &[f64]),
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
@@ -131,7 +139,8 @@ impl Differences {
         let size = (usrfun.batch_size() / setting.accuracy.formula(true).len()).max(1);
         for first in (0..count).step_by(size) {
             batch.extend(first..count.min(first + size));
-            for retry in 0.. {
+            let mut retry = 0;
+            loop {
                 batch.retain(|&group| self.choose_steps(setting, x, group, retry));
                 if batch.is_empty() {
                     break;
@@ -140,7 +149,9 @@ impl Differences {
                     return Err(Stop::Undefined);
                 }
                 watch.check()?;
-                self.difference(setting.accuracy, (x, values), &mut batch, derivatives, usrfun)?;
+                let defined =
+                    self.difference(setting, (x, values), &mut batch, derivatives, usrfun)?;
+                retry += i32::from(!defined);
             }
         }
         Ok(())
@@ -149,7 +160,7 @@ impl Differences {
     /// Completes a sample's derivatives.
     pub fn complete(
         &mut self,
-        setting: &Setting,
+        setting: &mut Setting,
         sample: &mut Sample,
         usrfun: &mut Usrfun,
         watch: &mut Watch,
@@ -170,35 +181,34 @@ impl Differences {
     /// Retries go to one side and then to the other, with ever shorter steps. False if no column
     /// of the group can move.
     fn choose_steps(&mut self, setting: &Setting, x: &[f64], group: usize, retry: i32) -> bool {
-        let (interval, share) = setting.accuracy.interval(setting.options);
+        let share = setting.accuracy.share_of_room();
         let Structure { lower, upper, .. } = setting.structure;
         for &j in &self.groups[group] {
-            let given = self.given_steps.as_ref().map(|steps| steps[j].abs());
-            let step = match given.filter(|step| x[j] + step != x[j]) {
-                Some(step) if setting.accuracy == Accuracy::Forward => step,
-                Some(step) => step.max(SHORTEST_REFINING_STEP * setting.sizes[j]),
-                None => interval * (setting.sizes[j] + x[j].abs()),
-            } * 0.3f64.powi(retry);
+            let step = setting.resolution.step(setting.accuracy, j, x[j]) * 0.3f64.powi(retry);
             let (below, above) = (share * (x[j] - lower[j]), share * (upper[j] - x[j]));
             let two_sided = retry == 0 && below.min(above) >= step;
             let downward = if below.min(above) >= step { retry % 2 == 1 } else { below > above };
             let step = if downward { -step.min(below) } else { step.min(above) };
-            // The step that the sum really takes.
-            self.steps[j] = ((x[j] + step) - x[j], two_sided);
+            // A step whose parts the sums take exactly, however far x is from zero.
+            let parts = if setting.accuracy == Accuracy::Forward { 1.0 } else { 4.0 };
+            self.steps[j] = (parts * ((x[j] + step / parts) - x[j]), two_sided);
         }
         self.groups[group].iter().any(|&j| self.steps[j].0 != 0.0)
     }
 
-    /// Applies the formula to a batch of groups, and leaves in it those that met undefined points.
+    /// Applies the formula to a batch of groups, and leaves in it those whose steps were too long
+    /// or met undefined points. Returns whether none did the latter.
     fn difference(
         &mut self,
-        accuracy: Accuracy,
+        setting: &mut Setting,
         (x, base): (&[f64], &[f64]),
         batch: &mut Vec<usize>,
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
-    ) -> Result<(), Signal> {
+    ) -> Result<bool, Stop> {
         let Self { wanted, groups, rows, points, values, steps, .. } = self;
+        let Setting { resolution, accuracy, .. } = setting;
+        let adapts = *accuracy == Accuracy::FourthOrder && resolution.chooses_steps();
         let moves = |group: usize| {
             groups[group].iter().map(|&j| (j, steps[j])).filter(|(_, step)| step.0 != 0.0)
         };
@@ -213,21 +223,31 @@ impl Differences {
         }
         usrfun.call_many(points, rows, values)?;
         let mut answers = values.chunks_exact(order);
+        let mut all_defined = true;
         batch.retain(|&group| {
             let answers = answers.next().unwrap_or_default();
-            let mut defined = true;
+            let (mut defined, mut shrunk) = (true, false);
             for (j, (step, two_sided)) in moves(group) {
+                let mut rough = false;
                 for (i, k) in wanted.column(j) {
                     let terms = accuracy.formula(two_sided).iter().zip(answers);
                     let change: f64 =
                         terms.map(|(&(_, weight), values)| weight * (values[i] - base[i])).sum();
                     derivatives[k as usize] = change / step;
                     defined &= (change / step).is_finite();
+                    let changes = || std::array::from_fn(|p| answers[p][i] - base[i]);
+                    rough |= adapts && is_rough(changes(), two_sided, resolution.error(i, base[i]));
+                }
+                if rough && resolution.smooth[j] > LEAST_SMOOTH {
+                    let taken = step.abs() / resolution.step(*accuracy, j, x[j]);
+                    resolution.smooth[j] *= SHRINKING * taken.min(1.0);
+                    shrunk = true;
                 }
             }
-            !defined
+            all_defined &= defined;
+            shrunk || !defined
         });
-        Ok(())
+        Ok(all_defined)
     }
 }
 

@@ -1,12 +1,22 @@
 //! F(x) = usrfun(x) + Ax and its Jacobian, with whatever is missing estimated.
 
-use super::differences::{Accuracy, Differences, Setting};
+use super::differences::{Differences, Setting};
+use super::resolution::{Accuracy, Resolution, SlopeErrors};
+use super::sizes::Sizes;
 use super::structure::{Point, Structure};
-use super::usrfun::{Samples, Usrfun};
+use super::usrfun::{Flaw, Samples, Usrfun};
 use super::verify::{self, Fault};
+use super::{noise, unlisted};
 use crate::linalg::kernels::axpy;
-use crate::model::{Derivatives, NonlinearProgram, Options, Signal, Solution, Status};
+use crate::model::{Derivatives, NonlinearProgram, Options, Solution, Status};
+use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch};
+
+/// Differences are taken again if a variable's size proves to be off by this factor.
+const MISFIT: f64 = 100.0;
+
+/// A row is flat if a typical move changes it by less than this share of its violation.
+const FLAT: f64 = 1e-5;
 
 pub(in crate::nlp) struct Evaluator<'a> {
     problem: &'a NonlinearProgram,
@@ -14,26 +24,33 @@ pub(in crate::nlp) struct Evaluator<'a> {
     usrfun: Usrfun,
     samples: Samples,
     differences: Option<Differences>,
-    /// The formula for the missing derivatives.
-    pub accuracy: Accuracy,
-    /// A typical size of each variable, for the steps of differences.
-    sizes: Vec<f64>,
+    pub resolution: Resolution<'a>,
     /// The least and the greatest objective seen.
     extremes: (f64, f64),
 }
 
 impl<'a> Evaluator<'a> {
     pub fn new(problem: &'a NonlinearProgram, structure: &Structure, options: &'a Options) -> Self {
+        let limit = options.evaluations_limit.unwrap_or(usize::MAX);
         Self {
             problem,
             options,
-            usrfun: Usrfun::new(problem, &structure.is_curved),
+            usrfun: Usrfun::new(problem, &structure.is_curved, limit),
             samples: Samples::default(),
             differences: Differences::of_missing(problem),
-            accuracy: Accuracy::Forward,
-            sizes: vec![1.0; structure.variables()],
+            resolution: Resolution::new(problem, structure, options),
             extremes: (f64::INFINITY, f64::NEG_INFINITY),
         }
+    }
+
+    pub fn record(&mut self, tape: &mut Tape) {
+        let Resolution { accuracy, sizes, noise, precision, smooth, .. } = &mut self.resolution;
+        let formulas = [Accuracy::Forward, Accuracy::Central, Accuracy::FourthOrder];
+        *accuracy = formulas[tape.count(*accuracy as usize, formulas.len() - 1)];
+        sizes.record(tape);
+        tape.list(noise);
+        tape.list(smooth);
+        tape.numbers([precision, &mut self.extremes.0, &mut self.extremes.1]);
     }
 
     /// Calls of usrfun so far.
@@ -48,7 +65,7 @@ impl<'a> Evaluator<'a> {
 
     /// Whether the derivatives are as accurate as they can be made.
     pub fn is_at_best(&self) -> bool {
-        !self.estimates() || self.accuracy == Accuracy::FourthOrder
+        !self.estimates() || self.resolution.accuracy == Accuracy::FourthOrder
     }
 
     /// How much the objective has been seen to vary.
@@ -56,24 +73,81 @@ impl<'a> Evaluator<'a> {
         (self.extremes.1 - self.extremes.0).max(0.0)
     }
 
-    /// Shortens the difference steps of variables that are known to be small.
-    pub fn set_sizes(&mut self, sizes: &[f64]) {
-        self.sizes.iter_mut().zip(sizes).for_each(|(own, size)| *own = size.min(1.0));
+    /// How far the errors in the values may have moved the derivatives at a point.
+    pub fn slope_errors(&self, point: &Point) -> SlopeErrors {
+        let estimated = self.differences.as_ref().map(Differences::lines);
+        estimated
+            .map_or_else(SlopeErrors::default, |lines| self.resolution.slope_errors(point, lines))
     }
 
-    /// Makes the next Jacobian estimate its missing entries again.
-    pub fn forget_estimates(&mut self) {
+    /// Takes the steps of differences from new sizes, and estimates the Jacobian at an evaluated
+    /// point again if the old ones were far off.
+    pub fn adopt(
+        &mut self,
+        structure: &Structure,
+        sizes: &Sizes,
+        point: &mut Point,
+        watch: &mut Watch,
+    ) -> Result<(), Stop> {
+        let old = std::mem::replace(&mut self.resolution.sizes, sizes.clone());
+        let misfit = |&j: &usize| {
+            let ratio = old.stride(j, point.x[j]) / sizes.stride(j, point.x[j]);
+            ratio.max(ratio.recip()) > MISFIT
+        };
+        if self.estimates() && structure.order[..structure.nonlinear].iter().any(misfit) {
+            self.estimate_again(structure, point, watch)?;
+        }
+        Ok(())
+    }
+
+    /// Estimates the missing derivatives at an evaluated point afresh.
+    pub fn estimate_again(
+        &mut self,
+        structure: &Structure,
+        point: &mut Point,
+        watch: &mut Watch,
+    ) -> Result<(), Stop> {
         self.samples.forget_estimates();
+        self.jacobian(structure, point, watch)
     }
 
-    /// Computes the values at `point.x`.
+    /// Measures each row's noise near an evaluated point, unless the user has stated it. Returns
+    /// whether it is much more than was thought.
+    pub fn measure_noise(
+        &mut self,
+        structure: &Structure,
+        point: &Point,
+        watch: &Watch,
+    ) -> Result<bool, Stop> {
+        if self.options.states_precision() {
+            return Ok(false);
+        }
+        let sizes = &self.resolution.sizes;
+        let strides = Vec::from_iter(point.x.iter().enumerate().map(|(j, &x)| sizes.stride(j, x)));
+        let noise = noise::estimate(structure, (&point.x, &strides), &mut self.usrfun, watch)?;
+        Ok(self.resolution.learn(noise, point))
+    }
+
+    /// Computes the values and the Jacobian at `point.x`.
+    pub fn evaluate(
+        &mut self,
+        structure: &Structure,
+        point: &mut Point,
+        watch: &mut Watch,
+    ) -> Result<(), Stop> {
+        watch.check()?;
+        self.values(structure, point)?;
+        self.jacobian(structure, point, watch)
+    }
+
+    /// Computes the values at `point.x`. If they are undefined, the rows that usrfun gave are kept.
     pub fn values(&mut self, structure: &Structure, point: &mut Point) -> Result<(), Stop> {
         let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
+        structure.linear.multiply(&point.x, &mut point.values);
+        axpy(1.0, &sample.values, &mut point.values);
         if sample.undefined {
             return Err(Stop::Undefined);
         }
-        structure.linear.multiply(&point.x, &mut point.values);
-        axpy(1.0, &sample.values, &mut point.values);
         if let Some(row) = structure.objective {
             self.extremes =
                 (self.extremes.0.min(point.values[row]), self.extremes.1.max(point.values[row]));
@@ -93,27 +167,57 @@ impl<'a> Evaluator<'a> {
             sample.derivatives.resize(structure.slots.len(), 0.0);
             if self.usrfun.derivatives == Derivatives::Separate {
                 let outcome = self.usrfun.call(&point.x, None, Some(&mut sample.derivatives));
-                sample.undefined = outcome == Err(Signal::Undefined);
+                sample.undefined = outcome == Err(Stop::Undefined);
                 outcome?;
             }
             sample.differentiated = true;
         }
         if let Some(differences) = &mut self.differences {
-            let setting = Setting {
-                structure,
-                sizes: &self.sizes,
-                options: self.options,
-                accuracy: self.accuracy,
-            };
-            let outcome = differences.complete(&setting, sample, &mut self.usrfun, watch);
+            let accuracy = self.resolution.accuracy;
+            let mut setting = Setting { structure, resolution: &mut self.resolution, accuracy };
+            let outcome = differences.complete(&mut setting, sample, &mut self.usrfun, watch);
             sample.undefined = outcome == Err(Stop::Undefined);
             outcome?;
         }
-        point.jacobian.values.copy_from_slice(&structure.linear.values);
-        for (&slot, derivative) in structure.slots.iter().zip(&sample.derivatives) {
-            point.jacobian.values[slot] += derivative;
+        structure.assemble(&sample.derivatives, point);
+        Ok(())
+    }
+
+    /// Looks again at the differences of rows that show next to no slope at the start. One that has
+    /// not changed at all may have few digits. The slopes of one that is nearly flat are only their
+    /// truncation error, which may point the wrong way.
+    pub fn examine_flat_rows(
+        &mut self,
+        structure: &Structure,
+        point: &mut Point,
+        watch: &mut Watch,
+    ) -> Result<(), Stop> {
+        if !self.estimates() {
+            return Ok(());
+        }
+        let slopes = self.resolution.sizes.slopes(point);
+        let unchanged =
+            |i: usize| structure.is_curved[i] && slopes[i] == 0.0 && point.values[i] != 0.0;
+        let coarse = (0..structure.rows()).any(unchanged);
+        let flat = |&i: &usize| slopes[i] < FLAT * structure.violation(i, point.values[i]);
+        if coarse && self.measure_noise(structure, point, watch)? {
+            self.resolution.accuracy = Accuracy::FourthOrder;
+            self.estimate_again(structure, point, watch)?;
+        } else if structure.curved.iter().any(flat) {
+            self.resolution.accuracy = Accuracy::Central;
+            self.estimate_again(structure, point, watch)?;
+            self.resolution.accuracy = Accuracy::Forward;
         }
         Ok(())
+    }
+
+    pub fn has_values_at(&self, x: &[f64]) -> bool {
+        self.samples.find(x).is_some()
+    }
+
+    /// What was not finite at x, if usrfun was called there lately and said so by its numbers.
+    pub fn flaws(&self, x: &[f64]) -> Vec<Flaw> {
+        self.samples.find(x).map_or_else(Vec::new, |sample| sample.flaws(self.problem))
     }
 
     /// Holds what usrfun gave for the rows outside its pattern against a finished solve, with the
@@ -134,51 +238,28 @@ impl<'a> Evaluator<'a> {
         let sample = (may_call && solution.objective.is_finite())
             .then(|| samples.sample(usrfun, &solution.x).ok().filter(|sample| !sample.undefined));
         let at_answer = sample.flatten().map(|sample| &sample.strays[..]);
-        super::unlisted::review((stated, structure, options), seen, at_answer, solution, watch);
+        unlisted::review((stated, structure, options), seen, at_answer, solution, watch);
     }
 
     /// Checks the given derivatives at an evaluated point: one by one in the rows that the verify
-    /// level names, and otherwise only if one cheap test fails.
+    /// level names, and otherwise only if one cheap test fails. An error counts beside how much its
+    /// row `varies`.
     pub fn verify(
         &mut self,
         structure: &Structure,
-        x: &[f64],
+        (point, varies): (&Point, &[f64]),
         level: isize,
         watch: &mut Watch,
-    ) -> Result<Option<Fault>, Stop> {
-        if self.usrfun.derivatives == Derivatives::Absent || level < 0 {
-            return Ok(None);
+    ) -> Result<Vec<Fault>, Stop> {
+        let Self { problem, usrfun, resolution, samples, .. } = self;
+        if level < 0 || (usrfun.derivatives == Derivatives::Absent && level < 3) {
+            return Ok(Vec::new());
         }
-        let Self { problem, options, usrfun, .. } = self;
-        let sample = &*self.samples.sample(usrfun, x)?;
-        if !sample.differentiated {
-            return Ok(None);
+        let sample = &*samples.sample(usrfun, &point.x)?;
+        if !sample.differentiated || sample.undefined {
+            return Ok(Vec::new());
         }
-        let setting = Setting { structure, sizes: &self.sizes, options, accuracy: self.accuracy };
-        let suspect =
-            level < 3 && !verify::agrees_along_one_direction(problem, &setting, sample, usrfun)?;
-        let named = |row, column: usize| {
-            let (bit, first, last) = match Some(row) == structure.objective {
-                true => (
-                    1,
-                    options.start_objective_check_at_column,
-                    options.stop_objective_check_at_column,
-                ),
-                false => (
-                    2,
-                    options.start_constraint_check_at_column,
-                    options.stop_constraint_check_at_column,
-                ),
-            };
-            level & bit != 0 && (first..=last.unwrap_or(usize::MAX)).contains(&(column + 1))
-        };
-        verify::worst_entry(
-            problem,
-            &setting,
-            sample,
-            &|row, column| suspect || named(row, column),
-            usrfun,
-            watch,
-        )
+        let setting = Setting { structure, resolution, accuracy: Accuracy::Forward };
+        verify::Check { problem, setting, sample, varies, usrfun, watch }.faults(level)
     }
 }

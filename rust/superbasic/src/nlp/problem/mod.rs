@@ -2,17 +2,22 @@
 
 mod differences;
 mod evaluator;
+mod noise;
 mod pattern;
+mod resolution;
 mod sizes;
 mod structure;
+mod survey;
 mod unlisted;
 mod usrfun;
 mod verify;
 
-pub(super) use differences::Accuracy;
 pub(super) use evaluator::Evaluator;
 pub use pattern::{JacobianEntry, find_pattern};
+pub(super) use resolution::{Accuracy, Resolution};
 pub(super) use sizes::Sizes;
 pub(super) use structure::{Point, Structure};
+pub(super) use survey::survey;
 pub(super) use unlisted::without_blank_limits;
+pub(super) use usrfun::Flaw;
 pub(super) use verify::Fault;

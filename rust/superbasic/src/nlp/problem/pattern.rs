@@ -5,7 +5,8 @@
 
 use super::usrfun::Usrfun;
 use crate::linalg::random::Random;
-use crate::model::{Error, NonlinearProgram, Signal};
+use crate::model::{Error, NonlinearProgram};
+use crate::program::Stop;
 
 /// The points and steps reach this share of a variable's size. Long steps show faint curvature.
 const REACH: f64 = 0.25;
@@ -34,13 +35,11 @@ pub struct JacobianEntry {
 /// shows only far from `x0`, or only through a fixed variable, is not seen.
 pub fn find_pattern(problem: &NonlinearProgram) -> Result<Vec<JacobianEntry>, Error> {
     problem.validate()?;
-    let usrfun = Usrfun::new(problem, &vec![true; problem.rows()]);
+    let usrfun = Usrfun::new(problem, &vec![true; problem.rows()], usize::MAX);
     let mut survey = Survey { problem, usrfun, random: Random::new(11), values: Vec::new() };
-    survey.entries().map_err(|signal| {
-        Error::Input(match signal {
-            Signal::Undefined => {
-                "usrfun is undefined near x0; give another point, or bounds".into()
-            }
+    survey.entries().map_err(|stop| {
+        Error::Input(match stop {
+            Stop::Undefined => "usrfun is undefined near x0; give another point, or bounds".into(),
             _ => "usrfun stopped the search for its pattern".into(),
         })
     })
@@ -58,7 +57,7 @@ struct Survey<'a> {
 struct Slope(f64, f64);
 
 impl Survey<'_> {
-    fn entries(&mut self) -> Result<Vec<JacobianEntry>, Signal> {
+    fn entries(&mut self) -> Result<Vec<JacobianEntry>, Stop> {
         let (n, m) = (self.problem.variables(), self.problem.rows());
         let mut bases = Vec::new();
         for _ in 0..2 {
@@ -98,7 +97,7 @@ impl Survey<'_> {
     }
 
     /// Moves some variables at random within their bounds, to a point where usrfun has values.
-    fn shift(&mut self, x: &mut [f64], moved: std::ops::Range<usize>) -> Result<(), Signal> {
+    fn shift(&mut self, x: &mut [f64], moved: std::ops::Range<usize>) -> Result<(), Stop> {
         let (bounds, from) = (&self.problem.bounds, x[moved.clone()].to_vec());
         for retry in 0..RETRIES {
             for (j, from) in moved.clone().zip(&from) {
@@ -111,10 +110,10 @@ impl Survey<'_> {
                     from + self.random.uniform(0.3, 0.95) * if downward { -below } else { above };
             }
             match self.usrfun.call(x, Some(&mut self.values), None) {
-                Err(Signal::Undefined) => {}
+                Err(Stop::Undefined) => {}
                 outcome => return outcome,
             }
         }
-        Err(Signal::Undefined)
+        Err(Stop::Undefined)
     }
 }

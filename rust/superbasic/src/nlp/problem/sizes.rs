@@ -1,90 +1,198 @@
-//! Typical sizes of the variables and rows, judged from the start and the iterates.
+//! How far each variable typically moves, and how much that changes each row.
 //!
-//! The method works in the user's units. The sizes shape the first Hessian estimate, the step
-//! and violation limits, the penalties, the stopping test and the scaling of each subproblem.
+//! The method works in the user's units. The sizes shape the first Hessian estimate, the step and
+//! violation limits, the penalties, the differences, the stopping test and the scaling of each
+//! subproblem. They come from what the functions show: [`Sizes::guess`] reads the bounds and the
+//! first derivatives, and a [survey](super::survey) corrects it by the curvature.
+
+use std::ops::RangeInclusive;
 
 use super::structure::{Point, Structure};
-use crate::model::Options;
+use crate::nlp::tape::Tape;
 use crate::program::power_of_two;
-
-/// A large variable is given this much less than its magnitude: a start says little of a solution.
-const ORDINARY: f64 = 10.0;
 
 /// A row that is flat is judged by this share of its distance from a bound.
 const FLAT_ROW: f64 = 0.01;
+
+/// A small start speaks for a small size unless the rows allow this many times more.
+const CREDIBLE: f64 = 1e3;
+
+/// A large start may be a large unit or a distant origin. A size of this share suits both.
+const FIRST_SHARE: f64 = 1e-3;
+
+/// A row whose constant is below this share of a variable's term has none but for rounding.
+const NO_CONSTANT: f64 = 1e-5;
+
+/// Sizes in this range are taken to be one, the unit that the user chose.
+const NEAR_ONE: RangeInclusive<f64> = 0.25..=8.0;
+
+/// The rows' sizes follow a variable that has moved far, at this share of its way.
+const FOLLOWED: f64 = 0.1;
+
+/// A variable's distance from zero counts as room to move in, up to this many of its sizes.
+const ORIGIN: f64 = 8.0;
+
+/// The passes in which variables with a size lend it to those that share a row with them.
+const PASSES: usize = 3;
 
 #[derive(Clone)]
 pub(in crate::nlp) struct Sizes {
     pub variables: Vec<f64>,
     /// How much each row changes when a variable moves by its size.
     pub rows: Vec<f64>,
+    /// Where the run began, from which its moves are measured.
+    pub origin: Vec<f64>,
+}
+
+/// A first size for a variable.
+#[derive(Clone, Copy)]
+pub(super) struct Guess {
+    pub size: f64,
+    /// The move that changes a typical one of its rows by as much as that row's constant, if any
+    /// has a constant.
+    pub span: Option<f64>,
 }
 
 impl Sizes {
     pub fn ones(structure: &Structure) -> Self {
-        Self { variables: vec![1.0; structure.variables()], rows: vec![1.0; structure.rows()] }
+        let (n, m) = (structure.variables(), structure.rows());
+        Self { variables: vec![1.0; n], rows: vec![1.0; m], origin: vec![0.0; n] }
     }
 
-    /// A variable is large if it starts large, and small if its range is, or if it starts small
-    /// and the functions are that much more sensitive to it than to the others.
-    pub fn new(structure: &Structure, point: &Point, options: &Options) -> Self {
-        let mut sizes = Self::ones(structure);
-        if options.scale_option == Some(0) {
-            return sizes;
-        }
-        // The terms of each row at the start, where a variable counts by its own magnitude.
-        let mut terms: Vec<f64> = point.values.iter().map(|value| value.abs()).collect();
-        for (i, j, derivative) in point.jacobian.entries() {
-            terms[i] = terms[i].max((derivative * point.x[j]).abs());
-        }
+    /// The sizes that go with these for the variables, at a point that becomes the origin.
+    pub fn with_variables(structure: &Structure, point: &Point, variables: Vec<f64>) -> Self {
+        let mut sizes = Self { variables, origin: point.x.clone(), ..Self::ones(structure) };
+        sizes.fit_rows(structure, point);
+        sizes
+    }
 
-        for (j, size) in sizes.variables.iter_mut().enumerate() {
-            let (magnitude, range) = (point.x[j].abs(), structure.upper[j] - structure.lower[j]);
-            let mut typical = magnitude.max(1.0);
-            if magnitude > 0.0 && magnitude < 1.0 {
-                let reaches =
-                    point.jacobian.column(j).map(|(i, derivative)| terms[i] / derivative.abs());
-                let reach = reaches.filter(|reach| reach.is_finite()).fold(0.0, f64::max);
-                typical = if reach > 0.0 { reach.clamp(magnitude, 1.0) } else { 1.0 };
-            }
-            if range > 0.0 {
-                typical = typical.min(range);
-            }
-            *size = power_of_two(typical.min(1.0).max(typical / ORDINARY).max(1e-100));
+    /// What the bounds and the first derivatives at a point suggest.
+    ///
+    /// A start counts only as far as the rows bear it out. Their constants are taken at zero, so
+    /// that a start of rounding errors gets the same sizes as one of zeros.
+    pub(super) fn guess(structure: &Structure, point: &Point) -> Vec<Guess> {
+        let mut constants = vec![0.0; structure.rows()];
+        point.jacobian.multiply(&point.x, &mut constants);
+        for (i, constant) in constants.iter_mut().enumerate() {
+            let bound = structure.nearest_bound(i, point.values[i]).unwrap_or(0.0);
+            *constant = (point.values[i] - *constant).abs().max(bound.abs());
         }
-        sizes.measure_rows(point);
-        for (i, size) in sizes.rows.iter_mut().enumerate() {
-            let (lower, upper) = structure.row_bounds(i);
-            let distance = (point.values[i] - lower).abs().min((point.values[i] - upper).abs());
-            let floor = if distance.is_finite() { FLAT_ROW * distance } else { 0.0 };
+        let mut guesses: Vec<Option<Guess>> = vec![None; structure.variables()];
+        for pass in 0..PASSES {
+            for (j, guess) in guesses.iter_mut().enumerate().filter(|(_, guess)| guess.is_none()) {
+                let magnitude = point.x[j].abs();
+                let spans = point.jacobian.column(j).map(|(i, slope)| constants[i] / slope.abs());
+                let mut spans = Vec::from_iter(
+                    spans.filter(|&span| span.is_normal() && span > NO_CONSTANT * magnitude),
+                );
+                let middle = spans.len() / 2;
+                let span = (!spans.is_empty())
+                    .then(|| spans.select_nth_unstable_by(middle, f64::total_cmp).1.max(magnitude));
+                let size = match span {
+                    _ if magnitude >= 1.0 => magnitude,
+                    Some(span) if span <= CREDIBLE * magnitude => {
+                        (span * magnitude).sqrt().min(1.0)
+                    }
+                    Some(span) => span.min(1.0),
+                    None if pass + 1 == PASSES => 1.0,
+                    None => continue,
+                };
+                *guess = Some(Guess { size: size.min(structure.range(j)), span });
+            }
+            for (i, j, slope) in point.jacobian.entries() {
+                constants[i] = constants[i].max(guesses[j].map_or(0.0, |g| g.size * slope.abs()));
+            }
+        }
+        guesses.into_iter().flatten().collect()
+    }
+
+    /// The sizes for the first differences, which only the bounds and the start can suggest.
+    pub fn first(structure: &Structure, point: &Point) -> Self {
+        let size = |(j, x): (usize, &f64)| (FIRST_SHARE * x.abs()).max(1.0).min(structure.range(j));
+        let sizes = || point.x.iter().enumerate().map(size).collect();
+        Self::with_variables(structure, point, structure.given_sizes.clone().unwrap_or_else(sizes))
+    }
+
+    /// The sizes of a point at which usrfun has not been called.
+    pub fn unevaluated(structure: &Structure, point: &Point) -> Self {
+        let guessed =
+            || rounded(structure, Self::guess(structure, point).iter().map(|g| g.size).collect());
+        Self::with_variables(
+            structure,
+            point,
+            structure.given_sizes.clone().unwrap_or_else(guessed),
+        )
+    }
+
+    /// How far variable j may be expected to move from this value: its size, or as far as it has.
+    #[inline]
+    pub fn reach(&self, j: usize, x: f64) -> f64 {
+        self.variables[j].max((x - self.origin[j]).abs())
+    }
+
+    /// How far variable j has come to this value, from its start and to some extent from zero.
+    pub fn way(&self, j: usize, x: f64) -> f64 {
+        (x - self.origin[j]).abs() + self.origin[j].abs().min(ORIGIN * self.variables[j])
+    }
+
+    /// The length over which the functions are taken to be smooth in variable j, for differences.
+    /// One that has come much nearer to zero is likely to have got smaller.
+    pub fn stride(&self, j: usize, x: f64) -> f64 {
+        let least = self.variables[j] / self.origin[j].abs().clamp(1.0, 100.0);
+        self.reach(j, x).min(x.abs()).max(least.min(self.variables[j].max(x.abs())))
+    }
+
+    /// Sets the rows' sizes afresh.
+    pub fn fit_rows(&mut self, structure: &Structure, point: &Point) {
+        if !structure.scales {
+            return self.rows.fill(1.0);
+        }
+        self.rows = self.slopes(point);
+        for (i, size) in self.rows.iter_mut().enumerate() {
+            let value = point.values[i];
+            let distance = structure.nearest_bound(i, value).map_or(0.0, |b| (value - b).abs());
+            // A row with no slope has no scale of its own, and its distance may be mere rounding.
+            let floor = (FLAT_ROW * distance).max(f64::from(u8::from(*size == 0.0)));
             *size = if size.max(floor).is_normal() { power_of_two(size.max(floor)) } else { 1.0 };
         }
-        sizes
     }
 
     /// Lets the rows' sizes drift, by at most a factor of two, towards their values at a new point.
     pub fn follow(&mut self, structure: &Structure, point: &Point) {
         let mut now = vec![0f64; self.rows.len()];
         for (j, size) in self.variables.iter().enumerate() {
-            let size = size.max(point.x[j].abs() / ORDINARY);
+            let size = size.max(FOLLOWED * self.reach(j, point.x[j]));
             point.jacobian.column(j).for_each(|(i, value)| now[i] = now[i].max(value.abs() * size));
         }
         for &i in &structure.curved {
             let target = now[i].max(FLAT_ROW * structure.violation(i, point.values[i]));
-            if target > 0.0 {
+            if now[i] > 0.0 {
                 self.rows[i] = target.clamp(self.rows[i] / 2.0, self.rows[i] * 2.0);
             }
         }
     }
 
-    /// Sets the rows' sizes to their largest scaled derivative.
-    pub fn measure_rows(&mut self, point: &Point) {
-        self.rows.fill(0.0);
-        for (j, size) in self.variables.iter().enumerate() {
-            point
-                .jacobian
-                .column(j)
-                .for_each(|(i, value)| self.rows[i] = self.rows[i].max(value.abs() * size));
-        }
+    pub fn record(&mut self, tape: &mut Tape) {
+        [&mut self.variables, &mut self.rows, &mut self.origin]
+            .into_iter()
+            .for_each(|v| tape.list(v));
     }
+
+    /// Each row's largest scaled derivative.
+    pub fn slopes(&self, point: &Point) -> Vec<f64> {
+        let mut slopes = vec![0f64; point.values.len()];
+        for (i, j, value) in point.jacobian.entries() {
+            slopes[i] = slopes[i].max(value.abs() * self.variables[j]);
+        }
+        slopes
+    }
+}
+
+/// The sizes as they are used: powers of two, and one where the evidence for another is slight.
+pub(super) fn rounded(structure: &Structure, sizes: Vec<f64>) -> Vec<f64> {
+    let round = |(j, size): (usize, f64)| {
+        let size = if NEAR_ONE.contains(&size) { 1.0 } else { size };
+        power_of_two(size.min(structure.range(j)).clamp(1e-100, 1e100))
+    };
+    sizes.into_iter().enumerate().map(round).collect()
 }

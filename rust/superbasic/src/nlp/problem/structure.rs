@@ -2,9 +2,11 @@
 
 use crate::linalg::SparseMatrix;
 use crate::model::{NonlinearProgram, Options};
+use crate::program::power_of_two;
 use crate::verdict::Linearisation;
 
 /// The fixed facts of a problem, in the user's order and units.
+#[derive(Clone)]
 pub(in crate::nlp) struct Structure {
     /// The variables, the nonlinear ones first.
     pub order: Vec<usize>,
@@ -26,6 +28,10 @@ pub(in crate::nlp) struct Structure {
     pub linear: SparseMatrix,
     /// Where each of usrfun's derivatives goes among the values of `linear`.
     pub slots: Vec<usize>,
+    /// The sizes of the variables, if the user has settled them.
+    pub given_sizes: Option<Vec<f64>>,
+    /// Whether the options allow scaling.
+    pub scales: bool,
 }
 
 /// x, with F(x) and its Jacobian.
@@ -66,6 +72,8 @@ impl Structure {
             upper: Vec::new(),
             slots: problem.positions().filter_map(|(i, j)| linear.position(i, j)).collect(),
             linear,
+            given_sizes: None,
+            scales: options.scale_option != Some(0),
         };
         structure.load(problem, options);
         structure
@@ -74,6 +82,10 @@ impl Structure {
     /// Reads the bounds and the sense afresh.
     pub fn load(&mut self, problem: &NonlinearProgram, options: &Options) {
         (self.lower, self.upper) = problem.bounds.stacked(options.infinite_bound_size).unzip();
+        let given = problem.x_scale.as_ref().map(|sizes| {
+            sizes.iter().map(|&size| power_of_two(size.clamp(1e-100, 1e100))).collect()
+        });
+        self.given_sizes = given.or_else(|| (!self.scales).then(|| vec![1.0; self.variables()]));
         self.sense = 0.0;
         if let Some(row) = self.objective {
             let j = self.variables() + row;
@@ -94,6 +106,39 @@ impl Structure {
     #[inline]
     pub fn row_bounds(&self, i: usize) -> (f64, f64) {
         (self.lower[self.variables() + i], self.upper[self.variables() + i])
+    }
+
+    /// The limit of row i that is nearest to a value, if it has one.
+    pub fn nearest_bound(&self, i: usize, value: f64) -> Option<f64> {
+        let (lower, upper) = self.row_bounds(i);
+        Some(if value - lower < upper - value { lower } else { upper }).filter(|b| b.is_finite())
+    }
+
+    /// The width of variable j's bounds. A fixed variable has no width to be judged by.
+    #[inline]
+    pub fn range(&self, j: usize) -> f64 {
+        if self.lower[j] < self.upper[j] { self.upper[j] - self.lower[j] } else { f64::INFINITY }
+    }
+
+    /// Variable j after a step from x, or after its opposite if only that has room. It goes at most
+    /// half way to a bound.
+    pub fn nudge(&self, j: usize, x: f64, step: f64) -> f64 {
+        let (below, above) = (0.5 * (x - self.lower[j]), 0.5 * (self.upper[j] - x));
+        let (ahead, behind) = if step > 0.0 { (above, below) } else { (below, above) };
+        let length = if step.abs() <= ahead || ahead >= behind {
+            ahead.min(step.abs())
+        } else {
+            -behind.min(step.abs())
+        };
+        x + length * step.signum()
+    }
+
+    /// Sets a point's Jacobian from usrfun's derivatives.
+    pub fn assemble(&self, derivatives: &[f64], point: &mut Point) {
+        point.jacobian.values.copy_from_slice(&self.linear.values);
+        for (&slot, derivative) in self.slots.iter().zip(derivatives) {
+            point.jacobian.values[slot] += derivative;
+        }
     }
 
     /// How far a value of row i lies outside its limits.

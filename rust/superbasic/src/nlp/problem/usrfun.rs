@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::differences::Accuracy;
+use super::resolution::Accuracy;
 use super::unlisted::Stray;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Derivatives, Functions, NonlinearProgram, Signal};
+use crate::model::{Derivatives, Functions, NonlinearProgram};
+use crate::program::Stop;
 
 /// The most points remembered, and the most numbers that they may take.
 const MEMORY: (usize, usize) = (64, 1 << 18);
@@ -23,8 +24,30 @@ pub(super) struct Sample {
     /// How the others were estimated, if they have been.
     pub estimated: Option<Accuracy>,
     pub undefined: bool,
+    /// Whether usrfun said so outright, and not by its numbers.
+    refused: bool,
     /// The nonzeros that were taken out of `values`, since their rows are not used.
     pub strays: Vec<Stray>,
+}
+
+/// A number from usrfun that is not finite: a row's value, or its derivative in a column.
+#[derive(Clone, Copy)]
+pub(in crate::nlp) struct Flaw {
+    pub row: usize,
+    pub column: Option<usize>,
+}
+
+impl Sample {
+    /// The undefined values, or if there are none the undefined derivatives.
+    pub fn flaws(&self, problem: &NonlinearProgram) -> Vec<Flaw> {
+        let rows = (0..self.values.len()).filter(|&i| !self.values[i].is_finite() && !self.refused);
+        let flaws: Vec<Flaw> = rows.map(|row| Flaw { row, column: None }).collect();
+        if !flaws.is_empty() {
+            return flaws;
+        }
+        let entries = problem.positions().zip(&self.derivatives).filter(|(_, d)| !d.is_finite());
+        entries.map(|((row, j), _)| Flaw { row, column: Some(j) }).collect()
+    }
 }
 
 pub(super) struct Usrfun {
@@ -37,13 +60,14 @@ pub(super) struct Usrfun {
     entries: usize,
     /// Calls for values.
     pub count: usize,
+    limit: usize,
     /// The nonzeros in rows that are not used: those of the latest call, and the first of all.
     strays: Vec<Stray>,
     pub first_stray: Option<Stray>,
 }
 
 impl Usrfun {
-    pub fn new(problem: &NonlinearProgram, used: &[bool]) -> Self {
+    pub fn new(problem: &NonlinearProgram, used: &[bool], limit: usize) -> Self {
         let flags = problem.unknown.iter().flatten().enumerate();
         Self {
             functions: problem.functions.clone(),
@@ -52,6 +76,7 @@ impl Usrfun {
             unknown: flags.filter(|(_, flag)| **flag).map(|(k, _)| k).collect(),
             entries: problem.jacobian_entries(),
             count: 0,
+            limit,
             strays: Vec::new(),
             first_stray: None,
         }
@@ -61,19 +86,27 @@ impl Usrfun {
         self.functions.batch_size().max(1)
     }
 
+    fn spend(&mut self, calls: usize) -> Result<(), Stop> {
+        if calls > self.limit - self.count {
+            return Err(Stop::EvaluationsLimit);
+        }
+        self.count += calls;
+        Ok(())
+    }
+
     /// Asks for the wanted rows at the points of a difference formula.
     pub fn call_many(
         &mut self,
         points: &[Vec<f64>],
         wanted: &[bool],
         values: &mut [Vec<f64>],
-    ) -> Result<(), Signal> {
+    ) -> Result<(), Stop> {
         for values in values.iter_mut() {
             values.clear();
             values.resize(self.used.len(), 0.0);
         }
-        self.count += points.len();
-        self.functions.evaluate_many(points, wanted, values)
+        self.spend(points.len())?;
+        Ok(self.functions.evaluate_many(points, wanted, values)?)
     }
 
     /// Asks for values, derivatives or both. A result that is not finite is `Undefined`.
@@ -82,7 +115,7 @@ impl Usrfun {
         x: &[f64],
         mut values: Option<&mut Vec<f64>>,
         mut derivatives: Option<&mut Vec<f64>>,
-    ) -> Result<(), Signal> {
+    ) -> Result<(), Stop> {
         for (vector, length) in
             [(values.as_deref_mut(), self.used.len()), (derivatives.as_deref_mut(), self.entries)]
         {
@@ -91,7 +124,7 @@ impl Usrfun {
                 vector.resize(length, 0.0);
             }
         }
-        self.count += usize::from(values.is_some());
+        self.spend(usize::from(values.is_some()))?;
         self.functions.evaluate(
             x,
             values.as_mut().map(|v| v.as_mut_slice()),
@@ -110,7 +143,7 @@ impl Usrfun {
             self.unknown.iter().for_each(|&k| derivatives[k] = 0.0);
             size += max_norm(derivatives);
         }
-        if size.is_finite() { Ok(()) } else { Err(Signal::Undefined) }
+        if size.is_finite() { Ok(()) } else { Err(Stop::Undefined) }
     }
 }
 
@@ -123,8 +156,12 @@ impl Samples {
         self.0.iter_mut().for_each(|sample| sample.estimated = None);
     }
 
+    pub fn find(&self, x: &[f64]) -> Option<&Sample> {
+        self.0.iter().find(|sample| sample.x == x)
+    }
+
     /// The sample at x, with at least its values unless it is undefined.
-    pub fn sample(&mut self, usrfun: &mut Usrfun, x: &[f64]) -> Result<&mut Sample, Signal> {
+    pub fn sample(&mut self, usrfun: &mut Usrfun, x: &[f64]) -> Result<&mut Sample, Stop> {
         if let Some(k) = self.0.iter().position(|sample| sample.x == x) {
             return Ok(&mut self.0[k]);
         }
@@ -136,12 +173,23 @@ impl Samples {
         };
         x.clone_into(&mut sample.x);
         sample.differentiated = usrfun.derivatives == Derivatives::Together;
-        sample.estimated = None;
+        (sample.estimated, sample.refused) = (None, false);
+        sample.derivatives.clear();
         let derivatives = sample.differentiated.then_some(&mut sample.derivatives);
         sample.undefined = match usrfun.call(x, Some(&mut sample.values), derivatives) {
-            Err(Signal::Stop) => return Err(Signal::Stop),
-            outcome => outcome.is_err(),
+            Ok(()) => false,
+            Err(Stop::Undefined) => true,
+            Err(stop) => return Err(stop),
         };
+        if sample.undefined
+            && max_norm(&sample.values).is_finite()
+            && max_norm(&sample.derivatives).is_finite()
+        {
+            // usrfun refused the point as a whole, so the zeros that it left mean nothing.
+            sample.refused = true;
+            let used = sample.values.iter_mut().zip(&usrfun.used).filter(|(_, used)| **used);
+            used.for_each(|(value, _)| *value = f64::NAN);
+        }
         sample.strays.clone_from(&usrfun.strays);
         self.0.push_front(sample);
         Ok(&mut self.0[0])

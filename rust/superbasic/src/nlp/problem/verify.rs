@@ -1,101 +1,211 @@
-//! Checks of the user's derivatives against differences.
+//! Checks of the user's derivatives, and of their pattern, against differences.
 
-use super::differences::{Accuracy, Differences, Setting};
+use std::collections::HashSet;
+
+use super::differences::{Differences, Setting};
+use super::resolution::Accuracy;
 use super::usrfun::{Sample, Usrfun};
 use crate::linalg::random::Random;
-use crate::model::{NonlinearProgram, Signal};
+use crate::model::{Derivatives, NonlinearProgram};
 use crate::program::{Stop, Watch};
 
 /// A derivative is suspect when it differs from its estimate by this share of their sizes.
 const TOLERANCE: f64 = 1e-3;
 
-/// How many times the function precision the rounding error in a change of value may be.
+/// How many times the expected error of the values that in a change of value may be.
 const NOISE: f64 = 30.0;
 
 /// A derivative that disagrees with the function's values.
+#[derive(Clone, Copy)]
 pub(in crate::nlp) struct Fault {
     pub row: usize,
     pub column: usize,
-    pub given: f64,
+    /// `None` if the pattern has no such entry.
+    pub given: Option<f64>,
     pub estimate: f64,
+    /// The disagreement, as a multiple of what errors could explain.
+    excess: f64,
 }
 
-/// Whether one difference, along a direction that moves every variable, agrees with the Jacobian.
-pub(super) fn agrees_along_one_direction(
-    problem: &NonlinearProgram,
-    setting: &Setting,
-    sample: &Sample,
-    usrfun: &mut Usrfun,
-) -> Result<bool, Stop> {
-    let (mut random, precision) = (Random::new(2), setting.options.function_precision);
-    let mut x = sample.x.clone();
-    for (j, x) in x.iter_mut().enumerate() {
-        let step = random.uniform(0.5, 1.0) * precision.sqrt() * (setting.sizes[j] + x.abs());
-        *x += if *x + step <= setting.structure.upper[j] { step } else { -step };
-    }
-    setting.structure.clip(&mut x);
-    if x == sample.x {
-        return Ok(true);
-    }
-    let mut errors = Vec::new();
-    match usrfun.call(&x, Some(&mut errors), None) {
-        Err(Signal::Undefined) => return Ok(true),
-        outcome => outcome?,
-    }
-    let mut allowed: Vec<f64> =
-        sample.values.iter().map(|value| NOISE * precision * value.abs()).collect();
-    for ((i, j), derivative) in problem.positions().zip(&sample.derivatives) {
-        let change = derivative * (x[j] - sample.x[j]);
-        errors[i] -= change;
-        allowed[i] += TOLERANCE * change.abs();
-    }
-    Ok((0..errors.len()).all(|i| (errors[i] - sample.values[i]).abs() <= allowed[i]))
+pub(super) struct Check<'a, 'o, 'w> {
+    pub problem: &'a NonlinearProgram,
+    pub setting: Setting<'a, 'o>,
+    pub sample: &'a Sample,
+    /// How much each row varies.
+    pub varies: &'a [f64],
+    pub usrfun: &'a mut Usrfun,
+    pub watch: &'a mut Watch<'w>,
 }
 
-/// The worst of the given derivatives in the chosen positions, if one is wrong. A derivative
-/// that lies among estimates which disagree with each other gets the benefit of the doubt.
-pub(super) fn worst_entry(
-    problem: &NonlinearProgram,
-    setting: &Setting,
-    sample: &Sample,
-    chosen: &dyn Fn(usize, usize) -> bool,
-    usrfun: &mut Usrfun,
-    watch: &mut Watch,
-) -> Result<Option<Fault>, Stop> {
-    let given = |k: usize, (i, j)| {
-        chosen(i, j) && !problem.unknown.as_ref().is_some_and(|unknown| unknown[k])
-    };
-    let mut differences = Differences::new(problem, given);
-    let mut estimates = [sample.derivatives.clone(), sample.derivatives.clone()];
-    for (accuracy, estimates) in
-        [Accuracy::Forward, Accuracy::Central].into_iter().zip(&mut estimates)
-    {
-        let setting = Setting { accuracy, ..*setting };
-        match differences.estimate(&setting, (&sample.x, &sample.values), estimates, usrfun, watch)
-        {
-            Err(Stop::Undefined) => return Ok(None),
-            outcome => outcome?,
+impl Check<'_, '_, '_> {
+    /// The faults that this verify level finds, the worst first.
+    pub fn faults(&mut self, level: isize) -> Result<Vec<Fault>, Stop> {
+        let (options, objective) =
+            (self.setting.resolution.options, self.setting.structure.objective);
+        let named = |row, column: usize| {
+            let (bit, first, last) = match Some(row) == objective {
+                true => (
+                    1,
+                    options.start_objective_check_at_column,
+                    options.stop_objective_check_at_column,
+                ),
+                false => (
+                    2,
+                    options.start_constraint_check_at_column,
+                    options.stop_constraint_check_at_column,
+                ),
+            };
+            level & bit != 0 && (first..=last.unwrap_or(usize::MAX)).contains(&(column + 1))
+        };
+        let suspect = level < 3 && !self.agrees_along_one_direction()?;
+        let chosen = |row, column| suspect || named(row, column);
+        // A missing entry spoils the differences of the columns that are moved with its own.
+        let mut faults =
+            if suspect || level == 3 { self.missing_entries(&chosen)? } else { Vec::new() };
+        if faults.is_empty() && self.usrfun.derivatives != Derivatives::Absent {
+            faults = self.wrong_entries(&chosen)?;
+        }
+        faults.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        Ok(faults)
+    }
+
+    /// The error to expect in a change of row i, whose terms have this size.
+    fn noise(&self, i: usize, terms: f64) -> f64 {
+        let resolution = &*self.setting.resolution;
+        let rounding =
+            resolution.options.function_precision * self.sample.values[i].abs().max(terms);
+        (NOISE * rounding).max(NOISE / 4.0 * resolution.noise[i])
+    }
+
+    /// The values at x. `None` if they are undefined.
+    fn values_at(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stop> {
+        let mut values = Vec::new();
+        self.watch.check()?;
+        match self.usrfun.call(x, Some(&mut values), None) {
+            Err(Stop::Undefined) => Ok(None),
+            outcome => outcome.map(|()| Some(values)),
         }
     }
-    let mut row_sizes: Vec<f64> = sample.values.iter().map(|value| value.abs()).collect();
-    let size = |j: usize| setting.sizes[j] + sample.x[j].abs();
-    for ((i, j), estimate) in problem.positions().zip(&estimates[1]) {
-        row_sizes[i] = row_sizes[i].max(estimate.abs() * size(j));
-    }
-    let (mut worst, mut fault) = (1.0, None);
-    for (k, (row, column)) in problem.positions().enumerate() {
-        let (given, forward, estimate) = (sample.derivatives[k], estimates[0][k], estimates[1][k]);
-        let range = setting.structure.upper[column] - setting.structure.lower[column];
-        let step = (setting.options.function_precision.cbrt() * size(column)).min(0.4 * range);
-        let noise = NOISE * setting.options.function_precision * row_sizes[row] / step;
-        let allowed =
-            TOLERANCE * given.abs().max(estimate.abs()) + 3.0 * (forward - estimate).abs() + noise;
-        let excess = (given - estimate).abs() / allowed;
-        if excess > worst
-            && (forward - estimate).abs() <= 0.25 * estimate.abs().max(0.01 * given.abs()) + noise
-        {
-            (worst, fault) = (excess, Some(Fault { row, column, given, estimate }));
+
+    /// Whether a difference along a direction that moves every variable agrees with the Jacobian.
+    /// If it does not, a second one takes out the curvature, which a zero gradient lays bare.
+    fn agrees_along_one_direction(&mut self) -> Result<bool, Stop> {
+        let (Sample { x, values, derivatives, .. }, mut random) = (self.sample, Random::new(2));
+        let Setting { structure, resolution, .. } = &self.setting;
+        let step = |(j, &x): (usize, &f64)| {
+            let length = random.uniform(1.0, 2.0) * resolution.step(Accuracy::Forward, j, x);
+            (x + 0.5 * (structure.nudge(j, x, length) - x)) - x
+        };
+        let halves: Vec<f64> = x.iter().enumerate().map(step).collect();
+        if halves.iter().all(|&half| half == 0.0) {
+            return Ok(true);
         }
+        let share = resolution.precision.sqrt();
+        let (mut predicted, mut terms) = (vec![0.0; values.len()], vec![0.0; values.len()]);
+        let mut allowed = Vec::from_iter(self.varies.iter().map(|v| 0.1 * TOLERANCE * share * v));
+        for ((i, j), derivative) in self.problem.positions().zip(derivatives) {
+            predicted[i] += derivative * halves[j];
+            allowed[i] += 2.0 * TOLERANCE * (derivative * halves[j]).abs();
+            terms[i] += 1e-3 * (derivative * x[j]).abs();
+        }
+        (0..values.len()).for_each(|i| allowed[i] += self.noise(i, terms[i]));
+        let mut errors = vec![0.0; values.len()];
+        for (multiple, weight) in [(2.0, -1.0), (1.0, 4.0)] {
+            let mut moved =
+                Vec::from_iter(x.iter().zip(&halves).map(|(x, half)| x + multiple * half));
+            self.setting.structure.clip(&mut moved);
+            let Some(there) = self.values_at(&moved)? else { return Ok(true) };
+            for (i, error) in errors.iter_mut().enumerate() {
+                *error += weight * (there[i] - values[i] - multiple * predicted[i]);
+            }
+            if errors.iter().zip(&allowed).all(|(error, allowed)| error.abs() <= *allowed) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
-    Ok(fault)
+
+    /// The chosen positions outside the pattern where a nonlinear row changes with its variable.
+    fn missing_entries(
+        &mut self,
+        chosen: &dyn Fn(usize, usize) -> bool,
+    ) -> Result<Vec<Fault>, Stop> {
+        let (structure, mut x, mut faults) =
+            (self.setting.structure, self.sample.x.clone(), Vec::new());
+        let Some(pattern) = &self.problem.pattern else { return Ok(faults) };
+        let listed: HashSet<(usize, usize)> = pattern.iter().copied().collect();
+        let curved = Vec::from_iter((0..structure.rows()).filter(|&i| structure.is_curved[i]));
+        for column in 0..x.len() {
+            let unlisted = |&&row: &&usize| chosen(row, column) && !listed.contains(&(row, column));
+            let (rows, from) = (Vec::from_iter(curved.iter().filter(unlisted)), x[column]);
+            // A long step shows a dependence whose slope is zero here.
+            let length = 10.0 * self.setting.resolution.step(Accuracy::FourthOrder, column, from);
+            x[column] = structure.nudge(column, from, length);
+            let step = x[column] - from;
+            let there = if rows.is_empty() || step == 0.0 { None } else { self.values_at(&x)? };
+            x[column] = from;
+            let Some(there) = there else { continue };
+            for &row in rows {
+                let change = there[row] - self.sample.values[row];
+                let excess = change.abs() / self.noise(row, self.varies[row]);
+                if excess > 1.0 {
+                    faults.push(Fault {
+                        row,
+                        column,
+                        given: None,
+                        estimate: change / step,
+                        excess,
+                    });
+                }
+            }
+        }
+        Ok(faults)
+    }
+
+    /// The given derivatives in the chosen positions that are wrong. One that lies among estimates
+    /// which disagree with each other gets the benefit of the doubt.
+    fn wrong_entries(&mut self, chosen: &dyn Fn(usize, usize) -> bool) -> Result<Vec<Fault>, Stop> {
+        let (problem, sample) = (self.problem, self.sample);
+        let given = |k: usize, (i, j)| {
+            chosen(i, j) && !problem.unknown.as_ref().is_some_and(|unknown| unknown[k])
+        };
+        if !problem.positions().enumerate().any(|(k, position)| given(k, position)) {
+            return Ok(Vec::new());
+        }
+        let mut differences = Differences::new(problem, given);
+        let mut estimates = [sample.derivatives.clone(), sample.derivatives.clone()];
+        for (accuracy, estimates) in
+            [Accuracy::Forward, Accuracy::Central].into_iter().zip(&mut estimates)
+        {
+            self.setting.accuracy = accuracy;
+            let at = (&sample.x[..], &sample.values[..]);
+            match differences.estimate(&mut self.setting, at, estimates, self.usrfun, self.watch) {
+                Err(Stop::Undefined) => return Ok(Vec::new()),
+                outcome => outcome?,
+            }
+        }
+        let Setting { structure, resolution, .. } = &self.setting;
+        let mut terms = self.varies.to_vec();
+        for ((i, j), estimate) in problem.positions().zip(&estimates[1]) {
+            terms[i] = terms[i].max(estimate.abs() * resolution.sizes.stride(j, sample.x[j]));
+        }
+        let fault = |(k, (row, column)): (usize, (usize, usize))| {
+            let (given, forward, estimate) =
+                (sample.derivatives[k], estimates[0][k], estimates[1][k]);
+            let step = resolution.step(Accuracy::Central, column, sample.x[column]);
+            let noise = self.noise(row, terms[row]) / step.min(0.4 * structure.range(column));
+            let spread = (forward - estimate).abs();
+            let allowed = TOLERANCE * given.abs().max(estimate.abs()) + 3.0 * spread + noise;
+            let excess = (given - estimate).abs() / allowed;
+            let steady = spread <= 0.25 * estimate.abs().max(0.01 * given.abs()) + noise;
+            (excess > 1.0 && steady).then_some(Fault {
+                row,
+                column,
+                given: Some(given),
+                estimate,
+                excess,
+            })
+        };
+        Ok(problem.positions().enumerate().filter_map(fault).collect())
+    }
 }

@@ -35,7 +35,7 @@ impl Direction {
     /// Finds the step from a point.
     pub fn find(
         &mut self,
-        Memory { structure, subproblem, hessian, sizes }: &mut Memory,
+        Memory { structure, subproblem, hessian, sizes, .. }: &mut Memory,
         point: &Point,
         scale: ObjectiveScale,
         run: &mut Run,

@@ -7,6 +7,7 @@
 
 use super::subproblem::Step;
 use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::nlp::tape::Tape;
 
 /// The first weight, as a multiple of the objective's gradient.
 const FIRST: f64 = 1e4;
@@ -26,6 +27,11 @@ pub(in crate::nlp) struct ElasticMode {
 }
 
 impl ElasticMode {
+    pub fn record(&mut self, tape: &mut Tape) {
+        tape.optional(&mut self.weight);
+        tape.optional(&mut self.common_size);
+    }
+
     pub fn is_on(&self) -> bool {
         self.weight.is_some()
     }

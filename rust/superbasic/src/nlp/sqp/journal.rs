@@ -11,6 +11,8 @@ use crate::program::{Run, Stop};
 #[repr(u8)]
 pub(in crate::nlp) enum Flag {
     FinerDifferences = b'c',
+    Noise = b'e',
+    Saddle = b'x',
     StepLimit = b'l',
     ViolationLimit = b'd',
     Undefined = b'D',
@@ -47,6 +49,8 @@ pub(in crate::nlp) struct Entry<'a> {
     pub last: Move,
     pub evaluations: usize,
     pub penalty: f64,
+    /// What a basis file must hold for the run to be resumed from here.
+    pub memory: &'a [f64],
 }
 
 impl Journal {
@@ -61,7 +65,7 @@ impl Journal {
     /// Reports a major iteration once, however many subproblems are solved at its point.
     pub fn report(
         &mut self,
-        Entry { point, solved, solution, last, evaluations, penalty }: Entry,
+        Entry { point, solved, solution, last, evaluations, penalty, memory }: Entry,
         structure: &Structure,
         subproblem: &mut Subproblem,
         run: &mut Run,
@@ -92,6 +96,7 @@ impl Journal {
                 evaluations,
                 merit: if moved { sign * last.merit + constant } else { solution.objective },
                 penalty,
+                memory,
                 flags: &self.flags,
                 feasibility: solution.primal_residual,
                 states: &[basis.states, basis.row_states].concat(),

@@ -1,21 +1,21 @@
 //! The major iterations: solve a QP, test for optimality, search along the step, update H.
 
-use super::convergence::{Convergence, Errors, ObjectiveScale};
+use super::convergence::{Convergence, Errors, Grade, ObjectiveScale};
 use super::direction::Direction;
-use super::elastic::ElasticMode;
 use super::journal::{Entry, Flag, Journal};
 use super::memory::Memory;
 use super::merit::Merit;
-use super::progress::{Progress, Remedy};
+use super::progress::{Candidate, Progress};
 use super::search::{Move, Search};
 use crate::linalg::kernels::max_norm;
 use crate::model::Solution;
-use crate::nlp::problem::{Accuracy, Evaluator, Point};
+use crate::nlp::problem::{Accuracy, Evaluator, Fault, Flaw, Point};
+use crate::nlp::tape::Tape;
 use crate::program::{Run, Stop};
-use crate::verdict::Residuals;
+use crate::verdict::{Claim, Residuals};
 
-/// When no step helps, a violated point within this many tolerances of stationary is least violated.
-const NEARLY_STATIONARY: f64 = 1e4;
+/// A violation is level when a step promises to remove less than this share of the aim of it.
+const LEVEL: f64 = 1e-2;
 
 /// What the tests make of an iterate, short of a failure.
 enum Next {
@@ -25,28 +25,47 @@ enum Next {
     Search,
 }
 
+/// What the iterations inherit.
+pub(in crate::nlp) enum Heat<'t> {
+    Cold,
+    /// The sizes and H of an earlier solve.
+    Warm,
+    /// Its subproblem's basis too.
+    Hot,
+    /// All that a run knew when it was cut short at this point. The tape holds the rest of that.
+    Resumed(Tape<'t>),
+}
+
 /// Where the iterations ended, and why.
 pub(in crate::nlp) struct Arrival {
     pub outcome: Result<(), Stop>,
-    /// What the verdict found at the point in the solution.
-    pub found: Residuals,
-    /// The last iterate, with the multipliers of its subproblem.
+    /// The point in the solution, and what the verdict found there.
     pub point: Point,
-    pub multipliers: Vec<f64>,
+    pub found: Residuals,
+    /// The claim that the violation there is least, if it is.
+    pub least_violation: Option<Claim>,
+    /// Whether the point is held by a huge multiplier on a row whose gradient has vanished.
+    pub degenerate: bool,
+    /// The derivative or the undefined number that ended the run.
+    pub fault: Option<Fault>,
+    pub flaw: Option<Flaw>,
 }
 
 /// The iterations from one starting point.
 pub(in crate::nlp) struct Majors<'s, 'a, 'w> {
-    memory: &'s mut Memory,
-    evaluator: &'s mut Evaluator<'a>,
-    convergence: &'s mut Convergence<'a>,
-    run: &'s mut Run<'a, 'w>,
-    point: Point,
-    direction: Direction,
-    merit: Option<Merit>,
-    search: Search,
-    progress: Progress,
-    journal: Journal,
+    pub(super) memory: &'s mut Memory,
+    pub(super) evaluator: &'s mut Evaluator<'a>,
+    pub(super) convergence: &'s mut Convergence<'a>,
+    pub(super) run: &'s mut Run<'a, 'w>,
+    pub(super) point: Point,
+    pub(super) direction: Direction,
+    pub(super) merit: Option<Merit>,
+    pub(super) search: Search,
+    pub(super) progress: Progress,
+    pub(super) journal: Journal,
+    pub(super) fault: Option<Fault>,
+    /// The iterations of the solves that this one resumes.
+    pub(super) earlier: usize,
 }
 
 impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
@@ -63,8 +82,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             direction: Direction::new(&memory.structure),
             merit: None,
             search: Search::new(&memory.structure, &memory.sizes, &point, run.options),
-            progress: Progress::new(),
+            progress: Progress::default(),
             journal: Journal::new(run),
+            fault: None,
+            earlier: 0,
             memory,
             evaluator,
             convergence,
@@ -73,31 +94,43 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         }
     }
 
-    /// Iterates to an end, and leaves its best candidate in `solution`.
-    /// `multipliers` are first estimates, for minimising. A `hot` start keeps H.
+    /// Iterates to an end, and leaves its best candidate in `solution`. `multipliers` are first
+    /// estimates, for minimising.
     pub fn solve(
         mut self,
         multipliers: Option<&[f64]>,
-        hot: bool,
+        heat: Heat,
         solution: &mut Solution,
     ) -> Arrival {
-        if !hot {
-            self.memory.hessian.reset(self.scale());
-        }
         self.merit = multipliers.map(|y| self.new_merit(y));
-        let mut outcome = self.iterate(solution);
-        let mut found = self.measure(solution).found;
-        self.memory.subproblem.export_states(&self.memory.structure, solution);
-        if let (Err(Stop::Stalled | Stop::Rounding), Some((errors, best))) =
-            (outcome, self.progress.fallback)
-        {
-            *solution = Solution { major_iterations: solution.major_iterations, ..best };
-            (outcome, found) = (Ok(()), errors.found);
+        match heat {
+            Heat::Cold => self.memory.hessian.reset(self.scale()),
+            Heat::Resumed(mut tape) => self.record(&mut tape, 0),
+            Heat::Warm | Heat::Hot => {}
         }
-        Arrival { outcome, found, point: self.point, multipliers: self.direction.step.multipliers }
+        let outcome = self.check_first(solution).and_then(|()| self.converge(solution));
+        let errors = self.measure(solution);
+        let unfinished = outcome.is_err_and(Stop::is_imposed);
+        solution.memory = (unfinished || outcome.is_ok())
+            .then(|| self.pack(unfinished, solution.major_iterations))
+            .flatten();
+        let Memory { structure, subproblem, .. } = &*self.memory;
+        match self.progress.settled_for.take() {
+            Some(candidate) => candidate.export_states(solution),
+            None => subproblem.export_states(structure, solution),
+        }
+        Arrival {
+            outcome,
+            found: errors.found,
+            least_violation: outcome.err().and_then(|_| self.least_violation(&errors)),
+            degenerate: outcome.is_ok() && self.is_degenerate(),
+            fault: self.fault,
+            flaw: self.evaluator.flaws(&self.search.trial.x).first().copied(),
+            point: self.point,
+        }
     }
 
-    fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let size = self.point.x.len() + self.point.values.len();
         let limit = self.run.options.major_iterations_limit.unwrap_or(10_000 + 20 * size);
         let mut last = Move::default();
@@ -117,71 +150,101 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             if last.length > 0.0 {
                 solution.major_iterations += 1;
                 self.accept(last);
-                self.update_hessian(last, solution.major_iterations)?;
+                self.update_hessian(last, self.earlier + solution.major_iterations)?;
             }
             if last.length == 0.0 || self.progress.is_stuck() {
-                self.recover(errors, last)?;
+                self.recover(errors, last, solution)?;
             }
         }
     }
 
-    fn scale(&self) -> ObjectiveScale {
+    pub(super) fn scale(&self) -> ObjectiveScale {
         self.convergence.objective_scale(self.evaluator.objective_range())
     }
 
-    fn new_merit(&self, multipliers: &[f64]) -> Merit {
+    pub(super) fn new_merit(&self, multipliers: &[f64]) -> Merit {
         let penalty = self.run.options.penalty_parameter;
         Merit::new(&self.memory.structure, penalty, multipliers, self.scale().unit)
     }
 
-    fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Stop> {
+    pub(super) fn find_direction(&mut self) -> Result<(), Stop> {
         let scale = self.scale();
-        let outcome =
-            self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal);
+        self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal)
+    }
+
+    fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Stop> {
+        let outcome = self.find_direction();
         if outcome == Err(Stop::SuperbasicsLimit) {
             self.journal.flag(Flag::SuperbasicsLimit);
             self.measure(solution);
             self.report(solution, last)?;
         }
+        let Memory { structure, trail, .. } = &mut *self.memory;
+        trail.note_pulls(structure, &self.point, &self.direction.step.multipliers);
         outcome
     }
 
     /// Measures the current point with the subproblem's multipliers, or with none if there is no
     /// gradient for them to balance.
-    fn measure(&mut self, solution: &mut Solution) -> Errors {
+    pub(super) fn measure(&mut self, solution: &mut Solution) -> Errors {
         let (Memory { structure, sizes, .. }, step) = (&*self.memory, &self.direction.step);
         let zeros = (self.convergence.gradient_size == 0.0).then(|| vec![0.0; structure.rows()]);
         let y = zeros.as_ref().unwrap_or(&step.multipliers);
-        let range = self.evaluator.objective_range();
+        let first = self.earlier + solution.major_iterations == 0;
         solution.states.clear();
-        self.convergence.measure(structure, sizes, (&self.point, y, step), range, solution)
+        self.convergence.measure(
+            (structure, sizes, self.evaluator),
+            (&self.point, y, step),
+            first,
+            solution,
+        )
     }
 
     fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Stop> {
         let penalty = self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm);
         let evaluations = self.evaluator.count();
+        let memory = self
+            .run
+            .options
+            .saves_as_it_goes()
+            .then(|| self.pack(true, solution.major_iterations))
+            .flatten();
         let (point, solved) = (&self.point, self.direction.step.complete);
-        let entry = Entry { point, solved, solution, last, evaluations, penalty };
+        let entry = Entry {
+            point,
+            solved,
+            solution,
+            last,
+            evaluations,
+            penalty,
+            memory: memory.as_deref().unwrap_or_default(),
+        };
         self.journal.report(entry, &self.memory.structure, &mut self.memory.subproblem, self.run)
     }
 
     /// The stopping tests. An end is believed only with the best derivatives that can be had.
     fn judge(&mut self, errors: Errors, solution: &mut Solution) -> Result<Next, Stop> {
         let (trusted, sense) = (self.evaluator.is_at_best(), self.memory.structure.sense);
-        if errors.is_acceptable() {
-            self.memory.subproblem.export_states(&self.memory.structure, solution);
+        self.progress.note(errors, sense * solution.objective);
+        if trusted && self.progress.is_best(errors) {
+            self.progress.best = Some(self.candidate(errors, solution));
         }
-        self.progress.note(errors, trusted, sense, solution);
-        let converged = errors.worst() <= 1.0
-            || (solution.major_iterations == 0 && self.probe(errors, solution)?);
+        let converged = errors.grade == Grade::Converged
+            || (self.earlier + solution.major_iterations == 0
+                && self.proves_flat(errors, solution)?);
         if converged && (trusted || sense == 0.0) {
             return Ok(Next::Finish);
         }
-        if converged || (self.progress.is_slow() && errors.is_good()) {
-            if trusted {
+        let slow = self.progress.is_slow();
+        if converged || (slow && errors.grade >= Grade::Good) || self.progress.is_lost_in_noise() {
+            if !trusted {
+                self.refine_derivatives(Accuracy::FourthOrder, solution)?;
+            } else if !(errors.lost_in_noise && self.learn_noise(solution)?) {
                 return Err(Stop::Stalled);
             }
-            self.refine_derivatives(Accuracy::FourthOrder)?;
+            return Ok(Next::Again);
+        }
+        if self.progress.is_due_for_noise() && self.learn_noise(solution)? {
             return Ok(Next::Again);
         }
         if self.progress.is_crawling() && self.memory.hessian.shorten_memory(self.run.options) {
@@ -191,16 +254,27 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.test_hopeless(errors).map(|()| Next::Search)
     }
 
+    pub(super) fn candidate(&self, errors: Errors, solution: &Solution) -> Candidate {
+        let Memory { structure, subproblem, .. } = &*self.memory;
+        let mut basis = Solution::blank();
+        subproblem.export_states(structure, &mut basis);
+        let multipliers = self.direction.step.multipliers.clone();
+        let objective = structure.sense * solution.objective;
+        Candidate { errors, objective, point: self.point.clone(), multipliers, basis }
+    }
+
     /// A start with a tiny gradient is either optimal or on a tiny objective. One look along the
     /// step shows how much the objective varies. True if the start then proves optimal.
-    fn probe(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
-        if !errors.is_feasible() || errors.dual > 1.0 {
+    fn proves_flat(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
+        if errors.grade == Grade::Violated
+            || solution.dual_residual > self.run.options.major_optimality_aim()
+        {
             return Ok(false);
         }
         let line = self.memory.line(&self.point, &self.direction.step, self.run.options);
         line.advance(line.first_length(), &mut self.search.trial.x);
         match self.evaluator.values(line.structure, &mut self.search.trial) {
-            Ok(()) | Err(Stop::Undefined) => Ok(self.measure(solution).worst() <= 1.0),
+            Ok(()) | Err(Stop::Undefined) => Ok(self.measure(solution).grade == Grade::Converged),
             Err(other) => Err(other),
         }
     }
@@ -215,14 +289,19 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         {
             return Err(Stop::Ray);
         }
-        if elastic.is_at_top() && !errors.is_nearly_feasible() {
+        if elastic.is_at_top() && errors.grade == Grade::Violated {
             let (now, next) = elastic.violations(structure, sizes, &self.point, step);
-            let level = now - next <= 1e-2 * options.major_optimality_aim() * now;
-            if level && errors.stationarity <= 100.0 {
+            let level = now - next <= LEVEL * options.major_optimality_aim() * now;
+            if level && self.least_violation(&errors).is_some() {
                 return Err(Stop::Violated);
             }
         }
         Ok(())
+    }
+
+    fn least_violation(&self, errors: &Errors) -> Option<Claim> {
+        let (at, y) = (self.point.linearisation(), &self.direction.step.multipliers);
+        self.convergence.check.least_violation((at, &errors.found), y, &self.memory.sizes.variables)
     }
 
     fn line_search(&mut self) -> Result<Move, Stop> {
@@ -234,17 +313,19 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let line = self.memory.line(&self.point, step, self.run.options);
         let outcome = self.search.run(&line, &merit, start, self.evaluator, self.run.watch);
         self.merit = Some(merit);
+        self.search.poles.drain(..).for_each(|j| self.memory.subproblem.shunned[j] = true);
         outcome.inspect(|last| self.journal.flag(last.flag))
     }
 
     /// Moves to the trial point, and leaves the old point in its place.
     fn accept(&mut self, last: Move) {
-        let Memory { structure, sizes, .. } = &mut *self.memory;
+        let Memory { structure, sizes, trail, .. } = &mut *self.memory;
         self.merit.iter_mut().for_each(|merit| merit.accept(last.length));
         std::mem::swap(&mut self.point, &mut self.search.trial);
         self.convergence.observe(structure, sizes, &self.point);
         self.progress.note_step(structure, sizes, (&self.search.trial, &self.point), last);
-        if self.run.options.scale_option != Some(0) && !self.direction.elastic.is_at_top() {
+        trail.note_step(sizes, &self.search.trial, &self.point);
+        if structure.scales && !self.direction.elastic.is_at_top() {
             sizes.follow(structure, &self.point);
         }
     }
@@ -253,7 +334,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
         let (Memory { structure, hessian, sizes, .. }, options) =
             (&mut *self.memory, self.run.options);
-        let (points, y) = ((&self.search.trial, &self.point), &mut self.direction.step.multipliers);
+        let (points, y) = ((&self.search.trial, &self.point), &self.direction.step.multipliers);
         self.journal.flag(hessian.update(structure, sizes, points, y, last)?);
         if options.hessian_frequency.is_some_and(|frequency| hessian.updates >= frequency) {
             self.flatten_hessian();
@@ -264,65 +345,13 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         Ok(())
     }
 
-    fn flatten_hessian(&mut self) {
+    pub(super) fn flatten_hessian(&mut self) {
         self.memory.hessian.flatten();
         self.journal.flag(Flag::Flattened);
     }
 
-    fn reset_hessian(&mut self) {
+    pub(super) fn reset_hessian(&mut self) {
         self.memory.hessian.reset(self.scale());
         self.journal.flag(Flag::Reset);
-    }
-
-    fn refine_derivatives(&mut self, accuracy: Accuracy) -> Result<(), Stop> {
-        self.evaluator.accuracy = accuracy;
-        self.journal.flag(Flag::FinerDifferences);
-        self.progress.restart();
-        let Memory { structure, sizes, .. } = &*self.memory;
-        self.evaluator.jacobian(structure, &mut self.point, self.run.watch)?;
-        self.convergence.observe(structure, sizes, &self.point);
-        Ok(())
-    }
-
-    /// Tries the next remedy for a direction that leads nowhere, and fails when none is left.
-    fn recover(&mut self, errors: Errors, last: Move) -> Result<(), Stop> {
-        if !self.evaluator.is_at_best() {
-            let central = self.evaluator.accuracy == Accuracy::Forward && !errors.is_acceptable();
-            let accuracy = if central { Accuracy::Central } else { Accuracy::FourthOrder };
-            return self.refine_derivatives(accuracy);
-        }
-        if errors.is_good() {
-            return Err(Stop::Stalled);
-        }
-        let (gradient, options) = (self.scale().gradient, self.run.options);
-        let (Memory { structure, hessian, sizes, .. }, elastic) =
-            (&mut *self.memory, &mut self.direction.elastic);
-        let violated = !errors.is_nearly_feasible()
-            && !structure.curved.is_empty()
-            && options.elastic_mode > 0;
-        self.merit = None;
-        if violated && elastic.raise(structure, sizes, gradient) {
-            return Ok(());
-        }
-        match self.progress.next_remedy() {
-            Some(Remedy::FlattenHessian) => self.flatten_hessian(),
-            Some(Remedy::ResetHessian) => {
-                hessian.shorten_memory(options);
-                self.reset_hessian();
-            }
-            None if violated && !elastic.is_on() => {
-                elastic.start(ElasticMode::first_weight(options.elastic_weight, gradient));
-                self.progress.restart();
-            }
-            None if last.flag == Some(Flag::Undefined) && !errors.is_acceptable() => {
-                return Err(Stop::Undefined);
-            }
-            None if violated && errors.stationarity <= NEARLY_STATIONARY => {
-                return Err(Stop::Violated);
-            }
-            None if violated => return Err(Stop::Rounding),
-            None => return Err(Stop::Stalled),
-        }
-        Ok(())
     }
 }

@@ -1,9 +1,10 @@
 //! What a solve hands on to the next one.
 
+use super::quasi_newton::QuasiNewton;
 use super::search::Line;
-use super::secant::QuasiNewton;
 use super::subproblem::{Step, Subproblem};
 use crate::model::{NonlinearProgram, Options};
+use crate::nlp::evidence::Trail;
 use crate::nlp::problem::{Point, Sizes, Structure};
 
 pub(in crate::nlp) struct Memory {
@@ -11,6 +12,9 @@ pub(in crate::nlp) struct Memory {
     pub subproblem: Subproblem,
     pub hessian: QuasiNewton,
     pub sizes: Sizes,
+    pub trail: Trail,
+    /// How many second chances the solve has had.
+    pub chances: usize,
 }
 
 impl Memory {
@@ -20,6 +24,8 @@ impl Memory {
             subproblem: Subproblem::new(&structure),
             hessian: QuasiNewton::new(&structure, options),
             sizes: Sizes::ones(&structure),
+            trail: Trail::default(),
+            chances: 0,
             structure,
         }
     }

@@ -9,7 +9,8 @@
 //! at a cost that is interpolated along the search.
 
 use super::subproblem::Step;
-use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::nlp::problem::{Point, Resolution, Sizes, Structure};
+use crate::nlp::tape::Tape;
 
 /// Penalties are raised to this times the least that gives descent, which is seldom enough for
 /// a full step.
@@ -17,6 +18,9 @@ const SURPLUS: f64 = 2.0;
 
 /// The first margin, as a share of the objective's unit.
 const MARGIN: f64 = 0.01;
+
+/// A difference of two noisy values is within this many standard deviations of one.
+const DEVIATIONS: f64 = 3.0;
 
 /// One nonlinear constraint's part.
 #[derive(Clone, Default)]
@@ -51,6 +55,14 @@ impl Merit {
         let (terms, margin) =
             (structure.curved.iter().map(term).collect(), MARGIN * objective_unit);
         Self { terms, elastic: (0.0, 0.0), margin, falling: false, penalty_norm: 0.0 }
+    }
+
+    pub fn record(&mut self, tape: &mut Tape) {
+        self.terms
+            .iter_mut()
+            .for_each(|term| tape.numbers([&mut term.multiplier, &mut term.penalty]));
+        tape.numbers([&mut self.margin, &mut self.penalty_norm]);
+        self.falling = tape.flag(self.falling);
     }
 
     /// Sets up the search along a step, and returns M and its slope at the start.
@@ -167,12 +179,30 @@ impl Merit {
         structure.minimised(rates) + self.elastic.1 + terms.sum::<f64>()
     }
 
-    /// The size of the terms whose rounding errors M carries.
-    pub fn magnitude(&self, structure: &Structure, sizes: &Sizes, point: &Point) -> f64 {
-        let terms = self
-            .along(structure, point, 0.0)
-            .map(|(_, i, _, y)| y.abs() * (point.values[i].abs() + sizes.rows[i]));
-        structure.minimised(&point.values).abs() + self.elastic.0 + terms.sum::<f64>()
+    /// The error to expect in M, from the rows' values and from the rounding of x itself.
+    pub fn error(
+        &self,
+        structure: &Structure,
+        sizes: &Sizes,
+        point: &Point,
+        resolution: &Resolution,
+    ) -> f64 {
+        let precision = resolution.options.function_precision;
+        let mut errors = Vec::from_iter(
+            point
+                .values
+                .iter()
+                .zip(&resolution.noise)
+                .map(|(value, noise)| (precision * value.abs()).max(DEVIATIONS * noise)),
+        );
+        for (i, j, slope) in point.jacobian.entries() {
+            errors[i] += f64::EPSILON * (slope * point.x[j]).abs();
+        }
+        let terms = self.along(structure, point, 0.0).map(|(term, i, r, y)| {
+            let error = errors[i] + precision * sizes.rows[i];
+            (y.abs() + term.penalty * (r.abs() + error)) * error
+        });
+        structure.minimised(&errors).abs() + precision * self.elastic.0 + terms.sum::<f64>()
     }
 
     /// Moves the multipliers by the accepted step length.

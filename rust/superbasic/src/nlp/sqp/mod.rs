@@ -4,13 +4,16 @@
 pub(super) mod convergence;
 mod direction;
 mod elastic;
+mod finish;
 mod journal;
 mod line_search;
 pub(super) mod major;
 pub(super) mod memory;
 mod merit;
 mod progress;
+mod quasi_newton;
+mod recovery;
+pub(super) mod resume;
 mod search;
 mod secant;
-pub(super) mod start;
 pub(super) mod subproblem;

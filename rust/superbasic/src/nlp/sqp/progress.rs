@@ -1,9 +1,10 @@
 //! Whether the major iterations are still getting anywhere.
 
-use super::convergence::Errors;
+use super::convergence::{Errors, Grade};
 use super::search::Move;
 use crate::model::Solution;
 use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::nlp::tape::Tape;
 
 /// After this many steps that change nothing but rounding errors, the method is stuck.
 const IDLE_STEPS: usize = 8;
@@ -17,55 +18,124 @@ const CRAWL: usize = 500;
 /// The most remedies in one solve, however much each seems to help.
 const RECOVERIES: usize = 40;
 
+/// After this many, noise may be the cause.
+const NOISE_PATIENCE: usize = 60;
+
+/// So many iterates whose errors are lost in the noise leave nothing more to gain.
+const NOISY_ITERATES: usize = 4;
+
+/// The most measurements of the noise in one run, and the least iterations between them.
+const NOISE_MEASUREMENTS: usize = 5;
+const NOISE_INTERVAL: usize = 3;
+
 /// What to try when a direction leads nowhere.
-pub(in crate::nlp) enum Remedy {
+pub(super) enum Remedy {
     FlattenHessian,
-    ResetHessian,
+    /// To check the derivatives, and to find the sizes afresh.
+    Survey,
+    ShortenMemory,
 }
 
-pub(in crate::nlp) struct Progress {
-    /// The acceptable point with the least errors.
-    pub fallback: Option<(Errors, Solution)>,
+/// An iterate that the run could end at.
+#[derive(Clone)]
+pub(super) struct Candidate {
+    pub errors: Errors,
+    /// What is minimised.
+    pub objective: f64,
+    pub point: Point,
+    pub multipliers: Vec<f64>,
+    /// Only its states count.
+    pub basis: Solution,
+}
+
+impl Candidate {
+    pub fn export_states(self, solution: &mut Solution) {
+        let Solution { states, row_states, superbasics, .. } = self.basis;
+        (solution.states, solution.row_states, solution.superbasics) =
+            (states, row_states, superbasics);
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Progress {
+    /// The acceptable iterate with the least errors.
+    pub best: Option<Candidate>,
+    /// The candidate that the run has returned to.
+    pub settled_for: Option<Candidate>,
     /// The errors when they were last halved.
-    record: f64,
+    record: Option<f64>,
     since_record: usize,
     idle: usize,
+    in_noise: usize,
     /// Remedies tried since the errors were last halved.
     remedies: usize,
     recoveries: usize,
+    /// How often the noise has been measured, and the iteration from which it may be again.
+    measurements: usize,
+    next_measurement: usize,
 }
 
 impl Progress {
-    pub fn new() -> Self {
-        Self {
-            fallback: None,
-            record: f64::INFINITY,
-            since_record: 0,
-            idle: 0,
-            remedies: 0,
-            recoveries: 0,
+    /// Notes the errors of an iterate, and its value of what is minimised.
+    pub fn note(&mut self, errors: Errors, objective: f64) {
+        // A feasible point with a clearly better objective shows that the best was no optimum.
+        let beaten = |best: &mut Candidate| {
+            best.objective - objective > 1e-4 * best.objective.abs() + 1e-6 * errors.objective_size
+        };
+        self.best.take_if(|best| errors.grade > Grade::Violated && beaten(best));
+        self.since_record += 1;
+        self.in_noise += usize::from(errors.lost_in_noise);
+        if self.record.is_none_or(|record| errors.worst < 0.5 * record) {
+            self.record = Some(errors.worst);
+            (self.since_record, self.idle, self.in_noise, self.remedies) = (0, 0, 0, 0);
         }
     }
 
-    /// Notes the errors of an iterate. Only one whose derivatives are `trusted` can be settled for.
-    pub fn note(&mut self, errors: Errors, trusted: bool, sense: f64, solution: &Solution) {
-        // A feasible point with a clearly better objective shows that the fallback was no optimum.
-        let beaten = |best: &mut (Errors, Solution)| {
-            sense * (best.1.objective - solution.objective)
-                > 1e-4 * best.1.objective.abs() + 1e-6 * errors.objective_size
-        };
-        self.fallback.take_if(|best| errors.is_nearly_feasible() && beaten(best));
-        let worst = errors.worst();
-        self.since_record += 1;
-        if worst < 0.5 * self.record {
-            (self.record, self.since_record, self.idle, self.remedies) = (worst, 0, 0, 0);
+    pub fn record(&mut self, tape: &mut Tape) {
+        let Self {
+            record,
+            since_record,
+            idle,
+            in_noise,
+            remedies,
+            recoveries,
+            measurements,
+            next_measurement,
+            ..
+        } = self;
+        tape.optional(record);
+        tape.counts([
+            since_record,
+            idle,
+            in_noise,
+            remedies,
+            recoveries,
+            measurements,
+            next_measurement,
+        ]);
+    }
+
+    pub fn is_best(&self, errors: Errors) -> bool {
+        (Grade::Acceptable..Grade::Converged).contains(&errors.grade)
+            && self.best.as_ref().is_none_or(|best| errors.worst < best.errors.worst)
+    }
+
+    pub fn is_lost_in_noise(&self) -> bool {
+        self.in_noise >= NOISY_ITERATES
+    }
+
+    pub fn is_due_for_noise(&self) -> bool {
+        self.since_record == NOISE_PATIENCE
+    }
+
+    /// Whether the noise may be measured at this iteration, which is then taken as done.
+    pub fn may_measure_noise(&mut self, iteration: usize) -> bool {
+        let may = self.measurements < NOISE_MEASUREMENTS && iteration >= self.next_measurement;
+        if may {
+            (self.measurements, self.next_measurement) =
+                (self.measurements + 1, iteration + NOISE_INTERVAL);
         }
-        if trusted
-            && errors.is_acceptable()
-            && self.fallback.as_ref().is_none_or(|best| worst < best.0.worst())
-        {
-            self.fallback = Some((errors, solution.clone()));
-        }
+        may
     }
 
     /// Notes how much a move lowered the merit function. That counts only if x and the functions
@@ -94,14 +164,16 @@ impl Progress {
         match self.remedies {
             _ if self.recoveries > RECOVERIES => None,
             1 => Some(Remedy::FlattenHessian),
-            2 | 3 => Some(Remedy::ResetHessian),
+            2 => Some(Remedy::Survey),
+            3 => Some(Remedy::ShortenMemory),
             _ => None,
         }
     }
 
     /// Forgets the errors so far, which were measured with poorer derivatives.
     pub fn restart(&mut self) {
-        *self = Self::new();
+        let Self { measurements, next_measurement, .. } = *self;
+        *self = Self { measurements, next_measurement, ..Self::default() };
     }
 
     /// Whether the last steps were idle. Asking starts the count again.

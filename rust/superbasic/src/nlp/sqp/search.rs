@@ -3,14 +3,18 @@
 use super::journal::Flag;
 use super::line_search::{Advice, LineSearch, Trial};
 use super::merit::Merit;
-use super::subproblem::{Step, Subproblem};
+use super::subproblem::{APPROACH, Step, Subproblem};
 use crate::linalg::kernels::max_norm;
 use crate::model::Options;
 use crate::nlp::problem::{Accuracy, Evaluator, Point, Sizes, Structure};
+use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch};
 
 /// Below this violation, the merit function alone judges steps.
 const FUNNEL_END: f64 = 1e-5;
+
+/// A slope that grows by this factor on the way to a bound stands for an infinite one.
+const INFINITE_SLOPE: f64 = 1e5;
 
 /// What stays the same through a search.
 pub(in crate::nlp) struct Line<'a> {
@@ -43,16 +47,21 @@ pub(in crate::nlp) struct Search {
     /// The violation that a step must beat in order to overrule the merit function.
     funnel: f64,
     rates: Vec<f64>,
+    /// A rise of the merit function that is put down to inexact derivatives.
+    pub lenience: f64,
+    /// The variables at whose bounds the last search found the functions undefined.
+    pub poles: Vec<usize>,
 }
 
 impl Line<'_> {
-    /// The largest move of a nonlinear variable, as a share of the size of x.
+    /// The largest move of a nonlinear variable, beside its size and how far x has come.
     fn relative_size(&self) -> f64 {
         let nonlinear = &self.structure.order[..self.structure.nonlinear];
-        let largest = |v: &[f64]| {
-            nonlinear.iter().fold(0f64, |most, &j| most.max(v[j].abs() / self.sizes.variables[j]))
+        let largest = |of: &dyn Fn(usize) -> f64| {
+            nonlinear.iter().fold(0f64, |most, &j| most.max(of(j).abs() / self.sizes.variables[j]))
         };
-        largest(&self.step.direction) / (1.0 + largest(&self.from.x))
+        largest(&|j| self.step.direction[j])
+            / (1.0 + largest(&|j| self.sizes.way(j, self.from.x[j])))
     }
 
     /// The first step length to try.
@@ -67,10 +76,20 @@ impl Line<'_> {
 
     /// The step length below which no variable changes by this share of its size.
     fn shortest(&self, precision: f64) -> f64 {
-        let moves = self.from.x.iter().zip(&self.sizes.variables).zip(&self.step.direction);
-        let lengths =
-            moves.map(|((x, size), rate)| precision * x.abs().max(1e-6 * size) / rate.abs());
-        lengths.fold(f64::INFINITY, f64::min)
+        let length = |(j, (&x, rate)): (usize, (&f64, &f64))| {
+            let size = self.sizes.stride(j, x).min(x.abs()).max(1e-6 * self.sizes.variables[j]);
+            (precision * size).max(f64::EPSILON * x.abs()) / rate.abs()
+        };
+        let moves = self.from.x.iter().zip(&self.step.direction).enumerate();
+        moves.map(length).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The nonlinear variables that have come onto a bound at x.
+    fn landed<'s>(&'s self, x: &'s [f64]) -> impl Iterator<Item = usize> + 's {
+        let Structure { order, nonlinear, lower, upper, .. } = self.structure;
+        let lands =
+            move |&j: &usize| x[j] != self.from.x[j] && (x[j] == lower[j] || x[j] == upper[j]);
+        order[..*nonlinear].iter().copied().filter(lands)
     }
 
     /// The sum of the nonlinear rows' violations, each over its size.
@@ -97,7 +116,14 @@ impl Search {
             limits,
             funnel: f64::INFINITY,
             rates: vec![0.0; structure.rows()],
+            lenience: 0.0,
+            poles: Vec::new(),
         }
+    }
+
+    pub fn record(&mut self, tape: &mut Tape) {
+        tape.list(&mut self.limits);
+        tape.numbers([&mut self.funnel, &mut self.lenience]);
     }
 
     /// Searches from the merit function's value and slope at the start. Unless it fails, `trial`
@@ -111,7 +137,7 @@ impl Search {
         watch: &mut Watch,
     ) -> Result<Move, Stop> {
         let Line { structure, options, .. } = line;
-        let noise = options.function_precision * merit.magnitude(structure, line.sizes, line.from);
+        let noise = merit.error(structure, line.sizes, line.from, &evaluator.resolution);
         let mut length = line.first_length();
         let mut outcome = Move {
             merit: value,
@@ -120,17 +146,18 @@ impl Search {
             ..Move::default()
         };
         // Forward differences cannot see over much less than their own step.
-        let forward = evaluator.estimates() && evaluator.accuracy == Accuracy::Forward;
+        let forward = evaluator.estimates() && evaluator.resolution.accuracy == Accuracy::Forward;
         let shortest = line.shortest(if forward {
-            0.1 * options.function_precision.sqrt()
+            0.1 * evaluator.resolution.precision.sqrt()
         } else {
             f64::EPSILON
         });
         if length <= shortest || slope.is_nan() || slope > noise {
             return Ok(outcome);
         }
+        let allowed = noise.max(self.lenience);
         let begin = || {
-            LineSearch::new(value, slope.min(0.0), options.linesearch_tolerance, noise, shortest)
+            LineSearch::new(value, slope.min(0.0), options.linesearch_tolerance, allowed, shortest)
         };
         let mut search = begin();
         let with_slopes = options.derivative_linesearch && !evaluator.estimates();
@@ -145,6 +172,10 @@ impl Search {
                 watch,
                 &mut outcome.flag,
             )?;
+            if self.meets_poles(line, &trial, outcome.flag, evaluator) {
+                length *= APPROACH;
+                continue;
+            }
             let mut advice = search.judge(trial);
             let refused = std::mem::take(&mut first) && advice != Advice::Accept(length);
             if refused && trial.value.is_finite() && self.enters_funnel(line, length) {
@@ -171,6 +202,10 @@ impl Search {
                 }
                 // The values are defined there, but the derivatives are not.
                 search = begin();
+                if self.meets_poles(line, &trial, outcome.flag, evaluator) {
+                    length *= APPROACH;
+                    continue;
+                }
                 advice = search.judge(trial);
             }
             match advice {
@@ -178,6 +213,29 @@ impl Search {
                 _ => return Ok(outcome),
             }
         }
+    }
+
+    /// Whether a trial is undefined for variables that have landed on their bounds. They are noted.
+    fn meets_poles(
+        &mut self,
+        line: &Line,
+        trial: &Trial,
+        flag: Option<Flag>,
+        evaluator: &Evaluator,
+    ) -> bool {
+        if trial.value.is_finite() || flag != Some(Flag::Undefined) || !self.poles.is_empty() {
+            return false;
+        }
+        let flaws = evaluator.flaws(&self.trial.x);
+        let (mut columns, mut rows) =
+            (vec![flaws.is_empty(); line.from.x.len()], vec![false; line.from.values.len()]);
+        for flaw in flaws {
+            *flaw.column.map_or(&mut rows[flaw.row], |j| &mut columns[j]) = true;
+        }
+        let blamed =
+            |&j: &usize| columns[j] || line.structure.linear.column(j).any(|(i, _)| rows[i]);
+        self.poles.extend(line.landed(&self.trial.x).filter(blamed));
+        !self.poles.is_empty()
     }
 
     /// Whether the trial point cuts the violation enough to be taken whatever the merit function
@@ -220,6 +278,17 @@ impl Search {
         }
         if with_slope {
             outcome = outcome.and_then(|()| evaluator.jacobian(structure, point, watch));
+        }
+        let explodes = |j: usize| {
+            let mut slopes = point.jacobian.column(j).zip(line.from.jacobian.column(j));
+            slopes.any(|((i, now), (_, before))| {
+                now.abs()
+                    > INFINITE_SLOPE
+                        * before.abs().max(line.sizes.rows[i] / line.sizes.variables[j])
+            })
+        };
+        if with_slope && outcome.is_ok() && line.landed(&point.x).any(explodes) {
+            outcome = Err(Stop::Undefined);
         }
         match outcome {
             Err(Stop::Undefined) => {

@@ -18,6 +18,9 @@ use crate::sparse::{Engine, entry_range};
 /// since they may be nothing but rounding error.
 const FADED: f64 = 1e-3;
 
+/// A step goes this share of the way to a bound at which the functions are undefined.
+pub(super) const APPROACH: f64 = 0.99;
+
 /// The solution of a subproblem, in the user's order and units.
 pub(in crate::nlp) struct Step {
     pub direction: Vec<f64>,
@@ -51,6 +54,8 @@ pub(in crate::nlp) struct Subproblem {
     /// Whether the engine holds the Jacobian, if that is constant.
     loaded: bool,
     product: Vec<f64>,
+    /// Whether each variable must stay off its bounds, where the functions have proved undefined.
+    pub shunned: Vec<bool>,
 }
 
 impl Subproblem {
@@ -69,12 +74,13 @@ impl Subproblem {
             }));
         }
         (0..2 * m).for_each(|k| matrix.push_column([(k / 2, if k % 2 == 0 { 1.0 } else { -1.0 })]));
-        let units = Sizes { variables: Vec::new(), rows: vec![1.0; structure.rows()] };
+        let units = Sizes { variables: Vec::new(), ..Sizes::ones(structure) };
         Self {
             engine: Engine::new(Program::new(matrix)),
             units,
             loaded: false,
             product: vec![0.0; structure.nonlinear],
+            shunned: vec![false; structure.variables()],
         }
     }
 
@@ -93,8 +99,9 @@ impl Subproblem {
         for (k, &j) in structure.order.iter().enumerate() {
             let unit = self.units.variables[j];
             program.cost[k] = structure.gradient(point, j) * unit;
-            program.lower[k] = (structure.lower[j] - point.x[j]) / unit;
-            program.upper[k] = (structure.upper[j] - point.x[j]) / unit;
+            let share = if self.shunned[j] { APPROACH } else { 1.0 };
+            program.lower[k] = share * (structure.lower[j] - point.x[j]) / unit;
+            program.upper[k] = share * (structure.upper[j] - point.x[j]) / unit;
         }
         for (k, &i) in structure.constraints.iter().enumerate() {
             let (lower, upper) = structure.row_bounds(i);
@@ -107,7 +114,7 @@ impl Subproblem {
 
     fn load_matrix(&mut self, structure: &Structure, point: &Point, sizes: &Sizes) {
         self.units.variables.clone_from(&sizes.variables);
-        self.units.measure_rows(point);
+        self.units.rows = sizes.slopes(point);
         for (unit, size) in self.units.rows.iter_mut().zip(&sizes.rows) {
             *unit = power_of_two(unit.max(FADED * size));
         }
@@ -257,8 +264,8 @@ impl Subproblem {
     ) {
         for (&j, state) in structure.order.iter().zip(&self.engine.basis.states) {
             x[j] = match state {
-                State::Lower if length == 1.0 => structure.lower[j],
-                State::Upper if length == 1.0 => structure.upper[j],
+                State::Lower if length == 1.0 && !self.shunned[j] => structure.lower[j],
+                State::Upper if length == 1.0 && !self.shunned[j] => structure.upper[j],
                 _ => (from[j] + length * step.direction[j])
                     .max(structure.lower[j])
                     .min(structure.upper[j]),

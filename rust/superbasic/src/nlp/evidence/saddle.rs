@@ -1,0 +1,143 @@
+//! The search for a move along which the Lagrangian curves down.
+//!
+//! A run that starts on a plane of symmetry never leaves it, and so learns nothing of the curvature
+//! across it. The first probe therefore goes where no step has gone. The later ones are the
+//! directions of conjugate gradients from there, which meet negative curvature soonest.
+
+use super::cone::Cone;
+use super::{EXPLORING, Lookout, STEPS, if_defined};
+use crate::linalg::kernels::{axpy, dot, max_norm, norm};
+use crate::linalg::random::Random;
+use crate::nlp::problem::Point;
+use crate::program::Stop;
+
+/// The probes for a run with signs of symmetry, and for one without.
+const PROBES: (usize, usize) = (6, 2);
+
+/// Variables whose magnitudes agree to this share are taken for mirror images.
+const MIRRORED: f64 = 1e-7;
+
+/// A direction is new if this share of it lies outside those that are known.
+const NEW: f64 = 1e-3;
+
+/// A direction d of positive curvature, with H d.
+struct Conjugate {
+    direction: Vec<f64>,
+    product: Vec<f64>,
+}
+
+impl Lookout<'_, '_, '_> {
+    /// An evaluated point nearby at which the Lagrangian is clearly lower, if the probes find one.
+    pub fn way_down(&mut self) -> Result<Option<Point>, Stop> {
+        let z = self.slopes(self.point);
+        let mut cone = Cone::new(self, &z)?;
+        let symmetric = self.looks_symmetric(&cone);
+        if !symmetric && self.trail.steps.len() == STEPS {
+            return Ok(None);
+        }
+        let (mut known, mut conjugates) = (self.explored(&mut cone), Vec::<Conjugate>::new());
+        let mut random = Random::new(19);
+        let mut first = vec![0.0; z.len()];
+        for &j in &self.structure.order[..self.structure.nonlinear] {
+            let way = cone.way(j).unwrap_or(random.uniform(-1.0, 1.0).signum());
+            first[j] = way * random.uniform(0.3, 1.0);
+        }
+        let (mut next, mut probe) = (novel(first, &mut cone, &mut known), self.point.clone());
+        let probes = if symmetric { PROBES.0 } else { PROBES.1 };
+        for count in 1..=probes {
+            let Some(u) = next.take().map_or(Ok(None), |u| cone.admit(u, self.watch))? else {
+                break;
+            };
+            for (j, x) in probe.x.iter_mut().enumerate() {
+                *x = self.point.x[j] + u[j] * self.sizes.variables[j];
+            }
+            self.structure.clip(&mut probe.x);
+            let Some(()) = if_defined(self.evaluator.values(self.structure, &mut probe))? else {
+                break;
+            };
+            let rise = self.lagrangian(&probe) - self.lagrangian(self.point) - dot(&z, &u).max(0.0);
+            let lower = rise < -self.clear_gain();
+            if count == probes && !lower {
+                break;
+            }
+            let Some(()) =
+                if_defined(self.evaluator.jacobian(self.structure, &mut probe, self.watch))?
+            else {
+                break;
+            };
+            if lower {
+                return Ok(Some(probe));
+            }
+            let mut product = self.slopes(&probe);
+            axpy(-1.0, &z, &mut product);
+            // The cubic with this rise and these slopes may fall on the other side.
+            if count == 1 && 5.0 * rise - 2.0 * dot(&u, &product) < -self.clear_gain() {
+                next = Some(u.iter().map(|u| -u).collect());
+                continue;
+            }
+            let mut new = Conjugate { direction: u, product };
+            for old in &conjugates {
+                let weight = -dot(&old.direction, &new.product) / dot(&old.direction, &old.product);
+                axpy(weight, &old.direction, &mut new.direction);
+                axpy(weight, &old.product, &mut new.product);
+            }
+            let curvature = dot(&new.direction, &new.product);
+            next = match curvature < -self.clear_gain() {
+                true => Some(new.direction.clone()),
+                false if symmetric => novel(new.product.clone(), &mut cone, &mut known),
+                false => None,
+            };
+            conjugates.extend((curvature > self.clear_gain()).then_some(new));
+        }
+        Ok(None)
+    }
+
+    fn lagrangian(&self, point: &Point) -> f64 {
+        self.structure.minimised(&point.values) - dot(self.y, &point.values)
+    }
+
+    /// Whether the run has taken no step, or some free variable has not moved or mirrors another.
+    fn looks_symmetric(&self, cone: &Cone) -> bool {
+        let nonlinear = &self.structure.order[..self.structure.nonlinear];
+        let free = || nonlinear.iter().copied().filter(|&j| !cone.is_held(j));
+        let travel =
+            |j: usize| (self.point.x[j] - self.sizes.origin[j]).abs() / self.sizes.variables[j];
+        let mut travels = Vec::from_iter(free().map(travel));
+        travels.sort_by(f64::total_cmp);
+        travels.first().is_some_and(|&least| least < EXPLORING)
+            || travels.windows(2).any(|pair| pair[1] - pair[0] <= MIRRORED * pair[1])
+            || cone.has_free_bound()
+    }
+
+    /// An orthonormal basis for the steps of the run, within the cone's subspace.
+    fn explored(&self, cone: &mut Cone) -> Vec<Vec<f64>> {
+        let mut basis: Vec<Vec<f64>> = Vec::new();
+        for step in &self.trail.steps {
+            let mut step = step.clone();
+            cone.projection.apply(&mut step);
+            // A move onto a bound says nothing of the moves along it or back from it.
+            if cone.has_free_bound() {
+                break;
+            }
+            extend(&mut basis, &mut step, EXPLORING);
+        }
+        basis
+    }
+}
+
+/// The part of v within the cone's subspace that is not known yet, and is from now on.
+fn novel(mut v: Vec<f64>, cone: &mut Cone, known: &mut Vec<Vec<f64>>) -> Option<Vec<f64>> {
+    let least = NEW * max_norm(&v);
+    cone.projection.apply(&mut v);
+    extend(known, &mut v, least).then_some(v)
+}
+
+/// Takes the basis out of v, and adds the rest to it if that is longer than `least`.
+fn extend(basis: &mut Vec<Vec<f64>>, v: &mut [f64], least: f64) -> bool {
+    basis.iter().for_each(|q| axpy(-dot(q, v), q, v));
+    let length = norm(v);
+    if length > least {
+        basis.push(v.iter().map(|v| v / length).collect());
+    }
+    length > least
+}

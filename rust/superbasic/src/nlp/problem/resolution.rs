@@ -1,0 +1,163 @@
+//! How finely the functions can be read: the noise in each row, and the steps of differences that
+//! suit it.
+
+use super::sizes::Sizes;
+use super::structure::{Point, Structure};
+use crate::model::{FULL_PRECISION, NonlinearProgram, Options};
+
+/// With a given step below this share of a variable's size, a higher order would gain nothing.
+const SHORTEST_REFINING_STEP: f64 = 1e-8;
+
+/// No step is shorter than this share of x, which leaves it some digits.
+const SHORTEST_STEP: f64 = 256.0 * f64::EPSILON;
+
+/// Noise counts as news if it is this many times what was thought.
+const NEWS: f64 = 30.0;
+
+/// The worst relative precision that differences are fitted to.
+const COARSEST: f64 = 1e-2;
+
+/// The order of the difference formula. Each takes twice the calls of the last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::nlp) enum Accuracy {
+    Forward,
+    Central,
+    FourthOrder,
+}
+
+pub(in crate::nlp) struct Resolution<'a> {
+    problem: &'a NonlinearProgram,
+    pub options: &'a Options,
+    /// The formula for the missing derivatives.
+    pub accuracy: Accuracy,
+    pub sizes: Sizes,
+    /// The standard deviation of each row's errors, once that has been measured.
+    pub noise: Vec<f64>,
+    /// The errors of the worst row, as a share of how much that varies.
+    pub precision: f64,
+    /// For each variable, the share of its step over which the functions have proved smooth.
+    pub smooth: Vec<f64>,
+}
+
+/// The error of an estimated derivative is that of its row's values over its column's step.
+#[derive(Default)]
+pub(in crate::nlp) struct SlopeErrors {
+    pub rows: Vec<f64>,
+    pub inverse_steps: Vec<f64>,
+}
+
+impl SlopeErrors {
+    /// The error in each entry of the Lagrangian's gradient, for the multipliers y.
+    pub fn weighed(mut self, structure: &Structure, y: &[f64]) -> Vec<f64> {
+        let weight = |i: usize| if Some(i) == structure.objective { 1.0 } else { y[i].abs() };
+        for (j, inverse) in self.inverse_steps.iter_mut().enumerate() {
+            *inverse *=
+                structure.linear.column(j).map(|(i, _)| weight(i) * self.rows[i]).sum::<f64>();
+        }
+        self.inverse_steps
+    }
+
+    pub fn of(&self, i: usize, j: usize) -> f64 {
+        self.rows.get(i).map_or(0.0, |error| error * self.inverse_steps[j])
+    }
+}
+
+impl<'a> Resolution<'a> {
+    pub fn new(problem: &'a NonlinearProgram, structure: &Structure, options: &'a Options) -> Self {
+        Self {
+            problem,
+            options,
+            accuracy: Accuracy::Forward,
+            sizes: Sizes::ones(structure),
+            noise: vec![0.0; structure.rows()],
+            precision: options.function_precision,
+            smooth: vec![1.0; structure.variables()],
+        }
+    }
+
+    /// Whether the noise that was found is far above that of double precision.
+    pub fn is_noisy(&self) -> bool {
+        self.precision > NEWS * FULL_PRECISION
+    }
+
+    /// The row whose noise is largest beside its size, with that noise.
+    pub fn noisiest(&self) -> Option<(usize, f64)> {
+        let share = |i: usize| self.noise[i] / self.sizes.rows[i];
+        let row = (0..self.noise.len()).max_by(|&a, &b| share(a).total_cmp(&share(b)))?;
+        (self.is_noisy() && self.noise[row] > 0.0).then_some((row, self.noise[row]))
+    }
+
+    /// The error to expect in a value of row i.
+    #[inline]
+    pub fn error(&self, i: usize, value: f64) -> f64 {
+        let stated = self.options.states_precision();
+        let share = if stated { self.options.function_precision } else { f64::EPSILON };
+        self.noise[i].max(share * value.abs())
+    }
+
+    /// Takes in the noise measured at a point. Returns whether it is far from what was thought.
+    pub(super) fn learn(&mut self, noise: Vec<f64>, point: &Point) -> bool {
+        // A row that is flat here has varied by its size elsewhere.
+        let mut varies = self.sizes.rows.clone();
+        for (i, j, slope) in point.jacobian.entries() {
+            varies[i] = varies[i].max(slope.abs() * self.sizes.stride(j, point.x[j]));
+        }
+        let shares = noise.iter().zip(varies).map(|(noise, varies)| noise / varies);
+        let precision = shares.fold(self.options.function_precision, f64::max).min(COARSEST);
+        self.noise = noise;
+        let ratio = precision / std::mem::replace(&mut self.precision, precision);
+        ratio.max(ratio.recip()) > NEWS
+    }
+
+    /// Whether the steps of the finest formula are the solver's to choose.
+    pub(super) fn chooses_steps(&self) -> bool {
+        self.problem.difference_steps.is_none()
+            && self.options.central_difference_interval.is_none()
+    }
+
+    /// The step of a formula for variable j at this value.
+    pub(super) fn step(&self, accuracy: Accuracy, j: usize, x: f64) -> f64 {
+        let Options { difference_interval, central_difference_interval, .. } = *self.options;
+        let given = self.problem.difference_steps.as_ref().map(|steps| steps[j].abs());
+        let interval = match (accuracy, given.filter(|step| x + step != x)) {
+            (Accuracy::Forward, Some(step)) => return step,
+            (_, Some(step)) => {
+                return step.max(SHORTEST_REFINING_STEP * self.sizes.variables[j].min(1.0));
+            }
+            (Accuracy::Forward, _) => difference_interval.unwrap_or(self.precision.sqrt()),
+            (Accuracy::Central, _) => central_difference_interval.unwrap_or(self.precision.cbrt()),
+            // It differs from the central one, so that no two formulas use the same point.
+            (Accuracy::FourthOrder, _) => {
+                1.3 * central_difference_interval.unwrap_or(self.precision.powf(0.25))
+            }
+        };
+        let stated = if accuracy == Accuracy::Forward {
+            difference_interval
+        } else {
+            central_difference_interval
+        };
+        if stated.is_some() {
+            return interval * (self.sizes.variables[j].min(1.0) + x.abs());
+        }
+        let share =
+            if accuracy == Accuracy::Forward { self.smooth[j].sqrt() } else { self.smooth[j] };
+        (interval * share * self.sizes.stride(j, x)).max(SHORTEST_STEP * x.abs())
+    }
+
+    /// `lines` tells which rows and which columns have estimated entries.
+    pub(super) fn slope_errors(
+        &self,
+        point: &Point,
+        (rows, columns): (&[bool], &[bool]),
+    ) -> SlopeErrors {
+        let error =
+            |(i, &value): (usize, &f64)| if rows[i] { 2.0 * self.error(i, value) } else { 0.0 };
+        let inverse = |(j, &x): (usize, &f64)| {
+            if columns[j] { self.step(self.accuracy, j, x).recip() } else { 0.0 }
+        };
+        SlopeErrors {
+            rows: point.values.iter().enumerate().map(error).collect(),
+            inverse_steps: point.x.iter().enumerate().map(inverse).collect(),
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The sizes of the variables, corrected by the curvature that a few probes show.
+//!
+//! A variable's size is the longest move over which none of its rows bends by more than that row
+//! varies. One probe moves all the variables a little, and puts the change in each derivative down
+//! to the curvature in that column. A variable whose size is far too large spoils the others'
+//! figures, so the probes go on until the sizes settle, as in the equilibration of a matrix.
+
+use super::evaluator::Evaluator;
+use super::sizes::{Guess, Sizes, rounded};
+use super::structure::{Point, Structure};
+use crate::linalg::random::Random;
+use crate::program::{Stop, Watch};
+
+/// The most probes.
+const PROBES: usize = 4;
+
+/// The first is taken if a size is this far from one, or a variable has this much less effect than
+/// its size allows.
+const FAR: f64 = 30.0;
+const WEAK: f64 = 300.0;
+
+/// Another follows one that changed some size by more than this factor.
+const SETTLED: f64 = 100.0;
+
+/// A probe moves each variable by about this share of its size.
+const PROBE_SHARE: f64 = 0.01;
+
+/// A probe can tell how much longer a size should be only up to this factor.
+const MOST_GROWTH: f64 = 1e4;
+
+/// The passes that bring the sizes and the rows' variations into agreement.
+const PASSES: usize = 8;
+
+/// Finds the sizes at an evaluated point, and estimates its Jacobian again if they call for it.
+pub(in crate::nlp) fn survey(
+    structure: &Structure,
+    point: &mut Point,
+    evaluator: &mut Evaluator,
+    watch: &mut Watch,
+) -> Result<Sizes, Stop> {
+    if structure.given_sizes.is_some() {
+        return Ok(Sizes::unevaluated(structure, point));
+    }
+    let guesses = Sizes::guess(structure, point);
+    let mut sizes: Vec<f64> = guesses.iter().map(|guess| guess.size).collect();
+    let mut random = Random::new(13);
+    let mut doubtful = is_doubtful(structure, point, &sizes);
+    for _ in 0..PROBES {
+        if !doubtful {
+            break;
+        }
+        let now = Sizes::with_variables(structure, point, sizes.clone());
+        evaluator.adopt(structure, &now, point, watch)?;
+        let mut probe = point.clone();
+        for &j in &structure.order[..structure.nonlinear] {
+            let share = PROBE_SHARE * random.uniform(0.5, 1.0) * random.uniform(-1.0, 1.0).signum();
+            probe.x[j] = structure.nudge(j, point.x[j], share * sizes[j]);
+        }
+        match evaluator.evaluate(structure, &mut probe, watch) {
+            Ok(()) => sizes = corrected(structure, (point, &probe), &guesses, &sizes, evaluator),
+            Err(Stop::Undefined) => {
+                sizes.iter_mut().for_each(|size| *size = (*size * PROBE_SHARE).max(size.min(1.0)))
+            }
+            Err(stop) => return Err(stop),
+        }
+        doubtful = sizes.iter().zip(&now.variables).any(|(a, b)| (a / b).max(b / a) > SETTLED);
+    }
+    let sizes = Sizes::with_variables(structure, point, rounded(structure, sizes));
+    evaluator.adopt(structure, &sizes, point, watch)?;
+    Ok(sizes)
+}
+
+/// How much each row varies, for variables of these sizes.
+fn variations(structure: &Structure, point: &Point, sizes: &[f64]) -> Vec<f64> {
+    let distance = |(i, &value): (usize, &f64)| {
+        (value - structure.nearest_bound(i, value).unwrap_or(0.0)).abs()
+    };
+    let mut variations: Vec<f64> = point.values.iter().enumerate().map(distance).collect();
+    for (i, j, slope) in point.jacobian.entries() {
+        variations[i] = variations[i].max(slope.abs() * sizes[j]);
+    }
+    variations
+}
+
+/// The shortest move of variable j that changes one of its rows as much as that varies.
+fn first_order_size(point: &Point, variations: &[f64], j: usize) -> f64 {
+    let spans = point.jacobian.column(j).map(|(i, slope)| variations[i] / slope.abs());
+    spans.filter(|&span| span > 0.0).fold(f64::INFINITY, f64::min)
+}
+
+/// Whether some nonlinear variable is far from one in size, or far from the others in its effect.
+fn is_doubtful(structure: &Structure, point: &Point, sizes: &[f64]) -> bool {
+    let variations = variations(structure, point, sizes);
+    structure.order[..structure.nonlinear].iter().any(|&j| {
+        let longest = first_order_size(point, &variations, j).min(structure.range(j));
+        structure.lower[j] < structure.upper[j]
+            && (sizes[j].max(sizes[j].recip()) > FAR || longest > WEAK * sizes[j])
+    })
+}
+
+/// The sizes that a probe calls for, which moved the variables in proportion to `sizes`.
+fn corrected(
+    structure: &Structure,
+    (point, probe): (&Point, &Point),
+    guesses: &[Guess],
+    sizes: &[f64],
+    evaluator: &Evaluator,
+) -> Vec<f64> {
+    let (old, new) = (&point.jacobian, &probe.jacobian);
+    let errors = evaluator.slope_errors(point);
+    let curvatures = |j: usize| {
+        let (step, errors) = ((probe.x[j] - point.x[j]).abs(), &errors);
+        old.column(j).zip(new.column(j)).filter_map(move |((i, before), (_, after))| {
+            let change = (after - before).abs() - errors.of(i, j) - 1e-14 * before.abs();
+            (change > 0.0 && step > 0.0).then_some((i, change / step))
+        })
+    };
+    let mut rows = variations(structure, point, sizes);
+    let limits: Vec<(f64, f64)> = (guesses.iter().enumerate())
+        .map(|(j, &Guess { size, span })| {
+            let first_order = first_order_size(point, &rows, j).min(MOST_GROWTH * sizes[j]);
+            let curved = curvatures(j).next().is_some();
+            let most = match span {
+                _ if !curved && old.column(j).all(|entry| entry.1 == 0.0) => sizes[j],
+                Some(span) if size < 1.0 && span < 1.0 => span.max(size),
+                _ => first_order.max(sizes[j]).max(1.0),
+            };
+            (span.map_or(0.0, |span| size.min(span).min(1.0)), most.min(structure.range(j)))
+        })
+        .collect();
+    let mut found: Vec<f64> =
+        sizes.iter().zip(&limits).map(|(size, l)| size.max(l.1.min(1.0))).collect();
+    for _ in 0..PASSES {
+        rows = variations(structure, point, &found);
+        for (j, size) in found.iter_mut().enumerate() {
+            let lengths = curvatures(j).map(|(i, curvature)| (rows[i] / curvature).sqrt());
+            let length = lengths.filter(|&length| length > 0.0).fold(f64::INFINITY, f64::min);
+            let first_order = first_order_size(point, &rows, j).max(guesses[j].size.min(1.0));
+            *size = length.max(limits[j].0).min(limits[j].1).min(first_order);
+        }
+    }
+    found
+}

@@ -1,0 +1,179 @@
+//! The end of the major iterations: a candidate is held against the functions' values, and the
+//! iterations go on if those show a better point.
+
+use super::convergence::Errors;
+use super::journal::Flag;
+use super::major::Majors;
+use super::memory::Memory;
+use super::progress::Candidate;
+use crate::model::Solution;
+use crate::nlp::evidence::Lookout;
+use crate::nlp::problem::{Fault, Sizes};
+use crate::program::{Stop, power_of_two};
+
+/// How often the iterations may go on from a candidate.
+const ESCAPES: usize = 20;
+
+/// Going on has paid if it has gained this share of how much the objective varies.
+const PAID: f64 = 1e-8;
+
+/// A derivative that is off by less than this share is inexact, and not wrong.
+const INEXACT: f64 = 0.03;
+
+/// A wrong one has moved the answer if the right one promises this share of that variation.
+const MOVED: f64 = 1e-4;
+
+/// A row's gradient is vanishing if it is the first share of what it once was, and the last step
+/// left less than the second.
+const VANISHED: f64 = 1e-2;
+const DECAY: f64 = 0.9;
+
+impl Majors<'_, '_, '_> {
+    /// Iterates to a candidate that the values do not refute.
+    pub(super) fn converge(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        let mut left: Option<Candidate> = None;
+        for _ in 0..ESCAPES {
+            let outcome = self.iterate(solution);
+            let stalled = matches!(outcome, Err(Stop::Stalled | Stop::Rounding));
+            let mut best = self.progress.best.take().filter(|_| stalled);
+            if outcome.is_ok() {
+                let errors = self.measure(solution);
+                best = Some(self.candidate(errors, solution));
+            }
+            let Some(best) = best else {
+                if stalled || outcome == Err(Stop::Violated) {
+                    let errors = self.measure(solution);
+                    self.check_derivatives(errors, solution)?;
+                }
+                return outcome;
+            };
+            let paid = |left: &Candidate| {
+                best.objective < left.objective - PAID * left.errors.objective_size
+            };
+            if let Some(left) = left.filter(|left| !paid(left)) {
+                self.settle_for(left);
+                return Ok(());
+            }
+            self.settle_for(best.clone());
+            if self.memory.structure.sense == 0.0 || !self.is_refuted(best.errors, solution)? {
+                return Ok(());
+            }
+            self.progress.restart();
+            self.progress.settled_for = None;
+            left = Some(best);
+        }
+        Err(Stop::DeadPoint)
+    }
+
+    fn settle_for(&mut self, candidate: Candidate) {
+        self.point.clone_from(&candidate.point);
+        self.direction.step.multipliers.clone_from(&candidate.multipliers);
+        self.convergence.observe(&self.memory.structure, &self.memory.sizes, &self.point);
+        self.progress.settled_for = Some(candidate);
+    }
+
+    /// Whether the values show that more can be gained. If so, the next iterate is ready.
+    fn is_refuted(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
+        self.check_derivatives(errors, solution)?;
+
+        let Memory { structure, sizes, trail, .. } = &*self.memory;
+        let mut lookout = Lookout {
+            structure,
+            sizes,
+            trail,
+            point: &self.point,
+            y: &mut self.direction.step.multipliers,
+            objective_size: errors.objective_size,
+            evaluator: self.evaluator,
+            watch: self.run.watch,
+        };
+        let longer = lookout.longer_slopes()?;
+        if !longer.is_empty() {
+            let mut variables = sizes.variables.clone();
+            longer.iter().for_each(|&(j, length)| variables[j] = power_of_two(length));
+            self.resize(Sizes::with_variables(structure, &self.point, variables))?;
+            return Ok(true);
+        }
+        let Some(lower) = lookout.way_down()? else { return Ok(false) };
+        self.memory.trail.note_step(&self.memory.sizes, &self.point, &lower);
+        self.point = lower;
+        self.convergence.observe(&self.memory.structure, &self.memory.sizes, &self.point);
+        self.merit = Some(self.new_merit(&self.direction.step.multipliers));
+        self.journal.flag(Flag::Saddle);
+        Ok(true)
+    }
+
+    /// The check of the derivatives that `verify_level` asks for at the start.
+    pub(super) fn check_first(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        let Some(level) = self.run.options.verify_level else { return Ok(()) };
+        let errors = self.measure(solution);
+        self.fault = self.find_faults(errors, level)?.first().copied();
+        self.fault.map_or(Ok(()), |_| Err(Stop::BadDerivatives))
+    }
+
+    fn find_faults(&mut self, errors: Errors, level: isize) -> Result<Vec<Fault>, Stop> {
+        let Memory { structure, sizes, .. } = &*self.memory;
+        let mut varies = self.convergence.row_sizes.clone();
+        structure.curved.iter().for_each(|&i| varies[i] = varies[i].max(sizes.rows[i]));
+        structure.objective.iter().for_each(|&i| varies[i] = varies[i].max(errors.objective_size));
+        self.evaluator.verify(structure, (&self.point, &varies), level, self.run.watch)
+    }
+
+    /// Fails if a derivative is wrong, and the right one would lead somewhere else. Otherwise the
+    /// line search learns to put up with those that are inexact.
+    pub(super) fn check_derivatives(
+        &mut self,
+        errors: Errors,
+        solution: &mut Solution,
+    ) -> Result<(), Stop> {
+        let level = self.run.options.verify_level.unwrap_or(0).min(0);
+        let faults = self.find_faults(errors, level)?;
+        let is_wrong = |fault: &&Fault| {
+            fault
+                .given
+                .is_none_or(|given| (given - fault.estimate).abs() > INEXACT * fault.estimate.abs())
+        };
+        if !faults.is_empty() {
+            self.search.lenience = MOVED * errors.objective_size;
+        }
+        let Some(&wrong) = faults.iter().find(is_wrong) else { return Ok(()) };
+        let (kept, multipliers) =
+            (self.point.jacobian.clone(), self.direction.step.multipliers.clone());
+        for Fault { row, column, given, estimate, .. } in faults {
+            if let Some((k, given)) = self.point.jacobian.position(row, column).zip(given) {
+                self.point.jacobian.values[k] += estimate - given;
+            }
+        }
+        let outcome = self.find_direction();
+        let moved = 0.5 * self.direction.step.curvature > MOVED * errors.objective_size;
+        (self.point.jacobian, self.direction.step.multipliers) = (kept, multipliers);
+        if let Err(stop) = outcome.as_ref()
+            && stop.is_imposed()
+        {
+            return outcome;
+        }
+        if moved
+            || outcome.is_err()
+            || wrong.given.is_none()
+            || !self.measure(solution).found.is_feasible()
+        {
+            self.fault = Some(wrong);
+            return Err(Stop::BadDerivatives);
+        }
+        Ok(())
+    }
+
+    /// Whether the objective's gradient is balanced by a row whose own gradient is vanishing. Its
+    /// multiplier then grows without limit, and could cancel any gradient.
+    pub(super) fn is_degenerate(&self) -> bool {
+        let (Memory { structure, sizes, trail, .. }, y) =
+            (&*self.memory, &self.direction.step.multipliers);
+        let (slopes, gradient) = (sizes.slopes(&self.point), self.convergence.gradient_size);
+        structure.curved.iter().any(|&i| {
+            let largest = trail.row_slopes.get(i).map_or(0.0, |&most| most).max(sizes.rows[i]);
+            let vanishing = slopes[i] < VANISHED * largest
+                && trail.row_decay.get(i).is_none_or(|&decay| decay < DECAY);
+            vanishing && gradient > 0.0 && y[i].abs() * slopes[i] > VANISHED * gradient
+        })
+    }
+}

@@ -1,0 +1,139 @@
+//! What the major iterations try when a direction leads nowhere, from the cheapest remedy up.
+
+use super::convergence::{Errors, Grade};
+use super::elastic::ElasticMode;
+use super::journal::Flag;
+use super::major::Majors;
+use super::memory::Memory;
+use super::progress::Remedy;
+use super::search::Move;
+use crate::model::Solution;
+use crate::nlp::problem::{Accuracy, Sizes, survey};
+use crate::program::Stop;
+
+/// Where values and slopes disagree by less than this share of the objective's variation, the
+/// slopes are followed: derivatives may be a little inexact.
+const SLIGHT: f64 = 1e-6;
+
+impl Majors<'_, '_, '_> {
+    /// Tries the next remedy, and fails when none is left.
+    pub(super) fn recover(
+        &mut self,
+        errors: Errors,
+        last: Move,
+        solution: &mut Solution,
+    ) -> Result<(), Stop> {
+        let accuracy = self.evaluator.resolution.accuracy;
+        if !self.evaluator.is_at_best() {
+            let central = accuracy == Accuracy::Forward && errors.grade < Grade::Acceptable;
+            let accuracy = if central { Accuracy::Central } else { Accuracy::FourthOrder };
+            return self.refine_derivatives(accuracy, solution);
+        }
+        if errors.grade >= Grade::Good {
+            return Err(Stop::Stalled);
+        }
+        let slight = SLIGHT * errors.objective_size;
+        if self.search.lenience == 0.0
+            && errors.grade > Grade::Violated
+            && self.direction.step.curvature < slight
+        {
+            self.search.lenience = slight;
+            return Ok(());
+        }
+        let (gradient, options) = (self.scale().gradient, self.run.options);
+        let (Memory { structure, sizes, .. }, elastic) =
+            (&*self.memory, &mut self.direction.elastic);
+        let violated = errors.grade == Grade::Violated
+            && !structure.curved.is_empty()
+            && options.elastic_mode > 0;
+        self.merit = None;
+        if violated && !errors.lost_in_noise && elastic.raise(structure, sizes, gradient) {
+            return Ok(());
+        }
+        if self.learn_noise(solution)? {
+            return Ok(());
+        }
+        match self.progress.next_remedy().filter(|_| !errors.lost_in_noise) {
+            Some(Remedy::FlattenHessian) => self.flatten_hessian(),
+            Some(Remedy::Survey) => {
+                self.check_derivatives(errors, solution)?;
+                self.survey_again()?;
+            }
+            Some(Remedy::ShortenMemory) => {
+                self.memory.hessian.shorten_memory(options);
+                self.reset_hessian();
+            }
+            None if errors.lost_in_noise => return Err(Stop::Stalled),
+            None if violated && !self.direction.elastic.is_on() => {
+                self.direction
+                    .elastic
+                    .start(ElasticMode::first_weight(options.elastic_weight, gradient));
+                self.progress.restart();
+            }
+            None if last.flag == Some(Flag::Undefined) && errors.grade < Grade::Acceptable => {
+                return Err(Stop::Undefined);
+            }
+            None => return Err(if violated { Stop::Rounding } else { Stop::Stalled }),
+        }
+        Ok(())
+    }
+
+    pub(super) fn refine_derivatives(
+        &mut self,
+        accuracy: Accuracy,
+        solution: &Solution,
+    ) -> Result<(), Stop> {
+        self.journal.flag(Flag::FinerDifferences);
+        self.evaluator.resolution.accuracy = accuracy;
+        if !self.learn_noise(solution)? {
+            self.evaluator.jacobian(&self.memory.structure, &mut self.point, self.run.watch)?;
+            self.convergence.observe(&self.memory.structure, &self.memory.sizes, &self.point);
+        }
+        self.progress.restart();
+        Ok(())
+    }
+
+    /// Measures the noise, unless that has been done lately. Returns whether it is news, in which
+    /// case what was learnt from differences is thrown away.
+    pub(super) fn learn_noise(&mut self, solution: &Solution) -> Result<bool, Stop> {
+        let structure = &self.memory.structure;
+        if !(self.progress.may_measure_noise(self.earlier + solution.major_iterations)
+            && self.evaluator.measure_noise(structure, &self.point, self.run.watch)?)
+        {
+            return Ok(false);
+        }
+        self.journal.flag(Flag::Noise);
+        self.progress.restart();
+        if self.evaluator.estimates() {
+            let resolution = &mut self.evaluator.resolution;
+            if resolution.is_noisy() {
+                resolution.accuracy = Accuracy::FourthOrder;
+            }
+            resolution.smooth.fill(1.0);
+            self.evaluator.estimate_again(structure, &mut self.point, self.run.watch)?;
+            self.convergence.steepest = 0.0;
+            self.convergence.observe(structure, &self.memory.sizes, &self.point);
+            self.merit = None;
+            self.reset_hessian();
+        }
+        Ok(true)
+    }
+
+    /// Finds the sizes afresh at the current point.
+    fn survey_again(&mut self) -> Result<(), Stop> {
+        let sizes =
+            survey(&self.memory.structure, &mut self.point, self.evaluator, self.run.watch)?;
+        self.resize(sizes)
+    }
+
+    /// Takes new sizes, and forgets the estimates that were in terms of the old.
+    pub(super) fn resize(&mut self, sizes: Sizes) -> Result<(), Stop> {
+        let structure = &self.memory.structure;
+        self.evaluator.adopt(structure, &sizes, &mut self.point, self.run.watch)?;
+        self.convergence.observe(structure, &sizes, &self.point);
+        (self.memory.sizes, self.merit) = (sizes, None);
+        self.memory.trail.steps.clear();
+        self.reset_hessian();
+        Ok(())
+    }
+}

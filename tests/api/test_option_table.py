@@ -1,7 +1,10 @@
 """Every option on every kind of problem: it changes the run, draws one warning, or is refused."""
 
 import re
+import threading
+import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -112,6 +115,7 @@ TABLE = [
     ("major_feasibility_tolerance", 1e-12, TO_THE_END, "WWWWCC"),
     ("major_optimality_tolerance", 0.1, TO_THE_END, "WWWWCC"),
     ("major_iterations_limit", 1, {}, "WWWWCC"),
+    ("evaluations_limit", 3, {}, "WWWWCC"),
     ("minor_iterations_limit", 1, {}, "WWWWCC"),
     ("new_superbasics_limit", 1, {}, "WWWWCC"),
     ("proximal_point_method", 0, {}, "WWWWCC"),
@@ -276,6 +280,11 @@ def test_a_solver_warns_for_its_first_solve_only():
     assert solver.solve().success
 
 
+def test_a_small_estimate_has_no_use_for_hessian_updates():
+    with pytest.warns(match="hessian_updates has no effect here: .* set hessian to limited_memory"):
+        sb.solve(KINDS["NLP"](), hessian_updates=3, major_iterations_limit=1)
+
+
 def test_the_analyses_warn_too():
     problem = KINDS["sparse LP"]()
     with pytest.warns(match="verbose has no effect"):
@@ -297,3 +306,21 @@ def test_a_limit_leaves_a_large_sparse_problem_in_the_sparse_engine(n):
     for name in ("feasibility_phase_iteration_limit", "rank_tolerance"):
         with pytest.warns(match=f"{name} has no effect here: .*large and sparse"):
             assert sb.solve(problem, **{name: 1}).iterations == usual.iterations
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+@pytest.mark.parametrize("options", [{}, {"verify_level": 3, "jacobian": lambda x: 2 * x}])
+def test_no_difference_is_begun_once_time_is_up(workers, options):
+    limit, calls, lock = 0.05, [], threading.Lock()
+
+    def usrfun(x):
+        with lock:
+            calls.append(x)
+            # From the third call on, each takes all the time that there is.
+            time.sleep(limit * (len(calls) > 2))
+        return [x @ x]
+
+    with ThreadPoolExecutor(max(workers, 1)) as executor:
+        spread = {"executor": executor} if workers and not options else {}
+        result = sb.solve_nlp(usrfun, np.ones(100), time_limit=limit, **options, **spread)
+    assert result.status == "time_limit" and len(calls) <= 3 + 10 * len(spread)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from concurrent.futures import Executor
 from typing import Any, ClassVar
@@ -23,6 +24,12 @@ class Batched(Advising):
         """The values at each point, NaN where undefined. Only the wanted rows are read."""
         raise NotImplementedError
 
+    def _evaluate_within(
+        self, seconds: float, points: list[Vector], wanted: NDArray[np.bool_]
+    ) -> list[Any]:
+        """The same, perhaps for only the first few points if some `seconds` are not enough."""
+        return self._evaluate_many(points, wanted)
+
 
 class _Spread(Batched):
     _batch_size: ClassVar[int] = 256
@@ -36,11 +43,18 @@ class _Spread(Batched):
     def __call__(self, x: Vector) -> Any:
         return self.usrfun(x)
 
-    def _evaluate_many(self, points: list[Vector], wanted: NDArray[np.bool_]) -> list[Any]:
-        task = (self.usrfun, self.together, len(wanted))
+    def _evaluate_within(
+        self, seconds: float, points: list[Vector], wanted: NDArray[np.bool_]
+    ) -> list[Any]:
+        task, deadline = (self.usrfun, self.together, len(wanted)), time.monotonic() + seconds
         futures = [self.executor.submit(_values, x, *task) for x in points]
         try:
-            return [future.result() for future in futures]
+            answers = []
+            for future in futures:
+                answers.append(future.result())
+                if time.monotonic() > deadline:
+                    break
+            return answers
         finally:
             for future in futures:
                 future.cancel()

@@ -157,23 +157,29 @@ impl Functions for Bridge {
         self.batch_size.unwrap_or(1)
     }
 
-    fn evaluate_many(
+    fn evaluate_within(
         &self,
+        seconds: f64,
         points: &[Vec<f64>],
         wanted: &[bool],
         values: &mut [Vec<f64>],
-    ) -> Result<(), Signal> {
-        self.calls.fetch_add(points.len(), Ordering::Relaxed);
-        self.trap.watch(|py| {
+    ) -> Result<usize, Signal> {
+        let outcome = self.trap.watch(|py| {
             let answers = match self.batch_size {
                 Some(_) => {
-                    let arguments =
-                        (Vec::from_iter(points.iter().map(|x| array(py, x))), array(py, wanted));
-                    Some(self.callbacks.usrfun.bind(py).call_method1("_evaluate_many", arguments)?)
+                    let points = Vec::from_iter(points.iter().map(|x| array(py, x)));
+                    let arguments = (seconds, points, array(py, wanted));
+                    Some(
+                        self.callbacks
+                            .usrfun
+                            .bind(py)
+                            .call_method1("_evaluate_within", arguments)?,
+                    )
                 }
                 None => None,
             };
-            for (k, (x, values)) in points.iter().zip(values).enumerate() {
+            let count = answers.as_ref().map_or(Ok(points.len()), |answers| answers.len())?;
+            for (k, (x, values)) in points.iter().zip(values).enumerate().take(count) {
                 let answer = match &answers {
                     Some(answers) => vector("usrfun(x)", &answers.get_item(k)?),
                     None => self.callbacks.call(py, x).map(|answer| answer.values),
@@ -183,8 +189,10 @@ impl Functions for Bridge {
                     answer => copy_values(&answer?, values)?,
                 }
             }
-            Ok(())
-        })
+            Ok(count)
+        });
+        self.calls.fetch_add(outcome.unwrap_or(points.len()), Ordering::Relaxed);
+        outcome
     }
 }
 

@@ -43,6 +43,19 @@ pub trait Functions: Send + Sync {
         }
         Ok(())
     }
+
+    /// The same, but it may stop once some `seconds` have passed. Returns how many of the points,
+    /// from the first, have their values.
+    #[doc(hidden)]
+    fn evaluate_within(
+        &self,
+        _seconds: f64,
+        points: &[Vec<f64>],
+        wanted: &[bool],
+        values: &mut [Vec<f64>],
+    ) -> Result<usize, Signal> {
+        self.evaluate_many(points, wanted, values).map(|()| points.len())
+    }
 }
 
 /// How a problem's [`Functions`] give their derivatives.

@@ -10,5 +10,5 @@ mod start;
 mod tape;
 
 pub(crate) use attempts::NonlinearSolver;
-pub(crate) use hessian::validate as validate_estimate;
+pub(crate) use hessian::{starts_in_full_memory, validate as validate_estimate};
 pub use problem::{JacobianEntry, find_pattern};

@@ -7,6 +7,7 @@ use crate::model::{
     Derivatives, Engine, Hessian, HessianMemory, Method, Monitor, NonlinearProgram, Options,
     Problem, ProblemType, QpSolver, QuadraticProgram, Start,
 };
+use crate::nlp::starts_in_full_memory;
 use crate::qp::choice;
 use crate::sparse::{DENSE_BESIDE_KKT, DENSE_LIMIT};
 
@@ -119,6 +120,8 @@ impl<'a> Idle<'a> {
             elastic_weight, o.elastic_mode == 0 => "elastic_mode is 0";
             proximal_iterations_limit, o.proximal_point_method == 0 => "proximal_point_method is 0";
             hessian_updates, o.hessian == Some(HessianMemory::Full) => "hessian is full_memory";
+            hessian_updates, starts_in_full_memory(problem, o)
+                => "the estimate is stored in full, unless that proves poor; set hessian to limited_memory";
             derivative_level derivative_option, problem.derivatives == Derivatives::Absent
                 => "the problem gives no derivatives";
             derivative_level derivative_option, problem.unknown.is_some()
@@ -171,7 +174,7 @@ impl<'a> Idle<'a> {
         rules! { self;
             major_feasibility_tolerance, true => "it is for a nonlinear program; use feasibility_tolerance";
             major_optimality_tolerance, true => "it is for a nonlinear program; use optimality_tolerance";
-            major_iterations_limit minor_iterations_limit, true => &format!("{why}; use iterations_limit");
+            major_iterations_limit minor_iterations_limit evaluations_limit, true => &format!("{why}; use iterations_limit");
             new_superbasics_limit proximal_point_method proximal_iterations_limit major_step_limit
             linesearch_tolerance derivative_linesearch penalty_parameter violation_limit
             unbounded_objective hessian hessian_updates hessian_frequency hessian_flush

@@ -42,9 +42,7 @@ pub(crate) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<
     if options.hessian != Some(HessianMemory::Full) {
         return Ok(());
     }
-    let mut nonlinear = vec![false; problem.variables()];
-    problem.positions().for_each(|(_, j)| nonlinear[j] = true);
-    match nonlinear.iter().filter(|&&flag| flag).count() {
+    match order(problem) {
         order if order > FULL_MEMORY_ON_REQUEST => Err(Error::Option(format!(
             "hessian full_memory needs too much memory for {order} nonlinear variables; use limited_memory"
         ))),
@@ -52,11 +50,25 @@ pub(crate) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<
     }
 }
 
+/// The number of nonlinear variables.
+fn order(problem: &NonlinearProgram) -> usize {
+    let mut nonlinear = vec![false; problem.variables()];
+    problem.positions().for_each(|(_, j)| nonlinear[j] = true);
+    nonlinear.iter().filter(|&&flag| flag).count()
+}
+
+fn is_full(order: usize, options: &Options) -> bool {
+    options.hessian.map_or(order <= FULL_MEMORY_LIMIT, |memory| memory == HessianMemory::Full)
+}
+
+/// Whether the first estimate is stored in full.
+pub(crate) fn starts_in_full_memory(problem: &NonlinearProgram, options: &Options) -> bool {
+    is_full(order(problem), options)
+}
+
 /// The identity, in the form that the options ask for.
 pub(super) fn new_estimate(order: usize, options: &Options) -> Box<dyn HessianEstimate> {
-    let full =
-        options.hessian.map_or(order <= FULL_MEMORY_LIMIT, |memory| memory == HessianMemory::Full);
-    if full {
+    if is_full(order, options) {
         Box::new(FullMemory::new(order))
     } else {
         Box::new(LimitedMemory::new(order, options.hessian_updates))

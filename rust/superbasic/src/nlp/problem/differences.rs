@@ -148,9 +148,9 @@ impl Differences {
                 if retry == RETRIES {
                     return Err(Stop::Undefined);
                 }
-                watch.check()?;
+
                 let defined =
-                    self.difference(setting, (x, values), &mut batch, derivatives, usrfun)?;
+                    self.difference(setting, (x, values), &mut batch, derivatives, usrfun, watch)?;
                 retry += i32::from(!defined);
             }
         }
@@ -205,6 +205,7 @@ impl Differences {
         batch: &mut Vec<usize>,
         derivatives: &mut [f64],
         usrfun: &mut Usrfun,
+        watch: &Watch,
     ) -> Result<bool, Stop> {
         let Self { wanted, groups, rows, points, values, steps, .. } = self;
         let Setting { resolution, accuracy, .. } = setting;
@@ -221,7 +222,7 @@ impl Differences {
                 point[j] += step * accuracy.formula(two_sided)[k % order].0;
             }
         }
-        usrfun.call_many(points, rows, values)?;
+        usrfun.call_many(points, rows, values, watch)?;
         let mut answers = values.chunks_exact(order);
         let mut all_defined = true;
         batch.retain(|&group| {

@@ -44,13 +44,8 @@ pub(super) fn estimate(
         if points[0] == x {
             break;
         }
-        watch.check()?;
         let mut values = vec![Vec::new(); POINTS];
-        for (points, values) in
-            points.chunks(usrfun.batch_size()).zip(values.chunks_mut(usrfun.batch_size()))
-        {
-            usrfun.call_many(points, &open, values)?;
-        }
+        usrfun.call_many(&points, &open, &mut values, watch)?;
         for (i, open) in open.iter_mut().enumerate().filter(|(_, open)| **open) {
             let row: Vec<f64> = values.iter().map(|values| values[i]).collect();
             let repeats = row.windows(2).filter(|pair| pair[0] == pair[1]).count();

@@ -7,7 +7,7 @@ use super::resolution::Accuracy;
 use super::unlisted::Stray;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Derivatives, Functions, NonlinearProgram};
-use crate::program::Stop;
+use crate::program::{Stop, Watch};
 
 /// The most points remembered, and the most numbers that they may take.
 const MEMORY: (usize, usize) = (64, 1 << 18);
@@ -86,27 +86,34 @@ impl Usrfun {
         self.functions.batch_size().max(1)
     }
 
-    fn spend(&mut self, calls: usize) -> Result<(), Stop> {
-        if calls > self.limit - self.count {
-            return Err(Stop::EvaluationsLimit);
-        }
-        self.count += calls;
-        Ok(())
+    fn afford(&self, calls: usize) -> Result<(), Stop> {
+        if calls > self.limit - self.count { Err(Stop::EvaluationsLimit) } else { Ok(()) }
     }
 
-    /// Asks for the wanted rows at the points of a difference formula.
+    /// Asks for the wanted rows at the points of a difference formula, while there is time.
     pub fn call_many(
         &mut self,
         points: &[Vec<f64>],
         wanted: &[bool],
         values: &mut [Vec<f64>],
+        watch: &Watch,
     ) -> Result<(), Stop> {
         for values in values.iter_mut() {
             values.clear();
             values.resize(self.used.len(), 0.0);
         }
-        self.spend(points.len())?;
-        Ok(self.functions.evaluate_many(points, wanted, values)?)
+        self.afford(points.len())?;
+        let mut done = 0;
+        while done < points.len() {
+            watch.check()?;
+            let batch = done..points.len().min(done.saturating_add(self.batch_size()));
+            let (points, values) = (&points[batch.clone()], &mut values[batch]);
+            let outcome =
+                self.functions.evaluate_within(watch.seconds_left(), points, wanted, values);
+            self.count += outcome.unwrap_or(points.len());
+            done += outcome?;
+        }
+        Ok(())
     }
 
     /// Asks for values, derivatives or both. A result that is not finite is `Undefined`.
@@ -124,7 +131,8 @@ impl Usrfun {
                 vector.resize(length, 0.0);
             }
         }
-        self.spend(usize::from(values.is_some()))?;
+        self.afford(usize::from(values.is_some()))?;
+        self.count += usize::from(values.is_some());
         self.functions.evaluate(
             x,
             values.as_mut().map(|v| v.as_mut_slice()),

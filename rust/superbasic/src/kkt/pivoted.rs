@@ -15,8 +15,14 @@ use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::Rotation;
 use crate::linalg::random::Random;
 
-/// The inverses of the largest multipliers: first one that delays few pivots, then a safe one.
-const THRESHOLDS: [f64; 2] = [0.01, 0.3];
+/// The inverse of the largest multiplier: the usual one, and one for when rounding is in doubt.
+const USUAL: f64 = 0.01;
+const STRICT: f64 = 0.3;
+
+/// A front is dense, so its cost grows as the cube of its delays. With more than these, the looser
+/// thresholds are tried in turn. The last takes any pivot above rounding, and has no such limit.
+const MOST_DELAYED: usize = 2000;
+const LOOSER: [f64; 3] = [1e-4, 1e-8, 1e-14];
 
 /// The rounding is estimated from this many random samples, and a pivot must be so many times larger.
 const SAMPLES: usize = 3;
@@ -100,21 +106,28 @@ impl PivotedLdl {
         upper: &SparseMatrix,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<Inertia, E> {
-        self.eliminate(upper, THRESHOLDS[0], poll)?;
-        if self.is_in_doubt() {
-            self.eliminate(upper, THRESHOLDS[1], poll)?;
+        if !self.eliminate(upper, USUAL, poll)? {
+            for threshold in LOOSER {
+                if self.eliminate(upper, threshold, poll)? {
+                    break;
+                }
+            }
+        } else if self.is_in_doubt() && !self.eliminate(upper, STRICT, poll)? {
+            self.eliminate(upper, USUAL, poll)?;
         }
         let count = |sign: f64| self.pivots.iter().filter(|p| sign * p.inverse > 0.0).count();
         let (positive, negative) = (count(1.0), count(-1.0));
         Ok(Inertia { positive, negative, zero: self.pivots.len() - positive - negative })
     }
 
+    /// Factorises with one threshold. False if that delays too many pivots.
     fn eliminate<E>(
         &mut self,
         upper: &SparseMatrix,
         threshold: f64,
         poll: &mut dyn FnMut() -> Result<(), E>,
-    ) -> Result<(), E> {
+    ) -> Result<bool, E> {
+        let most = if LOOSER.last() == Some(&threshold) { usize::MAX } else { MOST_DELAYED };
         self.pivots.clear();
         self.unknowns.clear();
         self.values.clear();
@@ -123,7 +136,9 @@ impl PivotedLdl {
         self.left_values.clear();
         let mut next_entry = 0;
         for s in 0..self.symbolic.panels.len() {
-            self.assemble(s, upper, &mut next_entry);
+            if !self.assemble(s, upper, &mut next_entry, most) {
+                return Ok(false);
+            }
             if self.front.order() >= POLLED_ORDER {
                 poll()?;
             }
@@ -136,7 +151,7 @@ impl PivotedLdl {
                 self.remainders.push(Remainder { parent, delayed, order });
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Whether rounding could explain some pivot other than a zero. The factors are exact for a
@@ -171,8 +186,15 @@ impl PivotedLdl {
         })
     }
 
-    /// Fills the front of panel s. Its children's remainders are the top of the stack.
-    fn assemble(&mut self, s: usize, upper: &SparseMatrix, next_entry: &mut usize) {
+    /// Fills the front of panel s, unless it has over `most` delayed unknowns. Its children's
+    /// remainders are the top of the stack.
+    fn assemble(
+        &mut self,
+        s: usize,
+        upper: &SparseMatrix,
+        next_entry: &mut usize,
+        most: usize,
+    ) -> bool {
         let Self { symbolic, front, remainders, left_unknowns, left_values, places, .. } = self;
         let panel = symbolic.panels[s];
         let (width, height) = (panel.width as usize, panel.height as usize);
@@ -189,6 +211,9 @@ impl PivotedLdl {
             front.unknowns.extend(&left_unknowns[end..][..child.delayed]);
         }
         let summed = front.unknowns.len();
+        if summed - width > most {
+            return false;
+        }
         front.unknowns.extend(below);
         front.unknowns.iter().enumerate().for_each(|(k, &i)| places[i as usize] = k as u32);
         front.begin(summed);
@@ -211,6 +236,7 @@ impl PivotedLdl {
             left_unknowns.truncate(rows);
             left_values.truncate(values);
         }
+        true
     }
 
     /// Solves in place. The part of x that belongs to a zero pivot is zero.
@@ -301,5 +327,18 @@ mod tests {
             ldl.solve(&mut x);
             assert!(product(&x).iter().zip(&b).all(|(a, b)| (a - b).abs() < 1e-9), "case {case}");
         }
+    }
+
+    #[test]
+    fn many_small_pivots_on_one_row_make_no_dense_front() {
+        let n = 2 * MOST_DELAYED;
+        let mut entries = vec![(n, n, 0.0)];
+        let curvature = |j| if j == 0 { -1e-6 } else { 1e-6 };
+        (0..n).for_each(|j| entries.extend([(j, j, curvature(j)), (j, n, 1.0)]));
+        let upper = SparseMatrix::from_triplets(n + 1, n + 1, &entries).unwrap();
+        let mut ldl = PivotedLdl::analyse(&upper, &|| true).unwrap();
+        let inertia = Inertia { positive: n - 1, negative: 2, zero: 0 };
+        assert_eq!(ldl.factorize(&upper, &mut || Ok::<_, ()>(())), Ok(inertia));
+        assert!(ldl.values.len() < 2 * n);
     }
 }

@@ -150,6 +150,7 @@ class NonlinearProgram(_Program):
     jacobian: Any
     pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
     unknown: NDArray[np.bool_] | None
+    x_scale: Vector | None
     objective_row: int | None
     _native: _core.Nonlinear
     # The content of the file that the functions came from, which is what a pickle holds.
@@ -163,6 +164,7 @@ class NonlinearProgram(_Program):
         jacobian: Function | bool | None = None,
         pattern: PatternLike | None = None,
         unknown: ArrayLike | None = None,
+        x_scale: ArrayLike | None = None,
         A: MatrixLike | None = None,
         objective_row: int | None = 0,
         lower: BoundLike = None,

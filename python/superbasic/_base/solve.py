@@ -41,6 +41,7 @@ def solve_nlp(
     jacobian: Function | bool | None = None,
     pattern: PatternLike | None = None,
     unknown: ArrayLike | None = None,
+    x_scale: ArrayLike | None = None,
     A: MatrixLike | None = None,
     objective_row: int | None = 0,
     lower: BoundLike = None,
@@ -66,6 +67,9 @@ def solve_nlp(
     and a nonzero that usrfun returns for it draws a warning.
     `unknown` holds a flag for each entry of the pattern, true where the solver must estimate it.
 
+    `x_scale` is how far each variable typically moves: a positive number for all, or one for each.
+    Without it the solver finds the scales from the functions.
+
     The bounds are as for `solve_lp`, and `start`, `callback`, `executor` and the options as
     for `solve`.
     """
@@ -75,6 +79,7 @@ def solve_nlp(
         jacobian=jacobian,
         pattern=pattern,
         unknown=unknown,
+        x_scale=x_scale,
         A=A,
         objective_row=objective_row,
         lower=lower,

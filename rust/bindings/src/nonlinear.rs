@@ -8,7 +8,7 @@ use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 use superbasic::{Derivatives, Functions, NonlinearProgram, Signal, SparseMatrix};
 
 use crate::Object;
-use crate::arrays::{array, codes, helpers, index_pair, indices, vector};
+use crate::arrays::{Numbers, array, codes, helpers, index_pair, indices, vector};
 use crate::data::{Constraints, read_names, to_arguments};
 use crate::errors::{callable, exception, refuse, wrong_type};
 use crate::result::SolveResult;
@@ -25,6 +25,7 @@ struct FunctionArguments<'py> {
     jacobian: Option<Object<'py>>,
     pattern: Option<Object<'py>>,
     unknown: Option<Object<'py>>,
+    x_scale: Option<Object<'py>>,
     objective_row: Option<isize>,
     constant: f64,
     maximize: bool,
@@ -207,6 +208,8 @@ impl Nonlinear {
         (program.pattern, program.unknown) = (pattern.map(|pattern| pattern.positions), unknown);
         (program.constant, program.maximize, program.names) =
             (given.constant, given.maximize, names);
+        let x_scale = given.x_scale.map(|sizes| Numbers::read_vector("x_scale", &sizes, None));
+        program.x_scale = x_scale.transpose()?.map(|sizes| sizes.broadcast(n));
         program.linear_offsets = callbacks.advice(arguments.py(), "_linear_offsets")?;
         program.difference_steps = callbacks.advice(arguments.py(), "_difference_steps")?;
         // Until the rows are known, any of them may be the objective.
@@ -244,6 +247,7 @@ impl Nonlinear {
         arguments.set_item("pattern", pattern)?;
         arguments.set_item("unknown", program.unknown.as_ref().map(|flags| array(py, flags)))?;
         arguments.set_item("x0", array(py, &program.x0))?;
+        arguments.set_item("x_scale", program.x_scale.as_ref().map(|sizes| array(py, sizes)))?;
         arguments.set_item("objective_row", program.objective_row)?;
         arguments.set_item("constant", program.constant)?;
         arguments.set_item("maximize", program.maximize)?;

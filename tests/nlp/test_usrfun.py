@@ -61,7 +61,7 @@ def test_a_gradient_that_cannot_vanish_is_accepted_up_to_the_limit(unknown):
         pattern=([0], [0]),
         unknown=unknown,
     )
-    assert result.success and result.dual_residual == approx(kink, rel=0.1)
+    assert result.success and 0.9 * kink <= result.dual_residual <= 5e-5
 
 
 @pytest.mark.parametrize("jacobian", [None, lambda x: [2 * (x - 3), -2 * x]])

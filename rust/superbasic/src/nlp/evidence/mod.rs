@@ -3,7 +3,6 @@
 //! A zero reduced gradient is also found at a saddle point, and in a variable whose unit is so
 //! large that the run has never really moved it.
 
-mod cone;
 mod saddle;
 mod units;
 

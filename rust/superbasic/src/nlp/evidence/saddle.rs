@@ -4,15 +4,17 @@
 //! across it. The first probe therefore goes where no step has gone. The later ones are the
 //! directions of conjugate gradients from there, which meet negative curvature soonest.
 
-use super::cone::Cone;
-use super::{EXPLORING, Lookout, STEPS, if_defined};
+use super::{EXPLORING, Lookout, PROBE_LENGTH, STEPS, if_defined};
 use crate::linalg::kernels::{axpy, dot, max_norm, norm};
 use crate::linalg::random::Random;
-use crate::nlp::problem::Point;
+use crate::nlp::problem::{Cone, Point, Regard};
 use crate::program::Stop;
 
 /// The probes for a run with signs of symmetry, and for one without.
 const PROBES: (usize, usize) = (6, 2);
+
+/// A multiplier is clear if a move of ordinary size costs this share of the objective's variation.
+const CLEAR_MULTIPLIER: f64 = 1e-4;
 
 /// Variables whose magnitudes agree to this share are taken for mirror images.
 const MIRRORED: f64 = 1e-7;
@@ -30,7 +32,21 @@ impl Lookout<'_, '_, '_> {
     /// An evaluated point nearby at which the Lagrangian is clearly lower, if the probes find one.
     pub fn way_down(&mut self) -> Result<Option<Point>, Stop> {
         let z = self.slopes(self.point);
-        let mut cone = Cone::new(self, &z)?;
+        let regard = |k: usize, unit: f64| {
+            let cost = z.get(k).copied().unwrap_or_else(|| self.y[k - z.len()] * unit);
+            if cost.abs() > CLEAR_MULTIPLIER * self.objective_size {
+                Regard::Hold
+            } else {
+                Regard::Respect
+            }
+        };
+        let mut cone = Cone::new(
+            self.structure,
+            &self.sizes.variables,
+            (self.point, PROBE_LENGTH),
+            regard,
+            self.watch,
+        )?;
         let symmetric = self.looks_symmetric(&cone);
         if !symmetric && self.trail.steps.len() == STEPS {
             return Ok(None);
@@ -112,13 +128,11 @@ impl Lookout<'_, '_, '_> {
     /// An orthonormal basis for the steps of the run, within the cone's subspace.
     fn explored(&self, cone: &mut Cone) -> Vec<Vec<f64>> {
         let mut basis: Vec<Vec<f64>> = Vec::new();
-        for step in &self.trail.steps {
+        // A move onto a bound says nothing of the moves along it or back from it.
+        let steps = if cone.has_free_bound() { 0 } else { STEPS };
+        for step in self.trail.steps.iter().take(steps) {
             let mut step = step.clone();
             cone.projection.apply(&mut step);
-            // A move onto a bound says nothing of the moves along it or back from it.
-            if cone.has_free_bound() {
-                break;
-            }
             extend(&mut basis, &mut step, EXPLORING);
         }
         basis

@@ -5,6 +5,8 @@
 //! probe measures how far its slope goes on.
 
 use super::{Lookout, PROBE_LENGTH, if_defined};
+use crate::linalg::kernels::axpy;
+use crate::nlp::problem::keep_linear_rows;
 use crate::program::Stop;
 
 /// A reduced gradient has vanished when it is this share of its largest terms so far.
@@ -37,16 +39,20 @@ impl Lookout<'_, '_, '_> {
         if suspects.is_empty() {
             return Ok(Vec::new());
         }
-        let mut probe = point.clone();
-        suspects
-            .iter()
-            .for_each(|&j| probe.x[j] -= z[j].signum() * PROBE_LENGTH * sizes.variables[j]);
+        let (mut probe, mut step) = (point.clone(), vec![0.0; z.len()]);
+        suspects.iter().for_each(|&j| step[j] = -z[j].signum() * PROBE_LENGTH * sizes.variables[j]);
+        keep_linear_rows(structure, &sizes.variables, &point.x, &mut step, self.watch)?;
+        axpy(1.0, &step, &mut probe.x);
+        structure.clip(&mut probe.x);
         let Some(()) = if_defined(self.evaluator.evaluate(structure, &mut probe, self.watch))?
         else {
             return Ok(Vec::new());
         };
         let there = self.slopes(&probe);
-        let length = |j: usize| (PROBE_LENGTH * z[j] / (there[j] - z[j])).abs().min(room(j));
+        let length = |j: usize| match step[j] / sizes.variables[j] {
+            0.0 => 0.0,
+            moved => (moved * z[j] / (there[j] - z[j])).abs().min(room(j)),
+        };
         let wrong = suspects
             .into_iter()
             .filter(|&j| length(j) > TOO_SMALL && z[j].abs() * length(j) > gain);

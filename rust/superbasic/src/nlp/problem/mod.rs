@@ -1,5 +1,6 @@
 //! A nonlinear program as the methods see it: its structure, its sizes and its functions.
 
+mod cone;
 mod differences;
 mod evaluator;
 mod noise;
@@ -12,6 +13,7 @@ mod unlisted;
 mod usrfun;
 mod verify;
 
+pub(super) use cone::{Cone, Regard, keep_linear_rows};
 pub(super) use evaluator::Evaluator;
 pub use pattern::{JacobianEntry, find_pattern};
 pub(super) use resolution::{Accuracy, Resolution};

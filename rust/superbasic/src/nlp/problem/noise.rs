@@ -5,6 +5,7 @@
 //! independent errors grow by a known factor. Once that is taken out, the noise is the level at
 //! which three orders in a row agree.
 
+use super::cone::keep_linear_rows;
 use super::structure::Structure;
 use super::usrfun::Usrfun;
 use crate::linalg::kernels::{dot, max_norm};
@@ -31,9 +32,13 @@ pub(super) fn estimate(
     let mut random = Random::new(17);
     for spacing in SPACINGS {
         let mut points = vec![x.to_vec(); POINTS];
+        let mut way = vec![0.0; x.len()];
         for &j in &structure.order[..structure.nonlinear] {
             let whole = POINTS as f64 * spacing * strides[j] * random.uniform(0.5, 1.0);
-            let step = (structure.nudge(j, x[j], whole) - x[j]) / POINTS as f64;
+            way[j] = structure.nudge(j, x[j], whole) - x[j];
+        }
+        keep_linear_rows(structure, strides, x, &mut way, watch)?;
+        for (j, step) in way.iter().map(|way| way / POINTS as f64).enumerate() {
             // A step that the sums take exactly, or the points' own rounding would pass for noise.
             let step = (x[j] + step) - x[j];
             for (k, point) in (1..).zip(&mut points) {

@@ -93,7 +93,8 @@ impl Sizes {
                     Some(span) if span <= CREDIBLE * magnitude => {
                         (span * magnitude).sqrt().min(1.0)
                     }
-                    Some(span) => span.min(1.0),
+                    // The constant of a step in time says little of the sum of all steps.
+                    Some(span) => (CREDIBLE * span).min(1.0),
                     None if pass + 1 == PASSES => 1.0,
                     None => continue,
                 };

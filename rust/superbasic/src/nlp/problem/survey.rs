@@ -5,9 +5,11 @@
 //! to the curvature in that column. A variable whose size is far too large spoils the others'
 //! figures, so the probes go on until the sizes settle, as in the equilibration of a matrix.
 
+use super::cone::keep_linear_rows;
 use super::evaluator::Evaluator;
 use super::sizes::{Guess, Sizes, rounded};
 use super::structure::{Point, Structure};
+use crate::linalg::kernels::axpy;
 use crate::linalg::random::Random;
 use crate::program::{Stop, Watch};
 
@@ -44,18 +46,21 @@ pub(in crate::nlp) fn survey(
     let guesses = Sizes::guess(structure, point);
     let mut sizes: Vec<f64> = guesses.iter().map(|guess| guess.size).collect();
     let mut random = Random::new(13);
-    let mut doubtful = is_doubtful(structure, point, &sizes);
+    let mut doubtful = is_doubtful(structure, point, &guesses);
     for _ in 0..PROBES {
         if !doubtful {
             break;
         }
         let now = Sizes::with_variables(structure, point, sizes.clone());
         evaluator.adopt(structure, &now, point, watch)?;
-        let mut probe = point.clone();
+        let (mut probe, mut step) = (point.clone(), vec![0.0; sizes.len()]);
         for &j in &structure.order[..structure.nonlinear] {
             let share = PROBE_SHARE * random.uniform(0.5, 1.0) * random.uniform(-1.0, 1.0).signum();
-            probe.x[j] = structure.nudge(j, point.x[j], share * sizes[j]);
+            step[j] = structure.nudge(j, point.x[j], share * sizes[j]) - point.x[j];
         }
+        keep_linear_rows(structure, &sizes, &point.x, &mut step, watch)?;
+        axpy(1.0, &step, &mut probe.x);
+        structure.clip(&mut probe.x);
         match evaluator.evaluate(structure, &mut probe, watch) {
             Ok(()) => sizes = corrected(structure, (point, &probe), &guesses, &sizes, evaluator),
             Err(Stop::Undefined) => {
@@ -64,6 +69,14 @@ pub(in crate::nlp) fn survey(
             Err(stop) => return Err(stop),
         }
         doubtful = sizes.iter().zip(&now.variables).any(|(a, b)| (a / b).max(b / a) > SETTLED);
+    }
+    // A probe is rough evidence, and overrules a guess only if it is far from that.
+    for (size, guess) in sizes.iter_mut().zip(&guesses) {
+        if (*size / guess.size).max(guess.size / *size)
+            < std::env::var("OVER").map_or(30.0, |v| v.parse().unwrap())
+        {
+            *size = guess.size;
+        }
     }
     let sizes = Sizes::with_variables(structure, point, rounded(structure, sizes));
     evaluator.adopt(structure, &sizes, point, watch)?;
@@ -89,12 +102,15 @@ fn first_order_size(point: &Point, variations: &[f64], j: usize) -> f64 {
 }
 
 /// Whether some nonlinear variable is far from one in size, or far from the others in its effect.
-fn is_doubtful(structure: &Structure, point: &Point, sizes: &[f64]) -> bool {
-    let variations = variations(structure, point, sizes);
+fn is_doubtful(structure: &Structure, point: &Point, guesses: &[Guess]) -> bool {
+    let sizes = Vec::from_iter(guesses.iter().map(|guess| guess.size));
+    let variations = variations(structure, point, &sizes);
     structure.order[..structure.nonlinear].iter().any(|&j| {
         let longest = first_order_size(point, &variations, j).min(structure.range(j));
         structure.lower[j] < structure.upper[j]
-            && (sizes[j].max(sizes[j].recip()) > FAR || longest > WEAK * sizes[j])
+            && (sizes[j].max(sizes[j].recip()) > FAR
+                || longest > WEAK * sizes[j]
+                || guesses[j].span.is_some_and(|span| WEAK * span < sizes[j]))
     })
 }
 
@@ -109,7 +125,9 @@ fn corrected(
     let (old, new) = (&point.jacobian, &probe.jacobian);
     let errors = evaluator.slope_errors(point);
     let curvatures = |j: usize| {
+        // The constraints may have left a variable much less than its share of the move.
         let (step, errors) = ((probe.x[j] - point.x[j]).abs(), &errors);
+        let step = if step > 0.0 { step.max(0.1 * PROBE_SHARE * sizes[j]) } else { 0.0 };
         old.column(j).zip(new.column(j)).filter_map(move |((i, before), (_, after))| {
             let change = (after - before).abs() - errors.of(i, j) - 1e-14 * before.abs();
             (change > 0.0 && step > 0.0).then_some((i, change / step))

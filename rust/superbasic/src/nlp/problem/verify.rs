@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::cone::keep_linear_rows;
 use super::differences::{Differences, Setting};
 use super::resolution::Accuracy;
 use super::usrfun::{Sample, Usrfun};
@@ -14,6 +15,10 @@ const TOLERANCE: f64 = 1e-3;
 
 /// How many times the expected error of the values that in a change of value may be.
 const NOISE: f64 = 30.0;
+
+/// Up to this many variables, a suspect Jacobian is searched for missing entries unasked. That takes
+/// an evaluation for each.
+const FEW_COLUMNS: usize = 500;
 
 /// A derivative that disagrees with the function's values.
 #[derive(Clone, Copy)]
@@ -60,8 +65,11 @@ impl Check<'_, '_, '_> {
         let suspect = level < 3 && !self.agrees_along_one_direction()?;
         let chosen = |row, column| suspect || named(row, column);
         // A missing entry spoils the differences of the columns that are moved with its own.
-        let mut faults =
-            if suspect || level == 3 { self.missing_entries(&chosen)? } else { Vec::new() };
+        let mut faults = if level == 3 || (suspect && self.sample.x.len() <= FEW_COLUMNS) {
+            self.missing_entries(&chosen)?
+        } else {
+            Vec::new()
+        };
         if faults.is_empty() && self.usrfun.derivatives != Derivatives::Absent {
             faults = self.wrong_entries(&chosen)?;
         }
@@ -94,9 +102,13 @@ impl Check<'_, '_, '_> {
         let Setting { structure, resolution, .. } = &self.setting;
         let step = |(j, &x): (usize, &f64)| {
             let length = random.uniform(1.0, 2.0) * resolution.step(Accuracy::Forward, j, x);
-            (x + 0.5 * (structure.nudge(j, x, length) - x)) - x
+            structure.nudge(j, x, length) - x
         };
-        let halves: Vec<f64> = x.iter().enumerate().map(step).collect();
+        let mut halves: Vec<f64> = x.iter().enumerate().map(step).collect();
+        let strides =
+            Vec::from_iter(x.iter().enumerate().map(|(j, &x)| resolution.sizes.stride(j, x)));
+        keep_linear_rows(structure, &strides, x, &mut halves, self.watch)?;
+        halves.iter_mut().zip(x).for_each(|(step, x)| *step = (x + 0.5 * *step) - x);
         if halves.iter().all(|&half| half == 0.0) {
             return Ok(true);
         }

@@ -3,7 +3,10 @@
 //! Passes of geometric means bring the entries of A towards one (Fourer, Math. Programming 23,
 //! 1982). A last pass makes the largest entry of each row about one.
 
+use std::borrow::Cow;
+
 use crate::linalg::SparseMatrix;
+use crate::linalg::kernels::max_norm;
 use crate::model::Options;
 
 /// More passes than this gain little.
@@ -17,6 +20,10 @@ const WELL_SCALED: f64 = 5.0;
 
 /// Entries this far below the largest in their row or column do not steer its scale.
 const OUTLIER: f64 = 1e-8;
+
+/// An entry this small beside both its row and its column is likelier a rounding error, or the tail
+/// of a curve, than a sign of their units.
+const NEGLIGIBLE: f64 = 1e-9;
 
 /// The power of two nearest to a positive number.
 pub(crate) fn power_of_two(value: f64) -> f64 {
@@ -62,9 +69,35 @@ pub(super) fn limited(scale: f64) -> f64 {
     scale.clamp(1.0 / LARGEST_SCALE, LARGEST_SCALE)
 }
 
+/// The matrix without the entries that stay negligible whether its rows or its columns are the
+/// first to be given a largest entry of one.
+fn significant(a: &SparseMatrix) -> Cow<'_, SparseMatrix> {
+    let least = NEGLIGIBLE * max_norm(&a.values);
+    if a.values.iter().all(|&value| value == 0.0 || value.abs() >= least) {
+        return Cow::Borrowed(a);
+    }
+    let largest = |row_units: &[f64], column_units: &[f64]| {
+        let (mut rows, mut columns) = (vec![0f64; a.rows()], vec![0f64; a.columns()]);
+        for (i, j, value) in a.entries() {
+            rows[i] = rows[i].max(value.abs() / column_units[j]);
+            columns[j] = columns[j].max(value.abs() / row_units[i]);
+        }
+        (rows, columns)
+    };
+    let (rows, columns) = largest(&vec![1.0; a.rows()], &vec![1.0; a.columns()]);
+    let (rows_second, columns_second) = largest(&rows, &columns);
+    let mut kept = SparseMatrix::with_capacity(a.rows(), a.columns(), a.nonzeros());
+    for j in 0..a.columns() {
+        let unit = |i: usize| (rows[i] * columns_second[j]).min(columns[j] * rows_second[i]);
+        kept.push_column(a.column(j).filter(|&(i, value)| value.abs() >= NEGLIGIBLE * unit(i)));
+    }
+    Cow::Owned(kept)
+}
+
 /// For each variable and then each row, the user's value of one scaled unit.
 pub(super) fn choose_units(a: &SparseMatrix, options: &Options) -> Vec<f64> {
     let (mut columns, mut rows) = (vec![1.0; a.columns()], vec![1.0; a.rows()]);
+    let a = &*significant(a);
     let near_one = |v: &f64| *v == 0.0 || (1.0 / WELL_SCALED..=WELL_SCALED).contains(&v.abs());
     if options.scale_option != Some(0) && !a.values.iter().all(near_one) {
         let mut spreads = vec![Spread::EMPTY; a.rows()];

@@ -27,14 +27,18 @@ impl<'a> Rescaled<'a> {
             Some(_) => return None,
             None => None,
         };
-        let mut data = Spread::ONE;
-        for matrix in h.into_iter().chain([&original.matrix]) {
-            matrix.visit(|_, _, value| data.include(value.abs()));
-        }
+        let (mut data, mut largest) = (Spread::ONE, 0f64);
+        original.matrix.visit(|_, _, value| {
+            data.include(value.abs());
+            largest = largest.max(value.abs());
+        });
+        h.iter().for_each(|h| h.visit(|_, _, value| data.include(value.abs())));
+        // A long row magnifies the rounding errors of a direction, until they pass for curvature.
+        let long_rows = h.is_some() && largest > MODEST_UNITS;
         let limits = original.bounds.stacked(options.infinite_bound_size);
         let limits = limits.flat_map(|(lower, upper)| [lower, upper]).filter(|b| b.is_finite());
         limits.chain(original.cost.iter().copied()).for_each(|value| data.include(value.abs()));
-        if data.ratio() <= MODEST_DATA || options.limits_steps() {
+        if (data.ratio() <= MODEST_DATA && !long_rows) || options.limits_steps() {
             return None;
         }
 

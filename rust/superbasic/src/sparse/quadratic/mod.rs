@@ -129,6 +129,8 @@ impl ActiveSet {
     ) -> Result<Exit, Stop> {
         let mut refinement = Refinement::default();
         let mut repaired_at = None;
+        // How many of the first barred variables lead along a level, until another bound is met.
+        let mut level = 0;
         loop {
             let due = model.basis.needs_factors(run) || tools.ratio.is_spent();
             if due && !self.refresh(model, tools, run)? {
@@ -175,7 +177,7 @@ impl ActiveSet {
             }
 
             let size = max_norm(&self.reduced);
-            let gradients = (&mut self.reduced, run.optimality);
+            let gradients = (&self.gradient[..], &self.reduced[..], run.optimality);
             let length =
                 match self.stepper.advance(&mut self.subspace, model, tools, run, gradients)? {
                     Move::Full(length) => {
@@ -183,8 +185,16 @@ impl ActiveSet {
                         length
                     }
                     Move::Blocked(length) => {
-                        refinement = Refinement::default();
+                        (refinement, level) = (Refinement::default(), 0);
                         length
+                    }
+                    Move::Level => {
+                        if let Some(candidate) = entering {
+                            self.pricer.barred.insert(level, candidate.variable);
+                            level += 1;
+                        }
+                        refinement.previous = Some(0.0);
+                        0.0
                     }
                     Move::None => {
                         self.pricer.barred.extend(entering.map(|candidate| candidate.variable));
@@ -195,7 +205,7 @@ impl ActiveSet {
             if length > 0.0 {
                 let order = model.hessian.columns();
                 axpy(length, &self.subspace.space.product[..order], &mut self.gradient);
-                self.pricer.barred.clear();
+                self.pricer.barred.truncate(level);
             } else if let Some(candidate) =
                 entering.filter(|c| model.basis.states[c.variable] != State::Superbasic)
             {

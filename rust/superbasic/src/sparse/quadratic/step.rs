@@ -1,6 +1,7 @@
 //! One step of the reduced-gradient method: its direction, its length, and the change of the
 //! working set at its end.
 
+use super::cholesky::STRAY;
 use super::null_space::Model;
 use super::subspace::Subspace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
@@ -16,6 +17,9 @@ const SKEW_LIMIT: f64 = 1e6;
 /// Curvature below this share of the largest seen is tested for being rounding error.
 const SUSPECT: f64 = 1e-11;
 
+/// The rounding error of a direction beside its largest entry, and of a slope beside its terms.
+const NOISE: f64 = 1e-13;
+
 /// The superbasic that enters the basis has at least this share of the largest pivot.
 const ENTERING_PIVOT: f64 = 0.5;
 
@@ -27,6 +31,18 @@ pub(super) enum Move {
     Blocked(f64),
     /// There was no way downhill.
     None,
+    /// The objective neither falls nor curves along the direction, but for rounding.
+    Level,
+}
+
+/// Whether the slope along p is rounding error, once p is rid of its own.
+fn is_level(p: &[f64], cost: &[f64], gradient: &[f64]) -> bool {
+    let (noise, mut slope, mut terms) = (NOISE * max_norm(p), 0.0, 0.0);
+    for ((p, c), g) in p.iter().zip(cost).zip(gradient).filter(|((p, _), _)| p.abs() > noise) {
+        slope += g * p;
+        terms += (c.abs() + g.abs()) * p.abs();
+    }
+    slope.abs() <= NOISE * terms
 }
 
 #[derive(Default)]
@@ -45,15 +61,15 @@ impl Stepper {
         std::mem::take(&mut self.skewed)
     }
 
-    /// Moves x downhill, given the reduced gradient d and its tolerance. The direction and its
-    /// product with H stay in the subspace.
+    /// Moves x downhill, given the gradient, the reduced one d and its tolerance. The direction and
+    /// its product with H stay in the subspace.
     pub fn advance(
         &mut self,
         subspace: &mut Subspace,
         model: &mut Model,
         tools: &mut Tools,
         run: &mut Run,
-        (d, tolerance): (&mut Vec<f64>, f64),
+        (gradient, d, tolerance): (&[f64], &[f64], f64),
     ) -> Result<Move, Stop> {
         self.v.resize(d.len(), 0.0);
         let curvature = subspace.direction(model, run, (d, tolerance), &mut self.v)?;
@@ -67,11 +83,19 @@ impl Stepper {
         let (size, square) = (max_norm(p), dot(p, p));
         self.skewed = size > SKEW_LIMIT * max_norm(&self.v) && self.v.len() > 1;
         self.stiffest = self.stiffest.max(curvature / square);
+        let doubtful =
+            curvature <= (SUSPECT * self.stiffest).max(STRAY) * square || subspace.is_singular();
+        if doubtful
+            && curvature >= -SUSPECT * self.stiffest * square
+            && is_level(p, &model.program.cost, gradient)
+        {
+            subspace.reset(model);
+            return Ok(Move::Level);
+        }
         let mut minimiser = if curvature > 0.0 { -slope / curvature } else { f64::INFINITY };
 
         let (own_step, own) = self.nearest_bound(subspace, model);
         let mut block = self.ratio_test(model, tools, run, p, minimiser.min(own_step));
-        let doubtful = curvature <= SUSPECT * self.stiffest * square || subspace.is_singular();
         if curvature < 0.0
             || (doubtful && curvature > 0.0 && block.is_none() && minimiser < own_step)
         {

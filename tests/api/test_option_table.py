@@ -93,7 +93,7 @@ TABLE = [
     ("check_frequency", 1, PRIMAL, ".C.C.."),
     ("factorization_frequency", 1, {}, "CCCCCC"),
     ("lu_pivoting", "complete", {}, "CCCCCC"),
-    ("lu_factor_tolerance", 1, {}, "CCCCCC"),
+    ("lu_factor_tolerance", 1, {"factorization_frequency": 5}, "CCCCCC"),
     ("lu_update_tolerance", 1, {}, "CCCCCC"),
     ("lu_singularity_tolerance", 0.2, {"iterations_limit": 200}, "CCCCCC"),
     ("lu_density_tolerance", 0.01, {"factorization_frequency": 5}, "CCCCCC"),

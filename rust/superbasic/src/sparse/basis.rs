@@ -20,6 +20,9 @@ const COST_ACCURACY: f64 = 1e-13;
 /// Multipliers this small in the LU of (B S)' keep the entries of B⁻¹S near one.
 const SELECTION_TOLERANCE: f64 = 2.0;
 
+/// A column singleton with a smaller entry, in a row whose largest is about one, is a poor slack.
+const LEAST_SLACK: f64 = 0.01;
+
 /// A solve that magnifies its right side by more than this leaves no digit of x.
 const LARGEST_GROWTH: f64 = 1e16;
 
@@ -125,19 +128,26 @@ impl Basis {
 
     fn select_with(&mut self, factor_tolerance: f64, program: &Program, run: &Run) {
         let n = program.variables();
-        let open =
-            |states: &[State], i: usize| states[n + i] != State::Basic || program.is_fixed(n + i);
-        let moves = |j: usize| matches!(self.states[j], State::Basic | State::Superbasic);
-        let candidates: Vec<usize> = (0..program.columns())
-            .filter(|&j| moves(j) && !program.is_fixed(j) && (j < n || open(&self.states, j - n)))
-            .collect();
+        let moves = |&j: &usize| {
+            matches!(self.states[j], State::Basic | State::Superbasic) && !program.is_fixed(j)
+        };
+        let candidates: Vec<usize> = (0..program.columns()).filter(moves).collect();
+        // The slack that keeps each row out of the LU. A linear column singleton is one too.
+        let mut slacks = vec![None; program.rows()];
+        for &j in candidates.iter().rev().take_while(|&&j| j >= n.min(run.nonlinear)) {
+            if let (&[i], &[value]) = program.matrix.column_slices(j)
+                && if j < n { value.abs() >= LEAST_SLACK } else { self.states[j] == State::Basic }
+            {
+                slacks[i as usize].get_or_insert(j);
+            }
+        }
+        let is_slack =
+            |j: usize| program.matrix.column(j).take(1).any(|(i, _)| slacks[i] == Some(j));
+        let candidates: Vec<usize> = candidates.into_iter().filter(|&j| !is_slack(j)).collect();
         let mut columns = SparseMatrix::with_capacity(program.rows(), candidates.len(), 0);
         for &j in &candidates {
             columns.push_column(
-                program
-                    .matrix
-                    .column(j)
-                    .filter(|&(i, value)| value != 0.0 && open(&self.states, i)),
+                program.matrix.column(j).filter(|&(i, value)| value != 0.0 && slacks[i].is_none()),
             );
         }
         let settings = lu::Settings {
@@ -160,7 +170,7 @@ impl Basis {
             covered[row] = true;
         }
         for i in (0..program.rows()).filter(|&i| !covered[i]) {
-            self.states[n + i] = State::Basic;
+            self.states[slacks[i].unwrap_or(n + i)] = State::Basic;
         }
         self.list_basic();
     }

@@ -79,15 +79,11 @@ impl Dual {
         clock.map(|()| definite)
     }
 
-    /// Solves from the point's states. If `hot`, the factors are those of these states.
+    /// Solves from where [`begin`](Self::begin) has left the point.
     ///
     /// After `Violated` the point's multipliers are a Farkas certificate. `Rounding`
     /// asks for the primal method.
-    pub fn solve(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Stop> {
-        point.multipliers.fill(0.0);
-        self.adopt(point, hot, run)?;
-        self.make_dual_feasible(point, run)?;
-        self.locate(point, &run.program);
+    pub fn solve(&mut self, point: &mut Point, run: &mut Run) -> Result<(), Stop> {
         let mut outcome = run.watch.check();
         while let (Ok(()), Some(k)) = (outcome, self.most_violated(point, run)) {
             outcome = self.bring_in(k, point, run);
@@ -95,6 +91,16 @@ impl Dual {
         let weights = if outcome == Err(Stop::Violated) { &self.rates } else { &self.multipliers };
         self.members.iter().zip(weights).for_each(|(&k, &weight)| point.multipliers[k] = weight);
         outcome
+    }
+
+    /// Moves to the minimiser on the equalities and on what the states name, where a solve begins.
+    /// If `hot`, the factors are those of these states.
+    pub fn begin(&mut self, point: &mut Point, hot: bool, run: &mut Run) -> Result<(), Stop> {
+        point.multipliers.fill(0.0);
+        self.adopt(point, hot, run)?;
+        self.make_dual_feasible(point, run)?;
+        self.locate(point, &run.program);
+        Ok(())
     }
 
     /// Factorises the equalities and the constraints that the states name, as far as they are

@@ -250,6 +250,7 @@ impl Factors {
         run: &mut Run,
     ) -> Result<(), Stop> {
         self.close(0);
+        run.spend(self.z.rows() / 2, self.free.len())?;
         reduced.clear(self.z.rows());
         for i in 0..self.z.rows() {
             run.watch.check()?;

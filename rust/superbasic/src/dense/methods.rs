@@ -2,9 +2,9 @@
 
 use super::dual::Dual;
 use super::primal::Primal;
-use super::program::{Derived, Point, Program};
+use super::program::{Derived, Point};
 use super::run::{NOISE, Run};
-use super::start;
+use super::{effort, start, states};
 use crate::model::{Method, Options, QuadraticProgram, Solution, Start, State};
 use crate::program::{Remedy, Stop, Watch, Worker};
 
@@ -131,12 +131,61 @@ impl DenseWorker<'_, '_> {
         Ok(wanted && full && *definite == Some(true))
     }
 
-    pub fn work_by_dual(&mut self) -> Result<(), Stop> {
-        let Methods { point, warm, factored, dual, .. } = self.methods;
-        let dual = dual.as_mut().ok_or(Stop::Rounding)?;
-        let outcome = dual.solve(point, *factored == Factored::Dual, &mut self.run);
-        (*factored, *warm, self.located) = (Factored::Dual, true, outcome.is_ok());
+    /// Runs the dual method, unless the primal one is likely to be far quicker and proves so.
+    pub fn work_by_dual(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        let (program, cold) = (self.run.program, !self.methods.warm);
+        let chooses = self.run.options.method == Method::Auto
+            && effort::is_large(&program)
+            && self.methods.factored != Factored::Dual;
+        if chooses && !cold {
+            let states = &self.methods.point.states[..program.n];
+            let held = states.iter().filter(|&&state| state != State::Basic).count();
+            if let Some(outcome) = self.try_primal(effort::allowance(&program, held), solution) {
+                return outcome;
+            }
+        }
+        self.begin_dual()?;
+        if chooses && cold {
+            let Methods { point, warm, .. } = self.methods;
+            let values = point.values[..program.n].iter().enumerate();
+            let held = values.filter(|&(j, &x)| program.violation(j, x) >= 0.0).count();
+            if let Some(allowance) = effort::allowance(&program, held) {
+                start::hold_most(point, &program);
+                *warm = false;
+                if let Some(outcome) = self.try_primal(Some(allowance), solution) {
+                    return outcome;
+                }
+                self.methods.point.states.fill(State::Basic);
+                self.begin_dual()?;
+            }
+        }
+        let Methods { point, dual, .. } = self.methods;
+        let outcome = dual.as_mut().ok_or(Stop::Rounding)?.solve(point, &mut self.run);
+        self.located = outcome.is_ok();
         outcome
+    }
+
+    fn begin_dual(&mut self) -> Result<(), Stop> {
+        let Methods { point, warm, factored, dual, .. } = self.methods;
+        let hot = std::mem::replace(factored, Factored::Dual) == Factored::Dual;
+        (*warm, self.located) = (true, false);
+        dual.as_mut().ok_or(Stop::Rounding)?.begin(point, hot, &mut self.run)
+    }
+
+    /// Runs the primal method for an allowance of work. `None` if the dual one must go on.
+    fn try_primal(
+        &mut self,
+        allowance: Option<f64>,
+        solution: &mut Solution,
+    ) -> Option<Result<(), Stop>> {
+        self.run.allowance = allowance?;
+        let outcome = self.work(solution);
+        (self.run.allowance, solution.weak) = (f64::INFINITY, false);
+        if matches!(outcome, Err(Stop::Stalled | Stop::Rounding | Stop::Ray | Stop::DeadPoint)) {
+            self.methods.factored = Factored::Neither;
+            return None;
+        }
+        Some(outcome)
     }
 
     /// Ends the solve, and returns its iterations and its products with H. Unless the outcome was
@@ -187,7 +236,7 @@ impl Worker for DenseWorker<'_, '_> {
         }
         solution.row_multipliers.clear();
         solution.row_multipliers.extend(multipliers[n..].iter().map(|y| program.sense * y + 0.0));
-        export_states(program, states, solution);
+        states::export(program, states, solution);
         let exact = self.located && solution.x == values[..n];
         if exact {
             values[n..].clone_into(&mut solution.row_values);
@@ -222,38 +271,4 @@ impl Worker for DenseWorker<'_, '_> {
         (self.methods.factored, self.adjustments) = (Factored::Neither, self.adjustments + 1);
         self.adjustments <= ADJUSTMENTS
     }
-}
-
-/// States in the form that every engine shares: each working row makes one free variable basic,
-/// the one with its largest entry, and the other free variables are superbasic.
-fn export_states(program: &Program, states: &[State], solution: &mut Solution) {
-    let (variables, rows) = states.split_at(program.n);
-    solution.states.clear();
-    solution
-        .states
-        .extend(variables.iter().map(|&s| if s == State::Basic { State::Superbasic } else { s }));
-    rows.clone_into(&mut solution.row_states);
-    for (j, state) in solution.states.iter_mut().enumerate() {
-        if *state == State::Upper && program.is_equality(j) {
-            *state = State::Lower;
-        }
-    }
-    for (i, held) in solution.row_states.iter_mut().enumerate().filter(|row| *row.1 != State::Basic)
-    {
-        if program.is_equality(program.n + i) {
-            *held = State::Lower;
-        }
-        // Sizes order as their bit patterns do. The lowest bits make way for the index, so that
-        // the search has no branch to mispredict.
-        let entries = solution.states.iter().zip(program.a.row(i)).enumerate();
-        let keys = entries.map(|(j, (&state, entry))| {
-            u64::from(state == State::Superbasic)
-                * (entry.abs().to_bits() >> 32 << 32 | (j as u64 + 1))
-        });
-        if let Some(j) = (keys.fold(0, u64::max) as u32).checked_sub(1) {
-            solution.states[j as usize] = State::Basic;
-        }
-    }
-    solution.superbasics =
-        solution.states.iter().filter(|&&state| state == State::Superbasic).count();
 }

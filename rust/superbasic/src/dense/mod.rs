@@ -8,6 +8,7 @@
 
 mod direction;
 mod dual;
+mod effort;
 mod factors;
 mod gradient;
 mod methods;
@@ -17,5 +18,6 @@ mod ratio;
 mod run;
 mod second_order;
 mod start;
+mod states;
 
 pub(crate) use methods::{DenseEngine, DenseWorker};

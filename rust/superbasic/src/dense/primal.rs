@@ -253,6 +253,7 @@ impl Primal {
         if length == f64::INFINITY || (far && feasible && search.curvature.is_some()) {
             return Err(if feasible { Stop::Ray } else { Stop::Rounding });
         }
+        run.spend(1, self.factors.free.len())?;
         run.count_primal(feasible)?;
         axpy(length, rates, &mut point.values);
         if feasible && program.h.is_some() {

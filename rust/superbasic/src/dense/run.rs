@@ -1,5 +1,6 @@
 //! One solve of the dense engine: its tolerances, its counts and its reports.
 
+use super::effort;
 use super::program::{Point, Program};
 use crate::linalg::kernels::dot;
 use crate::model::{Iteration, Options, Phase, State, WorkingFactors, WorkingSet};
@@ -36,6 +37,8 @@ pub(super) struct Run<'a, 'w> {
     pub iterations: usize,
     /// Products with H.
     pub products: usize,
+    /// The work that the primal method may still do.
+    pub allowance: f64,
     /// The primal iterations before and after feasibility.
     by_phase: [usize; 2],
 }
@@ -53,6 +56,7 @@ impl<'a, 'w> Run<'a, 'w> {
             rank_tolerance: options.rank_tolerance.unwrap_or(RANK_TOLERANCE),
             iterations: 0,
             products: 0,
+            allowance: f64::INFINITY,
             by_phase: [0; 2],
         }
     }
@@ -73,7 +77,13 @@ impl<'a, 'w> Run<'a, 'w> {
         Ok(())
     }
 
-    /// The same for the primal method, whose phases have limits too.
+    /// Charges for the work of some primal iterations with this many free variables.
+    pub fn spend(&mut self, iterations: usize, free: usize) -> Result<(), Stop> {
+        self.allowance -= iterations as f64 * effort::primal_iteration(&self.program, free);
+        if self.allowance < 0.0 { Err(Stop::Stalled) } else { Ok(()) }
+    }
+
+    /// As [`count`](Self::count) for the primal method, whose phases have limits too.
     pub fn count_primal(&mut self, feasible: bool) -> Result<(), Stop> {
         let limit = match feasible {
             false => self.options.feasibility_phase_iteration_limit,

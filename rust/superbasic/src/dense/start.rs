@@ -59,6 +59,16 @@ pub(super) fn crash(point: &mut Point, run: &Run) {
     }
 }
 
+/// Turns a minimiser that ignores the bounds into a start with few free variables. Those that can
+/// rest on a bound at zero do, since a sparse x keeps the rows near their bounds too.
+pub(super) fn hold_most(point: &mut Point, program: &Program) {
+    point.states.fill(State::Basic);
+    for (j, x) in point.values[..program.n].iter_mut().enumerate() {
+        let (lower, upper) = (program.lower[j], program.upper[j]);
+        *x = if lower >= 0.0 || upper <= 0.0 { 0.0 } else { *x }.clamp(lower, upper);
+    }
+}
+
 /// Whether constraint k can stay in the working set, now that its bounds may have changed.
 pub(super) fn can_stay(k: usize, point: &Point, program: &Program) -> bool {
     match point.states[k] {

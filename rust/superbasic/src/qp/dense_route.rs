@@ -88,7 +88,7 @@ fn by_dual(
     if !worker.suits_dual()? {
         return Ok(None);
     }
-    let outcome = worker.work_by_dual();
+    let outcome = worker.work_by_dual(solution);
     Ok(match judge.assess(outcome, worker, solution) {
         Assessment::Final(Ending::Proved(_))
             if outcome.is_ok() && solution.dual_residual > DUAL_ROUTE_ACCURACY =>

@@ -1,0 +1,35 @@
+//! When the primal method goes before the dual one, and for how long.
+//!
+//! The dual method pays about n² for each bound that it makes active, and the primal method about
+//! n for each variable that is free. So the primal one wins by far if most variables end on a bound.
+//! Nothing tells that beforehand, so it gets a share of the work that the dual method would need.
+//! The unit of work is an entry visited.
+
+use super::program::Program;
+
+/// With fewer variables, the dual method's simpler iterations make up for their number.
+const LEAST_VARIABLES: usize = 100;
+
+/// The share of the variables that must be likely to end on a bound.
+const LEAST_HELD: f64 = 0.3;
+
+/// The share of the dual method's work that is staked. It lets about a quarter of the variables
+/// come free.
+const STAKE: f64 = 0.1;
+
+/// Whether the problem is large enough for the question to arise.
+pub(super) fn is_large(program: &Program) -> bool {
+    program.n >= LEAST_VARIABLES
+}
+
+/// The work that the primal method gets, if this many variables are likely to end on a bound.
+pub(super) fn allowance(program: &Program, held: usize) -> Option<f64> {
+    let (n, m, held) = (program.n as f64, program.a.rows as f64, held as f64);
+    (held >= LEAST_HELD * n).then_some(STAKE * held * n * (n + held + m))
+}
+
+/// One iteration of the primal method, with this many free variables.
+pub(super) fn primal_iteration(program: &Program, free: usize) -> f64 {
+    let (n, m, free) = (program.n as f64, program.a.rows as f64, free as f64);
+    n * (free + 2.0 * m + 20.0) + 5.0 * free * free
+}

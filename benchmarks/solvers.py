@@ -128,23 +128,31 @@ def highs(case: Case, settings: Settings) -> Prepared:
     return run, answer
 
 
+def _objective(problem: sb.QuadraticProgram) -> tuple[float, sparse.csc_matrix, Vector]:
+    """The sense, and H and c of the objective to minimise."""
+    sense, size = -1.0 if problem.maximize else 1.0, len(problem.c)
+    hessian = sparse.csc_matrix((size, size) if problem.H is None else problem.H)
+    return sense, sense * hessian, sense * problem.c
+
+
 def piqp(case: Case, settings: Settings) -> Prepared:
     import piqp
 
     problem = case.problem
-    sense, size = -1.0 if problem.maximize else 1.0, len(problem.c)
+    sense, hessian, cost = _objective(problem)
     lower, upper, matrix = problem.row_lower, problem.row_upper, sparse.csr_array(problem.A)
     equal = lower == upper
     unequal = ~equal & (np.isfinite(lower) | np.isfinite(upper))
-    hessian = sense * sparse.csc_matrix((size, size) if problem.H is None else problem.H)
     data = (
-        *(hessian, sense * problem.c, sparse.csc_matrix(matrix[equal]), lower[equal]),
+        *(hessian, cost, sparse.csc_matrix(matrix[equal]), lower[equal]),
         *(sparse.csc_matrix(matrix[unequal]), lower[unequal], upper[unequal]),
         *(problem.lower, problem.upper),
     )
+    if dense := isinstance(problem.H, np.ndarray):
+        data = tuple(part.toarray("F") if sparse.issparse(part) else part for part in data)
 
     def run() -> Any:
-        solver = piqp.SparseSolver()
+        solver = piqp.DenseSolver() if dense else piqp.SparseSolver()
         if settings.high_accuracy:
             for name in ("eps_abs", "eps_duality_gap_abs"):
                 setattr(solver.settings, name, HIGH_ACCURACY)
@@ -159,6 +167,69 @@ def piqp(case: Case, settings: Settings) -> Prepared:
         return Answer(status, np.array(result.x), sense * y, result.info.iter, certificate=y)
 
     return run, answer
+
+
+def _bounds_as_rows(problem: sb.QuadraticProgram) -> tuple[sparse.csr_array, Vector, Vector]:
+    """The rows, and then one for each variable that has a bound."""
+    bounded = np.isfinite(problem.lower) | np.isfinite(problem.upper)
+    units = sparse.eye_array(len(bounded), format="csr")[bounded]
+    return (
+        sparse.vstack([sparse.csr_array(problem.A), units], format="csr"),
+        np.append(problem.row_lower, problem.lower[bounded]),
+        np.append(problem.row_upper, problem.upper[bounded]),
+    )
+
+
+def osqp(case: Case, settings: Settings) -> Prepared:
+    import osqp
+
+    problem = case.problem
+    (sense, hessian, cost), (matrix, *sides) = _objective(problem), _bounds_as_rows(problem)
+    data = sparse.triu(hessian, format="csc"), cost, sparse.csc_matrix(matrix), *sides
+    # Its default of 1e-3 seldom passes the check.
+    accuracy = HIGH_ACCURACY if settings.high_accuracy else 1e-6
+    options = {"eps_abs": accuracy, "eps_rel": accuracy, "time_limit": settings.limit}
+
+    def run() -> Any:
+        solver = osqp.OSQP()
+        solver.setup(*data, verbose=False, polishing=True, **options)
+        return solver.solve(raise_error=False)
+
+    def answer(result: Any) -> Answer:
+        status = "optimal" if result.info.status == "solved" else result.info.status
+        y = -sense * result.y[: len(problem.row_lower)]
+        return Answer(status, result.x, y, result.info.iter)
+
+    return run, answer
+
+
+def clarabel(case: Case, settings: Settings) -> Prepared:
+    import clarabel
+
+    problem = case.problem
+    (sense, hessian, cost), (matrix, lower, upper) = _objective(problem), _bounds_as_rows(problem)
+    equal = np.flatnonzero(lower == upper)
+    below, above = (np.flatnonzero(np.isfinite(side) & (lower < upper)) for side in (upper, lower))
+    rows = np.concatenate([equal, below, above])
+    signs = np.repeat([1.0, -1.0], [len(equal) + len(below), len(above)])
+    data = (
+        *(sparse.triu(hessian, format="csc"), cost),
+        sparse.csc_matrix(sparse.diags_array(signs) @ matrix[rows]),
+        np.concatenate([upper[equal], upper[below], -lower[above]]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(rows) - len(equal))],
+    )
+    options = clarabel.DefaultSettings()
+    options.verbose, options.max_threads, options.time_limit = False, 1, settings.limit
+    if settings.high_accuracy:
+        options.tol_feas = options.tol_gap_abs = options.tol_gap_rel = HIGH_ACCURACY
+
+    def answer(result: Any) -> Answer:
+        status, y = str(result.status).lower(), np.zeros(len(lower))
+        np.add.at(y, rows, -sense * signs * result.z)
+        status = "optimal" if status == "solved" else status
+        return Answer(status, np.array(result.x), y[: len(problem.row_lower)], result.iterations)
+
+    return lambda: clarabel.DefaultSolver(*data, options).solve(), answer
 
 
 def _casadi_model(case: Case) -> tuple[dict[str, Any], Any]:
@@ -262,6 +333,8 @@ SOLVERS: dict[str, Callable[[Case, Settings], Prepared]] = {
     "callbacks": callbacks,
     "highs": highs,
     "piqp": piqp,
+    "osqp": osqp,
+    "clarabel": clarabel,
     "ipopt": ipopt,
     "ipopt-lbfgs": partial(ipopt, hessian_approximation="limited-memory", tol=1e-6),
     "slsqp": slsqp,

@@ -27,6 +27,8 @@ LOADING_LIMIT = 120.0
 GRACE = 3.0
 MOST_REPEATS = 50
 
+Loader = Callable[[Path, Settings], Case]
+
 
 @dataclass(frozen=True)
 class Record:
@@ -85,9 +87,9 @@ def best_time(run: Callable[[], Any], budget: float) -> tuple[Any, float]:
     return outcome, min(times)
 
 
-def _serve(connection: Connection, settings: Settings) -> None:
+def _serve(connection: Connection, settings: Settings, loader: Loader) -> None:
     warnings.simplefilter("ignore")
-    cached_load = lru_cache(maxsize=1)(lambda path: load(path, settings))
+    cached_load = lru_cache(maxsize=1)(lambda path: loader(path, settings))
     while True:
         path, solver = connection.recv()
         try:
@@ -107,8 +109,8 @@ def _serve(connection: Connection, settings: Settings) -> None:
 class Worker:
     """A child process that serves one run after another, and is replaced if it has to be killed."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, settings: Settings, loader: Loader = load) -> None:
+        self.settings, self.loader = settings, loader
         self.process: Any = None
 
     def run(self, path: Path, solver: str) -> Record:
@@ -131,7 +133,8 @@ class Worker:
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         self.connection, child_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(child_end, self.settings), daemon=True)
+        arguments = child_end, self.settings, self.loader
+        self.process = context.Process(target=_serve, args=arguments, daemon=True)
         self.process.start()
         child_end.close()
 

@@ -231,8 +231,7 @@ impl Attempts<'_, '_, '_> {
         if outcome.is_ok() {
             return Ending::or(self.convergence.check.optimal(&found), stop);
         } else if !escaped || self.memory.structure.sense == 0.0 {
-            let noise_explains = stop != Stop::Violated && self.evaluator.resolution.is_noisy();
-            return Ending::or(least_violation.filter(|_| stalled && !noise_explains), stop);
+            return Ending::or(least_violation.filter(|_| stalled), stop);
         }
         // So far out, nothing counts unless there is a feasible point.
         let ray = self.memory.subproblem.ray(&self.memory.structure, &self.run);
@@ -310,7 +309,7 @@ impl Attempts<'_, '_, '_> {
         }
         (*trail, subproblem.shunned) = (Trail::default(), vec![false; structure.variables()]);
         evaluator.examine_flat_rows(structure, point, run.watch)?;
-        *sizes = survey(structure, point, evaluator, run.watch)?;
+        *sizes = survey(structure, point, None, evaluator, run.watch)?;
         Ok(())
     }
 

@@ -10,8 +10,9 @@ use crate::linalg::random::Random;
 use crate::nlp::problem::{Cone, Point, Regard};
 use crate::program::Stop;
 
-/// The probes for a run with signs of symmetry, and for one without.
-const PROBES: (usize, usize) = (6, 2);
+/// A run with signs of symmetry gets the first number of probes, and up to the second if it has been
+/// long enough for that to matter little.
+const PROBES: (usize, usize) = (4, 8);
 
 /// A multiplier is clear if a move of ordinary size costs this share of the objective's variation.
 const CLEAR_MULTIPLIER: f64 = 1e-4;
@@ -59,7 +60,8 @@ impl Lookout<'_, '_, '_> {
             first[j] = way * random.uniform(0.3, 1.0);
         }
         let (mut next, mut probe) = (novel(first, &mut cone, &mut known), self.point.clone());
-        let probes = if symmetric { PROBES.0 } else { PROBES.1 };
+        let probes =
+            if symmetric { (PROBES.0 + self.evaluator.count() / 20).min(PROBES.1) } else { 2 };
         for count in 1..=probes {
             let Some(u) = next.take().map_or(Ok(None), |u| cone.admit(u, self.watch))? else {
                 break;

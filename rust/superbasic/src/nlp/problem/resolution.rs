@@ -11,6 +11,10 @@ const SHORTEST_REFINING_STEP: f64 = 1e-8;
 /// No step is shorter than this share of x, which leaves it some digits.
 const SHORTEST_STEP: f64 = 256.0 * f64::EPSILON;
 
+/// A bound often guards a pole. Near one, the functions are taken to be smooth over the first
+/// multiple of the distance to it, but at least over the second share of the usual length.
+const NEAR_BOUND: (f64, f64) = (100.0, 1e-4);
+
 /// Noise counts as news if it is this many times what was thought.
 const NEWS: f64 = 30.0;
 
@@ -141,7 +145,14 @@ impl<'a> Resolution<'a> {
         }
         let share =
             if accuracy == Accuracy::Forward { self.smooth[j].sqrt() } else { self.smooth[j] };
-        (interval * share * self.sizes.stride(j, x)).max(SHORTEST_STEP * x.abs())
+        let (bounds, stride) = (&self.problem.bounds, self.sizes.stride(j, x));
+        let stride = match (x - bounds.lower[j]).min(bounds.upper[j] - x) {
+            room if room > 0.0 && !self.is_noisy() => {
+                (NEAR_BOUND.0 * room).clamp(NEAR_BOUND.1 * stride, stride)
+            }
+            _ => stride,
+        };
+        (interval * share * stride).max(SHORTEST_STEP * x.abs())
     }
 
     /// `lines` tells which rows and which columns have estimated entries.

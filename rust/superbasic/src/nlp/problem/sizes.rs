@@ -20,8 +20,8 @@ const CREDIBLE: f64 = 1e3;
 /// A large start may be a large unit or a distant origin. A size of this share suits both.
 const FIRST_SHARE: f64 = 1e-3;
 
-/// A row whose constant is below this share of a variable's term has none but for rounding.
-const NO_CONSTANT: f64 = 1e-5;
+/// No row lets a variable move this many times its magnitude, but by a slope that is rounding error.
+const ROUNDING_SPAN: f64 = 1e12;
 
 /// Sizes in this range are taken to be one, the unit that the user chose.
 const NEAR_ONE: RangeInclusive<f64> = 0.25..=8.0;
@@ -48,8 +48,7 @@ pub(in crate::nlp) struct Sizes {
 #[derive(Clone, Copy)]
 pub(super) struct Guess {
     pub size: f64,
-    /// The move that changes a typical one of its rows by as much as that row's constant, if any
-    /// has a constant.
+    /// The longest move that one of its rows needs to change by as much as its largest term.
     pub span: Option<f64>,
 }
 
@@ -68,43 +67,46 @@ impl Sizes {
 
     /// What the bounds and the first derivatives at a point suggest.
     ///
-    /// A start counts only as far as the rows bear it out. Their constants are taken at zero, so
-    /// that a start of rounding errors gets the same sizes as one of zeros.
+    /// A small start counts only if no row lets the variable move much further. One that is lifted
+    /// by some row lifts its fellows in turn, so a start of rounding errors is like one of zeros.
     pub(super) fn guess(structure: &Structure, point: &Point) -> Vec<Guess> {
-        let mut constants = vec![0.0; structure.rows()];
-        point.jacobian.multiply(&point.x, &mut constants);
-        for (i, constant) in constants.iter_mut().enumerate() {
-            let bound = structure.nearest_bound(i, point.values[i]).unwrap_or(0.0);
-            *constant = (point.values[i] - *constant).abs().max(bound.abs());
-        }
-        let mut guesses: Vec<Option<Guess>> = vec![None; structure.variables()];
-        for pass in 0..PASSES {
-            for (j, guess) in guesses.iter_mut().enumerate().filter(|(_, guess)| guess.is_none()) {
+        let bound = |i: usize, value: f64| structure.nearest_bound(i, value).map_or(0.0, f64::abs);
+        let rows = point.values.iter().enumerate();
+        let mut terms = Vec::from_iter(rows.map(|(i, &value)| value.abs().max(bound(i, value))));
+        let mut guesses =
+            Vec::from_iter(point.x.iter().map(|x| Guess { size: x.abs(), span: None }));
+        for _ in 0..PASSES {
+            for (i, j, slope) in point.jacobian.entries() {
+                let Guess { size, span } = guesses[j];
+                let credible = span.is_none_or(|span| span <= CREDIBLE * point.x[j].abs());
+                terms[i] =
+                    terms[i].max(slope.abs() * if credible { point.x[j].abs() } else { size });
+            }
+            for (j, guess) in guesses.iter_mut().enumerate() {
                 let magnitude = point.x[j].abs();
-                let spans = point.jacobian.column(j).map(|(i, slope)| constants[i] / slope.abs());
-                let mut spans = Vec::from_iter(
-                    spans.filter(|&span| span.is_normal() && span > NO_CONSTANT * magnitude),
-                );
-                let middle = spans.len() / 2;
-                let span = (!spans.is_empty())
-                    .then(|| spans.select_nth_unstable_by(middle, f64::total_cmp).1.max(magnitude));
+                let spans = point.jacobian.column(j).map(|(i, slope)| terms[i] / slope.abs());
+                // The others come of slopes that are rounding errors.
+                let real = |span: &f64| {
+                    span.is_normal() && (magnitude == 0.0 || *span < ROUNDING_SPAN * magnitude)
+                };
+                let span = spans.filter(real).reduce(f64::max);
                 let size = match span {
                     _ if magnitude >= 1.0 => magnitude,
-                    Some(span) if span <= CREDIBLE * magnitude => {
-                        (span * magnitude).sqrt().min(1.0)
-                    }
+                    Some(span) if span <= CREDIBLE * magnitude => span.min(1.0),
                     // The constant of a step in time says little of the sum of all steps.
                     Some(span) => (CREDIBLE * span).min(1.0),
-                    None if pass + 1 == PASSES => 1.0,
-                    None => continue,
+                    None => 1.0,
                 };
-                *guess = Some(Guess { size: size.min(structure.range(j)), span });
-            }
-            for (i, j, slope) in point.jacobian.entries() {
-                constants[i] = constants[i].max(guesses[j].map_or(0.0, |g| g.size * slope.abs()));
+                *guess = Guess {
+                    size: size.min(structure.range(j)),
+                    span: span.or(Some(f64::INFINITY)),
+                };
             }
         }
-        guesses.into_iter().flatten().collect()
+        guesses
+            .iter_mut()
+            .for_each(|guess| guess.span = guess.span.filter(|span| span.is_finite()));
+        guesses
     }
 
     /// The sizes for the first differences, which only the bounds and the start can suggest.

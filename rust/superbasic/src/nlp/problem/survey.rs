@@ -24,29 +24,42 @@ const WEAK: f64 = 300.0;
 /// Another follows one that changed some size by more than this factor.
 const SETTLED: f64 = 100.0;
 
+/// The probes overrule a guess that is off by more than this factor.
+const OUT_OF_LINE: f64 = 16.0;
+
 /// A probe moves each variable by about this share of its size.
 const PROBE_SHARE: f64 = 0.01;
 
 /// A probe can tell how much longer a size should be only up to this factor.
 const MOST_GROWTH: f64 = 1e4;
 
+/// A size below one, and below what the slopes suggest, falls to no less than this share of that.
+/// Rows that vanish with their slopes would otherwise take it to zero.
+const MOST_SHRINKING: f64 = 1e-2;
+
 /// The passes that bring the sizes and the rows' variations into agreement.
 const PASSES: usize = 8;
 
 /// Finds the sizes at an evaluated point, and estimates its Jacobian again if they call for it.
+/// Those that are `known` from an earlier point take the place of a guess.
 pub(in crate::nlp) fn survey(
     structure: &Structure,
     point: &mut Point,
+    known: Option<&Sizes>,
     evaluator: &mut Evaluator,
     watch: &mut Watch,
 ) -> Result<Sizes, Stop> {
     if structure.given_sizes.is_some() {
         return Ok(Sizes::unevaluated(structure, point));
     }
-    let guesses = Sizes::guess(structure, point);
+    let earlier = |known: &Sizes| {
+        let guess = |&size: &f64| Guess { size, span: Some(size.max(1.0)) };
+        known.variables.iter().map(guess).collect()
+    };
+    let guesses = known.map_or_else(|| Sizes::guess(structure, point), earlier);
     let mut sizes: Vec<f64> = guesses.iter().map(|guess| guess.size).collect();
     let mut random = Random::new(13);
-    let mut doubtful = is_doubtful(structure, point, &guesses);
+    let mut doubtful = known.is_some() || is_doubtful(structure, point, &guesses);
     for _ in 0..PROBES {
         if !doubtful {
             break;
@@ -70,17 +83,25 @@ pub(in crate::nlp) fn survey(
         }
         doubtful = sizes.iter().zip(&now.variables).any(|(a, b)| (a / b).max(b / a) > SETTLED);
     }
-    // A probe is rough evidence, and overrules a guess only if it is far from that.
-    for (size, guess) in sizes.iter_mut().zip(&guesses) {
-        if (*size / guess.size).max(guess.size / *size)
-            < std::env::var("OVER").map_or(30.0, |v| v.parse().unwrap())
-        {
-            *size = guess.size;
-        }
-    }
+    overrule(structure, &guesses, &mut sizes);
     let sizes = Sizes::with_variables(structure, point, rounded(structure, sizes));
     evaluator.adopt(structure, &sizes, point, watch)?;
     Ok(sizes)
+}
+
+/// The probes' figures scatter, and would set variables apart that are alike. So the guesses keep
+/// their proportions, but for those that the probes show to be far out of line.
+fn overrule(structure: &Structure, guesses: &[Guess], sizes: &mut [f64]) {
+    let nonlinear = &structure.order[..structure.nonlinear];
+    let mut ratios = Vec::from_iter(nonlinear.iter().map(|&j| sizes[j] / guesses[j].size));
+    ratios.sort_by(f64::total_cmp);
+    let apart = |ratio: f64| ratio.max(ratio.recip()) > OUT_OF_LINE;
+    let common = ratios.get(ratios.len() / 2).copied().filter(|&ratio| apart(ratio)).unwrap_or(1.0);
+    for (size, guess) in sizes.iter_mut().zip(guesses) {
+        if !apart(*size / (common * guess.size)) {
+            *size = common * guess.size;
+        }
+    }
 }
 
 /// How much each row varies, for variables of these sizes.
@@ -89,6 +110,16 @@ fn variations(structure: &Structure, point: &Point, sizes: &[f64]) -> Vec<f64> {
         (value - structure.nearest_bound(i, value).unwrap_or(0.0)).abs()
     };
     let mut variations: Vec<f64> = point.values.iter().enumerate().map(distance).collect();
+    // The distance of a long row is the sum of many variables' parts.
+    let mut lengths = vec![0f64; variations.len()];
+    point
+        .jacobian
+        .entries()
+        .for_each(|(i, _, slope)| lengths[i] += f64::from(u8::from(slope != 0.0)));
+    variations
+        .iter_mut()
+        .zip(lengths)
+        .for_each(|(variation, length)| *variation /= length.max(1.0));
     for (i, j, slope) in point.jacobian.entries() {
         variations[i] = variations[i].max(slope.abs() * sizes[j]);
     }
@@ -143,7 +174,10 @@ fn corrected(
                 Some(span) if size < 1.0 && span < 1.0 => span.max(size),
                 _ => first_order.max(sizes[j]).max(1.0),
             };
-            (span.map_or(0.0, |span| size.min(span).min(1.0)), most.min(structure.range(j)))
+            (
+                span.map_or(0.0, |span| MOST_SHRINKING * size.min(span).min(1.0)),
+                most.min(structure.range(j)),
+            )
         })
         .collect();
     let mut found: Vec<f64> =

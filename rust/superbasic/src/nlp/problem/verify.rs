@@ -16,6 +16,9 @@ const TOLERANCE: f64 = 1e-3;
 /// How many times the expected error of the values that in a change of value may be.
 const NOISE: f64 = 30.0;
 
+/// The second difference along one direction is this many times shorter than the first.
+const SHRINKING: f64 = 8.0;
+
 /// Up to this many variables, a suspect Jacobian is searched for missing entries unasked. That takes
 /// an evaluation for each.
 const FEW_COLUMNS: usize = 500;
@@ -28,6 +31,8 @@ pub(in crate::nlp) struct Fault {
     /// `None` if the pattern has no such entry.
     pub given: Option<f64>,
     pub estimate: f64,
+    /// What the disagreement makes of a move of ordinary size, as a share of how much its row varies.
+    pub share: f64,
     /// The disagreement, as a multiple of what errors could explain.
     excess: f64,
 }
@@ -96,43 +101,49 @@ impl Check<'_, '_, '_> {
     }
 
     /// Whether a difference along a direction that moves every variable agrees with the Jacobian.
-    /// If it does not, a second one takes out the curvature, which a zero gradient lays bare.
+    /// If it does not, a shorter one tells a wrong slope from curvature, whose error falls faster.
     fn agrees_along_one_direction(&mut self) -> Result<bool, Stop> {
         let (Sample { x, values, derivatives, .. }, mut random) = (self.sample, Random::new(2));
         let Setting { structure, resolution, .. } = &self.setting;
         let step = |(j, &x): (usize, &f64)| {
-            let length = random.uniform(1.0, 2.0) * resolution.step(Accuracy::Forward, j, x);
+            let length = random.uniform(2.0, 4.0) * resolution.step(Accuracy::Forward, j, x);
             structure.nudge(j, x, length) - x
         };
-        let mut halves: Vec<f64> = x.iter().enumerate().map(step).collect();
+        let mut steps: Vec<f64> = x.iter().enumerate().map(step).collect();
         let strides =
             Vec::from_iter(x.iter().enumerate().map(|(j, &x)| resolution.sizes.stride(j, x)));
-        keep_linear_rows(structure, &strides, x, &mut halves, self.watch)?;
-        halves.iter_mut().zip(x).for_each(|(step, x)| *step = (x + 0.5 * *step) - x);
-        if halves.iter().all(|&half| half == 0.0) {
+        keep_linear_rows(structure, &strides, x, &mut steps, self.watch)?;
+        if steps.iter().all(|&step| step == 0.0) {
             return Ok(true);
         }
         let share = resolution.precision.sqrt();
-        let (mut predicted, mut terms) = (vec![0.0; values.len()], vec![0.0; values.len()]);
+        let mut terms = vec![0.0; values.len()];
         let mut allowed = Vec::from_iter(self.varies.iter().map(|v| 0.1 * TOLERANCE * share * v));
         for ((i, j), derivative) in self.problem.positions().zip(derivatives) {
-            predicted[i] += derivative * halves[j];
-            allowed[i] += 2.0 * TOLERANCE * (derivative * halves[j]).abs();
+            allowed[i] += TOLERANCE * (derivative * steps[j]).abs();
             terms[i] += 1e-3 * (derivative * x[j]).abs();
         }
-        (0..values.len()).for_each(|i| allowed[i] += self.noise(i, terms[i]));
-        let mut errors = vec![0.0; values.len()];
-        for (multiple, weight) in [(2.0, -1.0), (1.0, 4.0)] {
+        let mut first = vec![0.0; values.len()];
+        for shrinking in [1.0, SHRINKING] {
             let mut moved =
-                Vec::from_iter(x.iter().zip(&halves).map(|(x, half)| x + multiple * half));
+                Vec::from_iter(x.iter().zip(&steps).map(|(x, step)| x + step / shrinking));
             self.setting.structure.clip(&mut moved);
-            let Some(there) = self.values_at(&moved)? else { return Ok(true) };
-            for (i, error) in errors.iter_mut().enumerate() {
-                *error += weight * (there[i] - values[i] - multiple * predicted[i]);
+            let Some(mut errors) = self.values_at(&moved)? else { return Ok(true) };
+            for ((i, j), derivative) in self.problem.positions().zip(derivatives) {
+                errors[i] -= derivative * (moved[j] - x[j]);
             }
-            if errors.iter().zip(&allowed).all(|(error, allowed)| error.abs() <= *allowed) {
+            errors
+                .iter_mut()
+                .zip(values)
+                .for_each(|(error, value)| *error = (*error - value).abs());
+            let agrees = |i: usize| {
+                shrinking * errors[i]
+                    <= allowed[i] + shrinking * self.noise(i, terms[i]) + 0.25 * first[i]
+            };
+            if (0..values.len()).all(agrees) {
                 return Ok(true);
             }
+            first = errors;
         }
         Ok(false)
     }
@@ -166,6 +177,7 @@ impl Check<'_, '_, '_> {
                         column,
                         given: None,
                         estimate: change / step,
+                        share: 1.0,
                         excess,
                     });
                 }
@@ -215,6 +227,8 @@ impl Check<'_, '_, '_> {
                 column,
                 given: Some(given),
                 estimate,
+                share: (given - estimate).abs() * resolution.sizes.variables[column]
+                    / self.varies[row],
                 excess,
             })
         };

@@ -1,7 +1,7 @@
 //! The end of the major iterations: a candidate is held against the functions' values, and the
 //! iterations go on if those show a better point.
 
-use super::convergence::Errors;
+use super::convergence::{Errors, Grade};
 use super::journal::Flag;
 use super::major::Majors;
 use super::memory::Memory;
@@ -20,8 +20,11 @@ const PAID: f64 = 1e-8;
 /// A derivative that is off by less than this share is inexact, and not wrong.
 const INEXACT: f64 = 0.03;
 
-/// A wrong one has moved the answer if the right one promises this share of that variation.
+/// A wrong one has moved the answer if the right one leads to a gain of this share of that variation.
 const MOVED: f64 = 1e-4;
+
+/// The shares of the right derivatives' step at which that is tested.
+const TRIALS: [f64; 4] = [1.0, 0.2, 0.03, 0.003];
 
 /// A row's gradient is vanishing if it is the first share of what it once was, and the last step
 /// left less than the second.
@@ -43,7 +46,7 @@ impl Majors<'_, '_, '_> {
             let Some(best) = best else {
                 if stalled || outcome == Err(Stop::Violated) {
                     let errors = self.measure(solution);
-                    self.check_derivatives(errors, solution)?;
+                    self.check_derivatives(errors)?;
                 }
                 return outcome;
             };
@@ -55,7 +58,7 @@ impl Majors<'_, '_, '_> {
                 return Ok(());
             }
             self.settle_for(best.clone());
-            if self.memory.structure.sense == 0.0 || !self.is_refuted(best.errors, solution)? {
+            if self.memory.structure.sense == 0.0 || !self.is_refuted(best.errors)? {
                 return Ok(());
             }
             self.progress.restart();
@@ -73,8 +76,8 @@ impl Majors<'_, '_, '_> {
     }
 
     /// Whether the values show that more can be gained. If so, the next iterate is ready.
-    fn is_refuted(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
-        self.check_derivatives(errors, solution)?;
+    fn is_refuted(&mut self, errors: Errors) -> Result<bool, Stop> {
+        self.check_derivatives(errors)?;
 
         let Memory { structure, sizes, trail, .. } = &*self.memory;
         let mut lookout = Lookout {
@@ -119,13 +122,9 @@ impl Majors<'_, '_, '_> {
         self.evaluator.verify(structure, (&self.point, &varies), level, self.run.watch)
     }
 
-    /// Fails if a derivative is wrong, and the right one would lead somewhere else. Otherwise the
+    /// Fails if a derivative is wrong, and blocks the way or has moved the answer. Otherwise the
     /// line search learns to put up with those that are inexact.
-    pub(super) fn check_derivatives(
-        &mut self,
-        errors: Errors,
-        solution: &mut Solution,
-    ) -> Result<(), Stop> {
+    pub(super) fn check_derivatives(&mut self, errors: Errors) -> Result<(), Stop> {
         let level = self.run.options.verify_level.unwrap_or(0).min(0);
         let faults = self.find_faults(errors, level)?;
         let is_wrong = |fault: &&Fault| {
@@ -137,6 +136,12 @@ impl Majors<'_, '_, '_> {
             self.search.lenience = MOVED * errors.objective_size;
         }
         let Some(&wrong) = faults.iter().find(is_wrong) else { return Ok(()) };
+        let blocks =
+            errors.grade < Grade::Acceptable && faults.iter().any(|fault| fault.share > INEXACT);
+        if blocks || wrong.given.is_none() {
+            self.fault = Some(wrong);
+            return Err(Stop::BadDerivatives);
+        }
         let (kept, multipliers) =
             (self.point.jacobian.clone(), self.direction.step.multipliers.clone());
         for Fault { row, column, given, estimate, .. } in faults {
@@ -145,22 +150,45 @@ impl Majors<'_, '_, '_> {
             }
         }
         let outcome = self.find_direction();
-        let moved = 0.5 * self.direction.step.curvature > MOVED * errors.objective_size;
+        let moved = outcome.and_then(|()| self.step_gains(MOVED * errors.objective_size));
         (self.point.jacobian, self.direction.step.multipliers) = (kept, multipliers);
-        if let Err(stop) = outcome.as_ref()
-            && stop.is_imposed()
-        {
-            return outcome;
-        }
-        if moved
-            || outcome.is_err()
-            || wrong.given.is_none()
-            || !self.measure(solution).found.is_feasible()
-        {
+        let moved = match moved {
+            Err(stop) if stop.is_imposed() => return Err(stop),
+            moved => moved.unwrap_or(true),
+        };
+        if moved {
             self.fault = Some(wrong);
             return Err(Stop::BadDerivatives);
         }
         Ok(())
+    }
+
+    /// Whether the Lagrangian's values fall by this much somewhere along the subproblem's step.
+    fn step_gains(&mut self, least: f64) -> Result<bool, Stop> {
+        let line = self.memory.line(&self.point, &self.direction.step, self.run.options);
+        let (trial, y) = (&mut self.search.trial, &line.step.multipliers);
+        let structure = line.structure;
+        let promised = -structure.minimised(&line.step.rates);
+        for length in TRIALS.map(|share| share * line.first_length()) {
+            if length * promised <= least {
+                break;
+            }
+            line.advance(length, &mut trial.x);
+            let outcome = self.evaluator.values(structure, trial);
+            if outcome == Err(Stop::Undefined) {
+                continue;
+            }
+            outcome?;
+            // A row's curvature costs its multiplier, and its slack nothing.
+            let bends = |&i: &usize| {
+                y[i] * (trial.values[i] - self.point.values[i] - length * line.step.rates[i])
+            };
+            let fall = structure.minimised(&self.point.values) - structure.minimised(&trial.values);
+            if fall + structure.curved.iter().map(bends).sum::<f64>() > least {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     /// Whether the objective's gradient is balanced by a row whose own gradient is vanishing. Its

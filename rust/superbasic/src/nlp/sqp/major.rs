@@ -17,6 +17,9 @@ use crate::verdict::{Claim, Residuals};
 /// A violation is level when a step promises to remove less than this share of the aim of it.
 const LEVEL: f64 = 1e-2;
 
+/// A violation is real if it is this many times its row's noise.
+const CLEAR_OF_NOISE: f64 = 100.0;
+
 /// What the tests make of an iterate, short of a failure.
 enum Next {
     Finish,
@@ -103,12 +106,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         solution: &mut Solution,
     ) -> Arrival {
         self.merit = multipliers.map(|y| self.new_merit(y));
+        let cold = matches!(heat, Heat::Cold);
         match heat {
             Heat::Cold => self.memory.hessian.reset(self.scale()),
             Heat::Resumed(mut tape) => self.record(&mut tape, 0),
             Heat::Warm | Heat::Hot => {}
         }
-        let outcome = self.check_first(solution).and_then(|()| self.converge(solution));
+        let outcome = self
+            .check_first(solution)
+            .and_then(|()| if cold { self.heed_first_step() } else { Ok(()) })
+            .and_then(|()| self.converge(solution));
         let errors = self.measure(solution);
         let unfinished = outcome.is_err_and(Stop::is_imposed);
         solution.memory = (unfinished || outcome.is_ok())
@@ -251,7 +258,12 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             self.reset_hessian();
             return Ok(Next::Again);
         }
-        self.test_hopeless(errors).map(|()| Next::Search)
+        match self.test_hopeless(errors) {
+            Err(Stop::Violated) if !trusted => {
+                self.refine_derivatives(Accuracy::FourthOrder, solution).map(|()| Next::Again)
+            }
+            outcome => outcome.map(|()| Next::Search),
+        }
     }
 
     pub(super) fn candidate(&self, errors: Errors, solution: &Solution) -> Candidate {
@@ -300,6 +312,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     fn least_violation(&self, errors: &Errors) -> Option<Claim> {
+        let (structure, values) = (&self.memory.structure, &self.point.values);
+        let is_real = |&i: &usize| {
+            structure.violation(i, values[i]) > CLEAR_OF_NOISE * self.evaluator.resolution.noise[i]
+        };
+        structure.constraints.iter().copied().find(is_real)?;
         let (at, y) = (self.point.linearisation(), &self.direction.step.multipliers);
         self.convergence.check.least_violation((at, &errors.found), y, &self.memory.sizes.variables)
     }
@@ -323,7 +340,12 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.merit.iter_mut().for_each(|merit| merit.accept(last.length));
         std::mem::swap(&mut self.point, &mut self.search.trial);
         self.convergence.observe(structure, sizes, &self.point);
-        self.progress.note_step(structure, sizes, (&self.search.trial, &self.point), last);
+        self.progress.note_step(
+            structure,
+            sizes,
+            (&self.search.trial, &self.point),
+            (last, !self.evaluator.is_at_best()),
+        );
         trail.note_step(sizes, &self.search.trial, &self.point);
         if structure.scales && !self.direction.elastic.is_at_top() {
             sizes.follow(structure, &self.point);

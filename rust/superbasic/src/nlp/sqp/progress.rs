@@ -9,6 +9,9 @@ use crate::nlp::tape::Tape;
 /// After this many steps that change nothing but rounding errors, the method is stuck.
 const IDLE_STEPS: usize = 8;
 
+/// A line search that ends below this length has only crept.
+const CREEPING: f64 = 1e-2;
+
 /// An acceptable point is settled for when this many iterations have not halved the errors.
 const PATIENCE: usize = 40;
 
@@ -139,20 +142,26 @@ impl Progress {
     }
 
     /// Notes how much a move lowered the merit function. That counts only if x and the functions
-    /// changed too, and not just the slacks and the multipliers.
+    /// changed too, and not just the slacks and the multipliers. The differences may be `rough`.
     pub fn note_step(
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
         (old, new): (&Point, &Point),
-        last: Move,
+        (last, rough): (Move, bool),
     ) {
         let shifted = new.x.iter().zip(&old.x).any(|(a, b)| (a - b).abs() > 1e-14 * a.abs());
         let changed = |&i: &usize| (new.values[i] - old.values[i]).abs() > 1e-9 * sizes.rows[i];
         let fall = structure.minimised(&old.values) - structure.minimised(&new.values);
         let moved = shifted && (fall.abs() > last.noise || structure.curved.iter().any(changed));
         let decrease = if moved { last.decrease } else { 0.0 };
-        self.idle = if decrease > last.noise { 0 } else { self.idle + 1 };
+        // With rough differences, a very short step is a sign of their errors.
+        let crept = rough && last.length < CREEPING && last.flag.is_none();
+        self.idle = if decrease > last.noise && !crept {
+            self.idle * usize::from(rough)
+        } else {
+            self.idle + 1 + 2 * usize::from(crept)
+        };
         if decrease > 1e-4 * last.merit.abs() {
             self.remedies = 0;
         }

@@ -82,9 +82,9 @@ impl QuasiNewton {
         }
     }
 
-    /// Starts again from the multiple of the identity whose first step is one of the sizes.
+    /// Starts again from a multiple of the identity that errs on the low side.
     pub fn reset(&mut self, scale: ObjectiveScale) {
-        self.first = scale.gradient;
+        self.first = (scale.unit * scale.gradient).sqrt();
         self.diagonal.fill(self.first);
         self.built_on.fill(self.first);
         self.estimate.reset(&self.diagonal);

@@ -9,11 +9,14 @@ use super::progress::Remedy;
 use super::search::Move;
 use crate::model::Solution;
 use crate::nlp::problem::{Accuracy, Sizes, survey};
-use crate::program::Stop;
+use crate::program::{Stop, power_of_two};
 
 /// Where values and slopes disagree by less than this share of the objective's variation, the
 /// slopes are followed: derivatives may be a little inexact.
 const SLIGHT: f64 = 1e-6;
+
+/// A first step of this many times a variable's size shows that size to be too small.
+const FORCED: f64 = 4.0;
 
 impl Majors<'_, '_, '_> {
     /// Tries the next remedy, and fails when none is left.
@@ -56,7 +59,7 @@ impl Majors<'_, '_, '_> {
         match self.progress.next_remedy().filter(|_| !errors.lost_in_noise) {
             Some(Remedy::FlattenHessian) => self.flatten_hessian(),
             Some(Remedy::Survey) => {
-                self.check_derivatives(errors, solution)?;
+                self.check_derivatives(errors)?;
                 self.survey_again()?;
             }
             Some(Remedy::ShortenMemory) => {
@@ -119,10 +122,46 @@ impl Majors<'_, '_, '_> {
         Ok(true)
     }
 
+    /// Enlarges the small sizes of variables that the rows force much further at once. An estimate
+    /// that is too stiff in them would make the multipliers huge.
+    pub(super) fn heed_first_step(&mut self) -> Result<(), Stop> {
+        let Memory { structure, sizes, .. } = &*self.memory;
+        let small = |&j: &usize| sizes.variables[j] < structure.range(j).min(1.0) / FORCED;
+        if structure.given_sizes.is_some()
+            || structure.curved.is_empty()
+            || !structure.order[..structure.nonlinear].iter().any(small)
+        {
+            return Ok(());
+        }
+        // The iterations meet any failure again.
+        _ = self.find_direction();
+        let (Memory { structure, sizes, .. }, step) =
+            (&*self.memory, &self.direction.step.direction);
+        let enlarged = |(&size, step): (&f64, &f64)| {
+            if step.abs().min(1.0) > FORCED * size {
+                power_of_two(step.abs().min(1.0))
+            } else {
+                size
+            }
+        };
+        let variables = Vec::from_iter(sizes.variables.iter().zip(step).map(enlarged));
+        if variables == sizes.variables {
+            return Ok(());
+        }
+        let sizes = Sizes::with_variables(structure, &self.point, variables);
+        self.direction.elastic = ElasticMode::default();
+        self.resize(sizes)
+    }
+
     /// Finds the sizes afresh at the current point.
     fn survey_again(&mut self) -> Result<(), Stop> {
-        let sizes =
-            survey(&self.memory.structure, &mut self.point, self.evaluator, self.run.watch)?;
+        let sizes = survey(
+            &self.memory.structure,
+            &mut self.point,
+            Some(&self.memory.sizes),
+            self.evaluator,
+            self.run.watch,
+        )?;
         self.resize(sizes)
     }
 

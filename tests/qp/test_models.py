@@ -115,3 +115,17 @@ def test_the_smaller_benchmark_models_pass_the_outside_check(name):
     result = sb.solve(problem)
     found = residuals(problem, result.x, result.row_multipliers)
     assert result.success and max(found.primal, found.dual) <= 1e-9
+
+
+@pytest.mark.parametrize(
+    ("options", "plan"),
+    [
+        ({}, "dense engine, dual method if H is definite, else primal"),
+        ({"presolve": True}, "sparse engine, presolve, interior method if cheaper, primal method"),
+        ({"method": "interior"}, "sparse engine, interior method, primal method"),
+    ],
+)
+def test_a_log_shows_the_plan_in_one_line(capsys, options, plan):
+    sb.solve(portfolio(np.random.default_rng(0), 20, 1.0, lower=0), verbose=True, **options)
+    lines = capsys.readouterr().out.splitlines()
+    assert [line for line in lines if line.startswith("Plan")] == [lines[1]] == [f"Plan: {plan}"]

@@ -17,9 +17,19 @@ const LEAST_HELD: f64 = 0.3;
 /// come free.
 const STAKE: f64 = 0.1;
 
-/// Whether the problem is large enough for the question to arise.
-pub(super) fn is_large(program: &Program) -> bool {
-    program.n >= LEAST_VARIABLES
+/// What runs on a positive definite H. Any other H gets the primal method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum DenseMethod {
+    Primal,
+    Dual,
+    /// The dual method, unless the primal one finishes within its allowance.
+    Cheaper,
+}
+
+impl DenseMethod {
+    pub fn cheaper_for(variables: usize) -> Self {
+        if variables < LEAST_VARIABLES { Self::Dual } else { Self::Cheaper }
+    }
 }
 
 /// The work that the primal method gets, if this many variables are likely to end on a bound.

@@ -4,8 +4,8 @@ use super::dual::Dual;
 use super::primal::Primal;
 use super::program::{Derived, Point};
 use super::run::{NOISE, Run};
-use super::{effort, start, states};
-use crate::model::{Method, Options, QuadraticProgram, Solution, Start, State};
+use super::{DenseMethod, effort, start, states};
+use crate::model::{Options, QuadraticProgram, Solution, Start, State};
 use crate::program::{Remedy, Stop, Watch, Worker};
 
 /// A tolerance that is at fault shrinks by this factor.
@@ -115,28 +115,26 @@ pub(crate) struct DenseWorker<'a, 'w> {
 }
 
 impl DenseWorker<'_, '_> {
-    /// Whether the options allow the dual method, and H is safely positive definite.
+    /// Whether H is safely positive definite.
     pub fn suits_dual(&mut self) -> Result<bool, Stop> {
         let Self { methods: Methods { definite, dual, .. }, run, .. } = self;
-        let (program, options) = (run.program, run.options);
-        let steered = options.superbasics_limit.is_some()
-            || options.feasibility_phase_iteration_limit.is_some()
-            || options.optimality_phase_iteration_limit.is_some();
-        let wanted = options.method != Method::Primal && !steered;
+        let program = run.program;
         let full = program.h.is_some_and(|h| h.columns == program.n);
-        if wanted && full && definite.is_none() {
+        if full && definite.is_none() {
             let dual = dual.get_or_insert_with(|| Dual::new(program.n, program.a.rows));
             *definite = Some(dual.factorize(run)?);
         }
-        Ok(wanted && full && *definite == Some(true))
+        Ok(full && *definite == Some(true))
     }
 
     /// Runs the dual method, unless the primal one is likely to be far quicker and proves so.
-    pub fn work_by_dual(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    pub fn work_by_dual(
+        &mut self,
+        method: DenseMethod,
+        solution: &mut Solution,
+    ) -> Result<(), Stop> {
         let (program, cold) = (self.run.program, !self.methods.warm);
-        let chooses = self.run.options.method == Method::Auto
-            && effort::is_large(&program)
-            && self.methods.factored != Factored::Dual;
+        let chooses = method == DenseMethod::Cheaper && self.methods.factored != Factored::Dual;
         if chooses && !cold {
             let states = &self.methods.point.states[..program.n];
             let held = states.iter().filter(|&&state| state != State::Basic).count();

@@ -20,4 +20,5 @@ mod second_order;
 mod start;
 mod states;
 
+pub(crate) use effort::DenseMethod;
 pub(crate) use methods::{DenseEngine, DenseWorker};

@@ -31,7 +31,7 @@ pub trait Monitor {
         Ok(())
     }
 
-    /// Whether to call `note`, and to gather all else that only a detailed log shows.
+    /// Whether to gather the notes, and all else that only a detailed log shows.
     #[doc(hidden)]
     fn wants_notes(&self) -> bool {
         false

@@ -4,6 +4,8 @@
 /// the crate does not export it.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Note {
+    /// The steps that an LP or QP will take. Every monitor is told these.
+    Plan([Option<&'static str>; 5]),
     /// Presolve left a problem of this size. Later notes are about that problem.
     Presolve {
         /// The variables that are left.

@@ -70,7 +70,7 @@ impl Monitor for Relay<'_, '_> {
     }
 
     fn note(&mut self, note: &Note) {
-        self.watch.note(|| note.clone());
+        self.watch.tell(note);
     }
 
     fn poll(&mut self) -> Result<(), Signal> {

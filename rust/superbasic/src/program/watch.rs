@@ -73,9 +73,13 @@ impl<'a> Watch<'a> {
     /// Makes a note, if the monitor wants it.
     pub fn note(&self, note: impl FnOnce() -> Note) {
         if self.wants_notes() {
-            let note = note();
-            self.monitor.borrow_mut().note(&note);
+            self.tell(&note());
         }
+    }
+
+    /// Passes on a note that costs nothing to make, or is made already.
+    pub fn tell(&self, note: &Note) {
+        self.monitor.borrow_mut().note(note);
     }
 
     pub fn report(&mut self, iteration: &Iteration<'_>) -> Result<(), Stop> {

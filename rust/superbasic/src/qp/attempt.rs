@@ -1,8 +1,9 @@
 //! One solve on the sparse engine: its first basis, its methods, and its answers to a refusal.
 
+use super::plan::{DualSimplex, Predictor, SparsePlan};
 use super::recession::RUNAWAY;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Hessian, Method, QuadraticProgram, Solution, Start, State};
+use crate::model::{Hessian, QuadraticProgram, Solution, Start, State};
 use crate::program::{Curvature, Diagonal, Remedy, Run, Scale, ScaledHessian, Stop, Worker};
 use crate::sparse::{Basis, Engine, crash, crash_diagonal, polish};
 
@@ -22,8 +23,6 @@ pub(super) enum Origin<'a> {
     Restored {
         start: &'a Start,
         iterations: usize,
-        /// Whether it ends phase 1 with a proof, which the dual method would walk away from.
-        least_violated: bool,
     },
     /// Nowhere: the solve has already ended, and needs only a point to show.
     Halted(Stop),
@@ -57,17 +56,19 @@ pub(super) struct Attempt<'a, 'w> {
 
 impl Attempt<'_, '_> {
     /// Sets up the first point and basis, even if the problem failed its examination.
-    pub fn start(&mut self, origin: Origin, examined: Result<(), Stop>) -> Result<Opening, Stop> {
+    pub fn start(
+        &mut self,
+        plan: SparsePlan,
+        origin: Origin,
+        examined: Result<(), Stop>,
+    ) -> Result<Opening, Stop> {
         let Self { problem, engine, scale, run, .. } = self;
-        let (method, linear) = (run.options.method, problem.hessian.is_none());
-        let mut dual = linear && method != Method::Primal;
-        let (start, restored) = match origin {
-            Origin::Last => (None, false),
-            Origin::Given(start) => (Some(start), false),
-            Origin::Restored { start, iterations, least_violated } => {
+        let start = match origin {
+            Origin::Last => None,
+            Origin::Given(start) => Some(start),
+            Origin::Restored { start, iterations } => {
                 run.iterations = iterations;
-                dual &= !least_violated;
-                (Some(start), true)
+                Some(start)
             }
             Origin::Halted(stop) => {
                 begin(engine, scale, problem, &Start::default(), false, run);
@@ -76,31 +77,37 @@ impl Attempt<'_, '_> {
         };
         let mut none = Diagonal::default();
         let hessian = self.hessian.as_mut().map_or(&mut none as &mut dyn Curvature, |h| h);
-        let cold = start.is_some_and(|start| start.states.is_none());
-        let automatic = method == Method::Auto && run.options.allows_interior();
+        let linear = problem.hessian.is_none();
         let interior = examined.is_ok()
-            && !restored
-            && (method == Method::Interior
-                || (automatic && cold && !linear && engine.interior_pays(hessian, run)));
+            && match plan.predictor {
+                Predictor::Always => true,
+                Predictor::IfCheaper => engine.interior_pays(hessian, run),
+                Predictor::IfSlow | Predictor::Never => false,
+            };
         if interior && engine.start_from_interior(hessian, run)? {
             return Ok(if linear { Opening::Nothing } else { Opening::Polish });
         }
-        let may_restart = automatic && !interior;
+        let may_restart = plan.predictor != Predictor::Never && !interior;
+        let cold = start.is_some_and(|start| start.states.is_none());
         if let Some(start) = start {
-            begin(engine, scale, problem, start, dual && cold, run);
+            begin(engine, scale, problem, start, cold && plan.dual == DualSimplex::Always, run);
         }
         examined?;
-        let dual_first = dual
-            && (cold
-                || method == Method::Dual
-                || !engine.is_feasible(run)
-                || (!restored && engine.flips_suffice(run)));
+        let dual_first = match plan.dual {
+            DualSimplex::Never => false,
+            DualSimplex::IfInfeasible => !engine.is_feasible(run),
+            DualSimplex::IfInfeasibleOrBoxed => {
+                !engine.is_feasible(run) || engine.flips_suffice(run)
+            }
+            DualSimplex::Always => true,
+        };
         Ok(match dual_first {
             true => Opening::Dual { cold, may_restart },
             false if may_restart && !linear => Opening::Restart,
             false => Opening::Nothing,
         })
     }
+
     /// Runs the engine to what it takes for an optimum, and notes whether that is weak.
     fn run_methods(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let Self { engine, hessian, run, .. } = self;

@@ -2,7 +2,7 @@
 
 use super::refine::{Assessment, Judge};
 use super::rescaled::{Rescaled, Unscaling};
-use crate::dense::{DenseEngine, DenseWorker};
+use crate::dense::{DenseEngine, DenseMethod, DenseWorker};
 use crate::model::{Hessian, Options, QuadraticProgram, Solution, Start};
 use crate::program::{Relay, Stop, Watch};
 use crate::verdict::{Ending, QuadraticCheck};
@@ -31,6 +31,7 @@ impl DenseSolver {
     /// Solves from `start`, or else from the last working set. Costs and bounds are read afresh.
     pub fn solve(
         &mut self,
+        method: DenseMethod,
         problem: &QuadraticProgram,
         options: &Options,
         start: Option<&Start>,
@@ -44,15 +45,16 @@ impl DenseSolver {
         let mut worker = self.engine.begin(problem, options, start, watch);
         let mut judge = Judge { problem, options, check: &mut self.check };
         let mut copy = None;
-        let mut ending = match loaded.and_then(|()| by_dual(&mut worker, &mut judge, solution)) {
-            Ok(Some(ending)) => ending,
-            // The dual method is blind to the variables' units, and the primal one is not.
-            Ok(None) => match copy.insert(Rescaled::new(problem, options)) {
-                Some(_) => Stop::Stalled.into(),
-                None => judge.refine(&mut worker, solution),
-            },
-            Err(stop) => judge.measure(&worker, solution).err().unwrap_or(stop).into(),
-        };
+        let mut ending =
+            match loaded.and_then(|()| by_dual(method, &mut worker, &mut judge, solution)) {
+                Ok(Some(ending)) => ending,
+                // The dual method is blind to the variables' units, and the primal one is not.
+                Ok(None) => match copy.insert(Rescaled::new(problem, options)) {
+                    Some(_) => Stop::Stalled.into(),
+                    None => judge.refine(&mut worker, solution),
+                },
+                Err(stop) => judge.measure(&worker, solution).err().unwrap_or(stop).into(),
+            };
         let (mut iterations, mut products) = worker.finish(matches!(ending, Ending::Proved(_)));
         if let Some(copy) = copy.flatten() {
             let start =
@@ -81,14 +83,15 @@ impl DenseSolver {
 
 /// `None` if the primal method must take over.
 fn by_dual(
+    method: DenseMethod,
     worker: &mut DenseWorker,
     judge: &mut Judge,
     solution: &mut Solution,
 ) -> Result<Option<Ending>, Stop> {
-    if !worker.suits_dual()? {
+    if method == DenseMethod::Primal || !worker.suits_dual()? {
         return Ok(None);
     }
-    let outcome = worker.work_by_dual(solution);
+    let outcome = worker.work_by_dual(method, solution);
     Ok(match judge.assess(outcome, worker, solution) {
         Assessment::Final(Ending::Proved(_))
             if outcome.is_ok() && solution.dual_residual > DUAL_ROUTE_ACCURACY =>

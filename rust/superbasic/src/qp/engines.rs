@@ -1,6 +1,7 @@
 //! The engines of one LP or QP, and the passage from one to another.
 
 use super::dense_route::DenseSolver;
+use super::plan::{Footing, Plan};
 use super::{SparseSolver, choice, recession};
 use crate::model::{Engine, Method, Options, QuadraticProgram, Solution, Start, Status};
 use crate::program::Watch;
@@ -62,14 +63,17 @@ impl Engines {
         if start.is_none() && solution.status != Status::Optimal && is_spoilt(solution) {
             (*self, solution.x) = (Self::Unchosen, Vec::new());
         }
-        let mut last = None;
-        if let Self::Unchosen = self {
-            *self = Self::new(choice::prefers_dense(problem, options), problem);
+        let last = matches!(self, Self::Unchosen).then(|| {
             let warm = start.is_none() && !solution.x.is_empty();
-            last = Some(if warm { Start::from(&*solution) } else { Start::default() });
-        }
+            if warm { Start::from(&*solution) } else { Start::default() }
+        });
         let start = start.or(last.as_ref());
-        self.run(problem, options, start, watch, solution);
+        let kept = match self {
+            Self::Unchosen => Engine::Auto,
+            Self::Dense(_) => Engine::Dense,
+            Self::Sparse(_) => Engine::Sparse,
+        };
+        self.run(kept, problem, options, start, watch, solution);
         if !solution.success() && choice::required(options) == Engine::Auto {
             solution.try_again(options, |rest, solution| {
                 self.try_another(detour, problem, rest, start, watch, solution)
@@ -83,13 +87,6 @@ impl Engines {
                 (*self, *solution) = (Self::Unchosen, found);
                 true
             });
-        }
-    }
-
-    fn new(dense: bool, problem: &QuadraticProgram) -> Self {
-        match dense {
-            true => Self::Dense(Box::new(DenseSolver::new(problem))),
-            false => Self::Sparse(Box::default()),
         }
     }
 
@@ -108,8 +105,14 @@ impl Engines {
             (Self::Sparse(_), Status::Nonconvex) if choice::fits_dense(problem) => {
                 // A local minimiser depends on the start, so the user's own is used if there is one.
                 let reached = Start { x: Some(solution.x.clone()), ..Start::default() };
-                *self = Self::new(true, problem);
-                self.run(problem, options, start.or(Some(&reached)), watch, solution);
+                self.run(
+                    Engine::Dense,
+                    problem,
+                    options,
+                    start.or(Some(&reached)),
+                    watch,
+                    solution,
+                );
             }
             (Self::Sparse(_), Status::Nonconvex) => {
                 if let Some(x) = start.and_then(|start| start.x.as_ref().or(problem.x0.as_ref())) {
@@ -120,8 +123,15 @@ impl Engines {
             }
             (Self::Dense(_), Status::Inaccurate | Status::NumericalError) => {
                 // The sparse engine scales the problem, which the dense one does not.
-                let (mut sparse, mut other) = (Self::new(false, problem), solution.clone());
-                sparse.run(problem, options, Some(&Start::default()), watch, &mut other);
+                let (mut sparse, mut other) = (Self::Unchosen, solution.clone());
+                sparse.run(
+                    Engine::Sparse,
+                    problem,
+                    options,
+                    Some(&Start::default()),
+                    watch,
+                    &mut other,
+                );
                 if other.status == Status::Nonconvex {
                     return false;
                 }
@@ -132,18 +142,31 @@ impl Engines {
         true
     }
 
+    /// Makes the plan for an engine and follows it, with the factors if they are that engine's.
     fn run(
         &mut self,
+        engine: Engine,
         problem: &QuadraticProgram,
         options: &Options,
         start: Option<&Start>,
         watch: &mut Watch,
         solution: &mut Solution,
     ) {
-        match self {
-            Self::Dense(dense) => dense.solve(problem, options, start, watch, solution),
-            Self::Sparse(sparse) => *solution = sparse.solve(problem, options, start, watch),
-            Self::Unchosen => {}
+        let plan = Plan::new(problem, options, engine, Footing::of(problem, start));
+        watch.tell(&plan.note());
+        match (plan, &mut *self) {
+            (Plan::Dense(_), Self::Dense(_)) | (Plan::Sparse(_), Self::Sparse(_)) => {}
+            (Plan::Dense(_), _) => *self = Self::Dense(Box::new(DenseSolver::new(problem))),
+            (Plan::Sparse(_), _) => *self = Self::Sparse(Box::default()),
+        }
+        match (plan, self) {
+            (Plan::Dense(method), Self::Dense(dense)) => {
+                dense.solve(method, problem, options, start, watch, solution);
+            }
+            (Plan::Sparse(plan), Self::Sparse(sparse)) => {
+                *solution = sparse.follow(plan, problem, options, start, watch);
+            }
+            _ => {}
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A user's LP or QP on the sparse engine: scale it, examine its objective, and hand it over.
 
 use super::attempt::{Attempt, Opening, Origin};
+use super::plan::SparsePlan;
 use super::refine::Judge;
 use crate::model::{Hessian, Options, QuadraticProgram, Solution};
 use crate::program::{Products, Run, Scale, ScaledHessian, Stop, Watch};
@@ -30,6 +31,7 @@ impl LoadedSolver {
         &mut self,
         problem: &QuadraticProgram,
         options: &Options,
+        plan: SparsePlan,
         origin: Origin,
         watch: &mut Watch,
     ) -> Solution {
@@ -47,7 +49,7 @@ impl LoadedSolver {
         let (definite, opening) = (self.convexity == Some(Convexity::Strict), Opening::Nothing);
         let mut attempt = Attempt { problem, engine, scale, hessian, opening, run, definite };
         let mut judge = Judge { problem, options, check };
-        let ending = match attempt.start(origin, examined) {
+        let ending = match attempt.start(plan, origin, examined) {
             Ok(opening) => {
                 attempt.opening = opening;
                 judge.refine(&mut attempt, &mut solution)

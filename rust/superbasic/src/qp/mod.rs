@@ -7,6 +7,7 @@ mod elastic;
 mod engines;
 mod loaded;
 pub(crate) mod objective;
+mod plan;
 mod recession;
 mod refine;
 mod rescaled;

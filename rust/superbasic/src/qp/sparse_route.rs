@@ -2,15 +2,13 @@
 
 use super::attempt::Origin;
 use super::loaded::LoadedSolver;
+use super::plan::{Footing, Presolve, SparsePlan};
 use crate::model::{Note, Options, QuadraticProgram, Solution, Start, State, Status};
 use crate::presolve::{self, Outcome, Postsolve};
 use crate::program::{Relay, Watch};
 use crate::verdict::{Claim, QuadraticCheck};
 
-/// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
-const SMALLEST: usize = 50;
-
-/// It also drops a reduction by less than this share, so that a re-solve finds the engine loaded.
+/// The share of the variables and rows that is much for presolve to remove.
 const LEAST_SHARE: f64 = 0.01;
 
 /// Solves problems that share one matrix and one H. Each solve can start where the last ended.
@@ -31,15 +29,26 @@ impl SparseSolver {
         start: Option<&Start>,
         watch: &mut Watch,
     ) -> Solution {
-        let (restored, nowhere) = (self.restored.take(), Start::default());
-        let start = start.or(restored.as_ref()).or(self.whole.is_none().then_some(&nowhere));
-        let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
-        let large = problem.variables() + problem.rows() >= SMALLEST;
-        if cold
-            && problem.x0.is_none()
-            && options.presolve.unwrap_or(large && !options.saves_as_it_goes())
-        {
-            let least_share = if options.presolve.is_some() { 0.0 } else { LEAST_SHARE };
+        let nowhere = Start::default();
+        let start = start.or((self.whole.is_none() && self.restored.is_none()).then_some(&nowhere));
+        let plan = SparsePlan::new(problem, options, Footing::of(problem, start));
+        self.follow(plan, problem, options, start, watch)
+    }
+
+    /// The same, by a plan that was made for this start.
+    pub(super) fn follow(
+        &mut self,
+        plan: SparsePlan,
+        problem: &QuadraticProgram,
+        options: &Options,
+        start: Option<&Start>,
+        watch: &mut Watch,
+    ) -> Solution {
+        let restored = self.restored.take();
+        let start = start.or(restored.as_ref());
+        let mut origin = start.map_or(Origin::Last, Origin::Given);
+        if plan.presolve != Presolve::Never {
+            let least_share = if plan.presolve == Presolve::Always { 0.0 } else { LEAST_SHARE };
             let reduction = presolve::reduce(problem, options, least_share, watch);
             match reduction {
                 Ok(Outcome::Reduced(pair)) => {
@@ -48,23 +57,17 @@ impl SparseSolver {
                 }
                 Ok(Outcome::Refuted(claim)) => return refuted(problem, options, claim, watch),
                 Ok(Outcome::Unchanged) => {}
-                Err(stop) => {
-                    return self.whole(problem, options).solve(
-                        problem,
-                        options,
-                        Origin::Halted(stop),
-                        watch,
-                    );
-                }
+                Err(stop) => origin = Origin::Halted(stop),
             }
         }
-        let origin = start.map_or(Origin::Last, Origin::Given);
-        let mut solution = self.whole(problem, options).solve(problem, options, origin, watch);
+        let mut solution =
+            self.whole(problem, options).solve(problem, options, plan, origin, watch);
+        let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
         if !cold && matches!(solution.status, Status::NumericalError | Status::Inaccurate) {
             // A start can lead astray, as when it lies far out along the ray of an earlier problem.
             solution.try_again(options, |rest, solution| {
                 self.whole = None;
-                *solution = self.solve(problem, rest, Some(&nowhere), watch);
+                *solution = self.solve(problem, rest, None, watch);
                 true
             });
         }
@@ -93,7 +96,10 @@ impl SparseSolver {
         let mut least_violated = false;
         let mut solution = Relay::run(postsolve, watch, |watch| {
             let mut solver = LoadedSolver::new(reduced, options);
-            let solution = solver.solve(reduced, options, Origin::Given(&Start::default()), watch);
+            // Presolve may have taken all of H.
+            let plan = SparsePlan::new(reduced, options, Footing::Nothing);
+            let solution =
+                solver.solve(reduced, options, plan, Origin::Given(&Start::default()), watch);
             least_violated = solution.status == Status::Infeasible && !solver.dual_has_proof();
             solution
         });
@@ -117,9 +123,9 @@ impl SparseSolver {
             self.restored = Some(start);
             return solution;
         }
-        let origin =
-            Origin::Restored { start: &start, iterations: solution.iterations, least_violated };
-        let mut last = self.whole(problem, options).solve(problem, options, origin, watch);
+        let plan = SparsePlan::new(problem, options, Footing::Restored { least_violated });
+        let origin = Origin::Restored { start: &start, iterations: solution.iterations };
+        let mut last = self.whole(problem, options).solve(problem, options, plan, origin, watch);
         last.hessian_products += solution.hessian_products;
         last
     }

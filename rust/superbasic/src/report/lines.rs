@@ -170,6 +170,9 @@ pub(super) fn statistics(outline: &Outline) -> String {
 /// The text of a note. `count` numbers the factorisations, and `factors` lists every scale.
 pub(super) fn note(note: &Note, count: usize, factors: bool) -> String {
     match note {
+        Note::Plan(steps) => {
+            format!("Plan: {}\n", Vec::from_iter(steps.iter().flatten().copied()).join(", "))
+        }
         Note::Presolve { variables, rows, nonzeros } => {
             format!("Presolve leaves {variables} variables, {rows} rows and {nonzeros} elements\n")
         }

@@ -174,7 +174,12 @@ impl<'a> Log<'a> {
     pub fn note(&mut self, note: &Note) {
         self.factorizations +=
             usize::from(matches!(note, Note::Factorization { .. } | Note::Selection { .. }));
-        if self.has_statistics() || (self.lists_scales() && matches!(note, Note::Scaling { .. })) {
+        let shown = match note {
+            Note::Plan(_) => self.level > 0,
+            Note::Scaling { .. } => self.wants_notes(),
+            _ => self.has_statistics(),
+        };
+        if shown {
             if !std::mem::take(&mut self.heading).is_empty() {
                 self.text.push('\n');
             }

@@ -298,7 +298,9 @@ impl Attempts<'_, '_, '_> {
         } = self;
         if !matches!(heat, Heat::Resumed(_)) {
             let cold = matches!(heat, Heat::Cold);
-            evaluator.resolution.accuracy = Accuracy::Forward;
+            if !evaluator.resolution.is_noisy() {
+                evaluator.resolution.accuracy = Accuracy::Forward;
+            }
             evaluator.resolution.sizes =
                 if cold { Sizes::first(structure, point) } else { sizes.clone() };
             self.convergence.steepest = 0.0;
@@ -308,7 +310,7 @@ impl Attempts<'_, '_, '_> {
             return Ok(());
         }
         (*trail, subproblem.shunned) = (Trail::default(), vec![false; structure.variables()]);
-        evaluator.examine_flat_rows(structure, point, run.watch)?;
+        evaluator.examine_first_differences(structure, point, run.watch)?;
         *sizes = survey(structure, point, None, evaluator, run.watch)?;
         Ok(())
     }

@@ -3,18 +3,19 @@
 //! Columns that share no row are moved together (Curtis, Powell and Reid, J. Inst. Math. Appl. 13,
 //! 1974), so a banded Jacobian costs a few calls however many variables it has.
 
-use super::resolution::{Accuracy, Resolution};
+use super::resolution::{Accuracy, Resolution, Roughness};
 use super::structure::Structure;
 use super::usrfun::{Sample, Usrfun};
 use crate::linalg::SparseMatrix;
-use crate::model::{Derivatives, NonlinearProgram};
+use crate::model::{Derivatives, FULL_PRECISION, NonlinearProgram};
 use crate::program::{Stop, Watch};
 
 /// How often a group's steps are changed when usrfun is undefined at one of its points.
 const RETRIES: i32 = 6;
 
-/// A step is too long if the fourth difference over it passes this share of the lower ones.
-const ROUGH: f64 = 1e-6;
+/// A step is too long if the fourth difference over it passes a share of the lower ones: this many
+/// times the root of the precision.
+const ROUGH: f64 = 2.0;
 
 /// It then shrinks by this factor, down to this share of what it first was.
 const SHRINKING: f64 = 0.1;
@@ -52,12 +53,12 @@ impl Accuracy {
 
 /// Whether the changes at the points of the fourth-order formula are those of a function that is
 /// far from a cubic over the step, and not for its `error`.
-fn is_rough(changes: [f64; 4], two_sided: bool, error: f64) -> bool {
+fn is_rough(changes: [f64; 4], two_sided: bool, error: f64, precision: f64) -> bool {
     let [a, b, c, d] = changes;
     let f = if two_sided { [b, d, 0.0, c, a] } else { [0.0, d, c, b, a] };
     let fourth = (f[0] - 4.0 * f[1] + 6.0 * f[2] - 4.0 * f[3] + f[4]).abs();
     let lower = (f[4] - f[0]).abs().max((f[0] - 2.0 * f[2] + f[4]).abs());
-    fourth > (ROUGH * lower).max(FOURTH_NOISE * error)
+    fourth > (ROUGH * precision.max(FULL_PRECISION).sqrt() * lower).max(FOURTH_NOISE * error)
 }
 
 /// Where the differences are taken.
@@ -237,9 +238,13 @@ impl Differences {
                     derivatives[k as usize] = change / step;
                     defined &= (change / step).is_finite();
                     let changes = || std::array::from_fn(|p| answers[p][i] - base[i]);
-                    rough |= adapts && is_rough(changes(), two_sided, resolution.error(i, base[i]));
+                    let error = resolution.error(i, base[i]);
+                    rough |= adapts && is_rough(changes(), two_sided, error, resolution.precision);
                 }
-                if rough && resolution.smooth[j] > LEAST_SMOOTH {
+                rough &= resolution.smooth[j] > LEAST_SMOOTH;
+                if rough && resolution.roughness != Roughness::NotNoise {
+                    resolution.roughness = Roughness::Unexplained;
+                } else if rough {
                     let taken = step.abs() / resolution.step(*accuracy, j, x[j]);
                     resolution.smooth[j] *= SHRINKING * taken.min(1.0);
                     shrunk = true;

@@ -1,19 +1,23 @@
 //! F(x) = usrfun(x) + Ax and its Jacobian, with whatever is missing estimated.
 
 use super::differences::{Differences, Setting};
-use super::resolution::{Accuracy, Resolution, SlopeErrors};
+use super::resolution::{Accuracy, Resolution, Roughness, SlopeErrors};
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::usrfun::{Flaw, Samples, Usrfun};
 use super::verify::{self, Fault};
 use super::{noise, unlisted};
 use crate::linalg::kernels::axpy;
+use crate::linalg::random::Random;
 use crate::model::{Derivatives, NonlinearProgram, Options, Solution, Status};
 use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch};
 
 /// Differences are taken again if a variable's size proves to be off by this factor.
 const MISFIT: f64 = 100.0;
+
+/// The first differences are tested over this many of their steps, and may miss by this share.
+const FURTHER: (f64, f64) = (30.0, 0.01);
 
 /// A row is flat if a typical move changes it by less than this share of its violation.
 const FLAT: f64 = 1e-5;
@@ -125,7 +129,8 @@ impl<'a> Evaluator<'a> {
         let sizes = &self.resolution.sizes;
         let strides = Vec::from_iter(point.x.iter().enumerate().map(|(j, &x)| sizes.stride(j, x)));
         let noise = noise::estimate(structure, (&point.x, &strides), &mut self.usrfun, watch)?;
-        Ok(self.resolution.learn(noise, point))
+        self.resolution.learn(&noise);
+        Ok(self.resolution.fit_precision(point, &self.slope_errors(point)))
     }
 
     /// Computes the values and the Jacobian at `point.x`.
@@ -162,6 +167,25 @@ impl<'a> Evaluator<'a> {
         point: &mut Point,
         watch: &mut Watch,
     ) -> Result<(), Stop> {
+        self.resolution.roughness = Roughness::Unseen;
+        self.differentiate(structure, point, watch)?;
+        if self.resolution.roughness == Roughness::Unexplained {
+            if self.measure_noise(structure, point, watch)? {
+                self.resolution.smooth.fill(1.0);
+            }
+            self.resolution.roughness = Roughness::NotNoise;
+            self.samples.forget_estimates();
+            self.differentiate(structure, point, watch)?;
+        }
+        Ok(())
+    }
+
+    fn differentiate(
+        &mut self,
+        structure: &Structure,
+        point: &mut Point,
+        watch: &mut Watch,
+    ) -> Result<(), Stop> {
         let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
         if !sample.differentiated {
             sample.derivatives.resize(structure.slots.len(), 0.0);
@@ -183,32 +207,69 @@ impl<'a> Evaluator<'a> {
         Ok(())
     }
 
-    /// Looks again at the differences of rows that show next to no slope at the start. One that has
-    /// not changed at all may have few digits. The slopes of one that is nearly flat are only their
-    /// truncation error, which may point the wrong way.
-    pub fn examine_flat_rows(
+    /// Looks again at the differences at the start, on which the sizes will rest. Those that do not
+    /// predict the values a little further on may be noise. The slopes of a row that is nearly flat
+    /// are only their truncation error, which may point the wrong way.
+    pub fn examine_first_differences(
         &mut self,
         structure: &Structure,
         point: &mut Point,
         watch: &mut Watch,
     ) -> Result<(), Stop> {
-        if !self.estimates() {
+        if !self.estimates() || self.is_at_best() {
             return Ok(());
         }
+        if !self.options.states_precision() && !self.predicts(structure, point, watch)? {
+            let (rows, values) = (self.resolution.sizes.rows.iter_mut(), &point.values);
+            rows.zip(values).filter(|(_, v)| v.is_normal()).for_each(|(size, v)| *size = v.abs());
+            if self.measure_noise(structure, point, watch)? {
+                self.resolution.accuracy = Accuracy::FourthOrder;
+                self.estimate_again(structure, point, watch)?;
+                self.resolution.sizes.fit_rows(structure, point);
+                if self.resolution.fit_precision(point, &self.slope_errors(point)) {
+                    self.estimate_again(structure, point, watch)?;
+                }
+                return Ok(());
+            }
+        }
         let slopes = self.resolution.sizes.slopes(point);
-        let unchanged =
-            |i: usize| structure.is_curved[i] && slopes[i] == 0.0 && point.values[i] != 0.0;
-        let coarse = (0..structure.rows()).any(unchanged);
         let flat = |&i: &usize| slopes[i] < FLAT * structure.violation(i, point.values[i]);
-        if coarse && self.measure_noise(structure, point, watch)? {
-            self.resolution.accuracy = Accuracy::FourthOrder;
-            self.estimate_again(structure, point, watch)?;
-        } else if structure.curved.iter().any(flat) {
+        if structure.curved.iter().any(flat) {
             self.resolution.accuracy = Accuracy::Central;
             self.estimate_again(structure, point, watch)?;
             self.resolution.accuracy = Accuracy::Forward;
         }
         Ok(())
+    }
+
+    /// Whether each nonlinear row changes as its forward differences say, over a longer step. One
+    /// that does not change at all may have few digits.
+    fn predicts(
+        &mut self,
+        structure: &Structure,
+        point: &Point,
+        watch: &Watch,
+    ) -> Result<bool, Stop> {
+        let (mut further, mut random) = (point.clone(), Random::new(19));
+        for (j, x) in further.x.iter_mut().enumerate() {
+            let step = self.resolution.step(Accuracy::Forward, j, *x);
+            *x = structure.nudge(j, *x, FURTHER.0 * step * random.uniform(0.5, 1.0));
+        }
+        watch.check()?;
+        match self.values(structure, &mut further) {
+            Err(Stop::Undefined) => return Ok(true),
+            outcome => outcome?,
+        }
+        let (mut missed, mut terms) = (point.values.clone(), vec![0.0; structure.rows()]);
+        axpy(-1.0, &further.values, &mut missed);
+        for (i, j, slope) in point.jacobian.entries() {
+            let change = slope * (further.x[j] - point.x[j]);
+            (missed[i], terms[i]) = (missed[i] + change, terms[i] + change.abs());
+        }
+        let holds = |i: usize| {
+            missed[i].abs() <= FURTHER.1 * terms[i] && (terms[i] > 0.0 || point.values[i] == 0.0)
+        };
+        Ok((0..structure.rows()).filter(|&i| structure.is_curved[i]).all(holds))
     }
 
     pub fn has_values_at(&self, x: &[f64]) -> bool {

@@ -3,7 +3,8 @@
 //!
 //! The differences of a smooth function at close points vanish as their order rises, and those of
 //! independent errors grow by a known factor. Once that is taken out, the noise is the level at
-//! which three orders in a row agree.
+//! which three orders in a row agree. The points are unevenly spaced, since values with few digits
+//! can fall exactly on a line at even ones.
 
 use super::cone::keep_linear_rows;
 use super::structure::Structure;
@@ -14,9 +15,12 @@ use crate::program::{Stop, Watch};
 
 const POINTS: usize = 8;
 
-/// The spacings, as shares of the variables' strides. A wider one is tried for the rows whose few
-/// digits have hardly changed.
-const SPACINGS: [f64; 3] = [1e-4, 3e-3, 0.1];
+/// Where the points lie, in a line of as many steps as the last.
+const PLACES: [f64; POINTS] = [113.0, 251.0, 347.0, 503.0, 619.0, 773.0, 877.0, 1024.0];
+
+/// The lengths of the line, as shares of the variables' strides. A longer one is tried for the rows
+/// whose few digits have hardly changed.
+const LENGTHS: [f64; 3] = [1e-3, 0.03, 0.8];
 
 /// Orders agree if their levels lie within this factor.
 const AGREEMENT: f64 = 4.0;
@@ -30,20 +34,19 @@ pub(super) fn estimate(
 ) -> Result<Vec<f64>, Stop> {
     let (mut noise, mut open) = (vec![0.0; structure.rows()], structure.is_curved.clone());
     let mut random = Random::new(17);
-    for spacing in SPACINGS {
+    for length in LENGTHS {
         let mut points = vec![x.to_vec(); POINTS];
         let mut way = vec![0.0; x.len()];
         for &j in &structure.order[..structure.nonlinear] {
-            let whole = POINTS as f64 * spacing * strides[j] * random.uniform(0.5, 1.0);
+            let whole = length * strides[j] * random.uniform(0.5, 1.0);
             way[j] = structure.nudge(j, x[j], whole) - x[j];
         }
         keep_linear_rows(structure, strides, x, &mut way, watch)?;
-        for (j, step) in way.iter().map(|way| way / POINTS as f64).enumerate() {
+        for (j, step) in way.iter().map(|way| way / PLACES[POINTS - 1]).enumerate() {
             // A step that the sums take exactly, or the points' own rounding would pass for noise.
             let step = (x[j] + step) - x[j];
-            for (k, point) in (1..).zip(&mut points) {
-                point[j] =
-                    (x[j] + f64::from(k) * step).clamp(structure.lower[j], structure.upper[j]);
+            for (place, point) in PLACES.iter().zip(&mut points) {
+                point[j] = (x[j] + place * step).clamp(structure.lower[j], structure.upper[j]);
             }
         }
         if points[0] == x {
@@ -55,7 +58,7 @@ pub(super) fn estimate(
             let row: Vec<f64> = values.iter().map(|values| values[i]).collect();
             let repeats = row.windows(2).filter(|pair| pair[0] == pair[1]).count();
             noise[i] = level(&row).unwrap_or(0.0);
-            *open = 2 * repeats >= POINTS && max_norm(&row) > 0.0;
+            *open = 4 * repeats >= POINTS && max_norm(&row) > 0.0;
         }
         if !open.contains(&true) {
             break;
@@ -64,13 +67,22 @@ pub(super) fn estimate(
     Ok(noise)
 }
 
-/// The noise in values at equal spacing. `None` if they are smooth, or not all defined.
+/// The noise in the values at the places. `None` if they are smooth, or not all defined.
 fn level(values: &[f64]) -> Option<f64> {
-    let (mut differences, mut weight, mut orders) = (values.to_vec(), 1.0, Vec::new());
-    for order in 1..values.len() - 1 {
-        differences = differences.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        weight *= order as f64 / (4 * order - 2) as f64;
-        let level = (weight * dot(&differences, &differences) / differences.len() as f64).sqrt();
+    // A divided difference, scaled so that independent errors keep their size in it.
+    let difference = |first: usize, order: usize| {
+        let window = first..=first + order;
+        let weight = |k: usize| {
+            let others = window.clone().filter(|&l| l != k);
+            others.map(|l| PLACES[k] - PLACES[l]).product::<f64>().recip()
+        };
+        let sum: f64 = window.clone().map(|k| weight(k) * (values[k] - values[first])).sum();
+        sum / window.clone().map(|k| weight(k).powi(2)).sum::<f64>().sqrt()
+    };
+    let mut orders = Vec::new();
+    for order in 1..POINTS - 1 {
+        let differences = Vec::from_iter((0..POINTS - order).map(|first| difference(first, order)));
+        let level = (dot(&differences, &differences) / differences.len() as f64).sqrt();
         let changes_sign =
             differences.iter().any(|&d| d > 0.0) && differences.iter().any(|&d| d < 0.0);
         orders.push((level, changes_sign));
@@ -90,7 +102,7 @@ mod tests {
     #[test]
     fn finds_the_noise_under_a_smooth_trend_and_none_without() {
         let mut random = Random::new(1);
-        let trend = |k: usize| (1.0 + 1e-3 * k as f64).exp();
+        let trend = |k: usize| (1.0 + 1e-5 * PLACES[k]).exp();
         let mut found = 0;
         for _ in 0..100 {
             let values =
@@ -99,5 +111,13 @@ mod tests {
         }
         assert!(found >= 95, "{found}");
         assert!(level(&Vec::from_iter((0..POINTS).map(trend))).unwrap_or(0.0) < 1e-14);
+    }
+
+    #[test]
+    fn finds_the_rounding_of_values_on_a_line() {
+        let rounded = |slope: f64| PLACES.map(|place| (slope * place / 1024.0).round());
+        let found =
+            (8..108).filter(|&slope| level(&rounded(slope.into())).is_some_and(|l| l > 0.05));
+        assert!(found.count() >= 95);
     }
 }

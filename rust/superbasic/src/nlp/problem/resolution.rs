@@ -18,6 +18,9 @@ const NEAR_BOUND: (f64, f64) = (100.0, 1e-4);
 /// Noise counts as news if it is this many times what was thought.
 const NEWS: f64 = 30.0;
 
+/// An error is hardly ever this many times its usual size.
+const RARE: f64 = 4.0;
+
 /// The worst relative precision that differences are fitted to.
 const COARSEST: f64 = 1e-2;
 
@@ -27,6 +30,16 @@ pub(in crate::nlp) enum Accuracy {
     Forward,
     Central,
     FourthOrder,
+}
+
+/// What is known of a difference whose values are far from a cubic. Noise calls for a longer step,
+/// and a function that bends sharply for a shorter one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Roughness {
+    Unseen,
+    Unexplained,
+    /// The noise has been measured at this very point.
+    NotNoise,
 }
 
 pub(in crate::nlp) struct Resolution<'a> {
@@ -41,6 +54,7 @@ pub(in crate::nlp) struct Resolution<'a> {
     pub precision: f64,
     /// For each variable, the share of its step over which the functions have proved smooth.
     pub smooth: Vec<f64>,
+    pub(super) roughness: Roughness,
 }
 
 /// The error of an estimated derivative is that of its row's values over its column's step.
@@ -61,8 +75,9 @@ impl SlopeErrors {
         self.inverse_steps
     }
 
-    pub fn of(&self, i: usize, j: usize) -> f64 {
-        self.rows.get(i).map_or(0.0, |error| error * self.inverse_steps[j])
+    /// What the error of an entry hardly ever exceeds.
+    pub fn bound(&self, i: usize, j: usize) -> f64 {
+        self.rows.get(i).map_or(0.0, |error| RARE * error * self.inverse_steps[j])
     }
 }
 
@@ -76,6 +91,7 @@ impl<'a> Resolution<'a> {
             noise: vec![0.0; structure.rows()],
             precision: options.function_precision,
             smooth: vec![1.0; structure.variables()],
+            roughness: Roughness::Unseen,
         }
     }
 
@@ -99,16 +115,23 @@ impl<'a> Resolution<'a> {
         self.noise[i].max(share * value.abs())
     }
 
-    /// Takes in the noise measured at a point. Returns whether it is far from what was thought.
-    pub(super) fn learn(&mut self, noise: Vec<f64>, point: &Point) -> bool {
+    /// Takes in a measurement of the noise. A row in which it shows none keeps what it had.
+    pub(super) fn learn(&mut self, noise: &[f64]) {
+        let known = self.noise.iter_mut().zip(noise).filter(|(_, found)| **found > 0.0);
+        known.for_each(|(known, found)| *known = *found);
+    }
+
+    /// Sets the precision by the noise and by the slopes at a point, which have these `errors`.
+    /// Returns whether it is far from what was thought.
+    pub(super) fn fit_precision(&mut self, point: &Point, errors: &SlopeErrors) -> bool {
         // A row that is flat here has varied by its size elsewhere.
         let mut varies = self.sizes.rows.clone();
         for (i, j, slope) in point.jacobian.entries() {
-            varies[i] = varies[i].max(slope.abs() * self.sizes.stride(j, point.x[j]));
+            let slope = slope.abs() - errors.bound(i, j);
+            varies[i] = varies[i].max(slope * self.sizes.stride(j, point.x[j]));
         }
-        let shares = noise.iter().zip(varies).map(|(noise, varies)| noise / varies);
+        let shares = self.noise.iter().zip(varies).map(|(noise, varies)| noise / varies);
         let precision = shares.fold(self.options.function_precision, f64::max).min(COARSEST);
-        self.noise = noise;
         let ratio = precision / std::mem::replace(&mut self.precision, precision);
         ratio.max(ratio.recip()) > NEWS
     }

@@ -160,7 +160,7 @@ fn corrected(
         let (step, errors) = ((probe.x[j] - point.x[j]).abs(), &errors);
         let step = if step > 0.0 { step.max(0.1 * PROBE_SHARE * sizes[j]) } else { 0.0 };
         old.column(j).zip(new.column(j)).filter_map(move |((i, before), (_, after))| {
-            let change = (after - before).abs() - errors.of(i, j) - 1e-14 * before.abs();
+            let change = (after - before).abs() - errors.bound(i, j) - 1e-14 * before.abs();
             (change > 0.0 && step > 0.0).then_some((i, change / step))
         })
     };

@@ -364,6 +364,8 @@ fn is_better(other: &Solution, best: &Solution, sense: f64) -> bool {
             let nearer = other.infeasibility_sum < 0.99 * best.infeasibility_sum;
             violated && (nearer || best.status != other.status)
         }
+        // A point so much nearer to feasible shows that the least violation was only local.
+        Status::Inaccurate => violated && other.infeasibility_sum < 0.01 * best.infeasibility_sum,
         _ => false,
     }
 }

@@ -304,8 +304,22 @@ impl<'a> Evaluator<'a> {
 
     /// Checks the given derivatives at an evaluated point: one by one in the rows that the verify
     /// level names, and otherwise only if one cheap test fails. An error counts beside how much its
-    /// row `varies`.
+    /// row `varies`. None is blamed before the noise has been measured.
     pub fn verify(
+        &mut self,
+        structure: &Structure,
+        at: (&Point, &[f64]),
+        level: isize,
+        watch: &mut Watch,
+    ) -> Result<Vec<Fault>, Stop> {
+        let faults = self.suspects(structure, at, level, watch)?;
+        if !faults.is_empty() && self.measure_noise(structure, at.0, watch)? {
+            return self.suspects(structure, at, level, watch);
+        }
+        Ok(faults)
+    }
+
+    fn suspects(
         &mut self,
         structure: &Structure,
         (point, varies): (&Point, &[f64]),

@@ -44,8 +44,15 @@ pub(in crate::nlp) struct Errors {
     pub worst: f64,
     /// How much the objective varies, which the scale-free errors are relative to.
     pub objective_size: f64,
-    /// Whether the violations and the gain that is left are lost in the functions' noise.
-    pub lost_in_noise: bool,
+    /// The largest of the violations and the gain that is left, as a multiple of what the
+    /// functions' noise explains. It is infinite if they are not noisy.
+    pub over_noise: f64,
+}
+
+impl Errors {
+    pub fn is_lost_in_noise(&self) -> bool {
+        self.over_noise <= 1.0
+    }
 }
 
 /// How large the objective is, for all that must be in proportion to it.
@@ -161,8 +168,8 @@ impl<'a> Convergence<'a> {
 
         let resolution = &evaluator.resolution;
         let noise = |i: usize| DEVIATIONS * resolution.error(i, point.values[i]);
-        let holds =
-            |&i: &usize| structure.violation(i, point.values[i]) <= noise(i).max(feasibility);
+        let violation =
+            |&i: &usize| structure.violation(i, point.values[i]) / noise(i).max(feasibility);
         let weighed = || {
             structure
                 .curved
@@ -170,10 +177,14 @@ impl<'a> Convergence<'a> {
                 .map(|&i| y[i].abs() * noise(i))
                 .chain(structure.objective.map(noise))
         };
-        let lost_in_noise = resolution.is_noisy()
-            && structure.curved.iter().all(holds)
-            && 0.5 * step.curvature <= weighed().sum();
-        Errors { found, grade, worst, objective_size, lost_in_noise }
+        let over_noise = if resolution.is_noisy() {
+            let gain = 0.5 * step.curvature / weighed().sum::<f64>().max(f64::MIN_POSITIVE);
+            // With no objective, the step's curvature promises nothing.
+            structure.curved.iter().map(violation).fold(structure.sense.abs() * gain, f64::max)
+        } else {
+            f64::INFINITY
+        };
+        Errors { found, grade, worst, objective_size, over_noise }
     }
 
     fn scaled(

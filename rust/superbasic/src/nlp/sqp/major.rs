@@ -246,7 +246,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         if converged || (slow && errors.grade >= Grade::Good) || self.progress.is_lost_in_noise() {
             if !trusted {
                 self.refine_derivatives(Accuracy::FourthOrder, solution)?;
-            } else if !(errors.lost_in_noise && self.learn_noise(solution)?) {
+            } else if !(errors.over_noise.is_finite() && self.learn_noise(solution)?) {
                 return Err(Stop::Stalled);
             }
             return Ok(Next::Again);

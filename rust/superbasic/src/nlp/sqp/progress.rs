@@ -27,6 +27,9 @@ const NOISE_PATIENCE: usize = 60;
 /// So many iterates whose errors are lost in the noise leave nothing more to gain.
 const NOISY_ITERATES: usize = 4;
 
+/// What counts as noise grows by its measured size in this many iterations without progress.
+const DOUBT: f64 = 10.0;
+
 /// The most measurements of the noise in one run, and the least iterations between them.
 const NOISE_MEASUREMENTS: usize = 5;
 const NOISE_INTERVAL: usize = 3;
@@ -87,7 +90,8 @@ impl Progress {
         };
         self.best.take_if(|best| errors.grade > Grade::Violated && beaten(best));
         self.since_record += 1;
-        self.in_noise += usize::from(errors.lost_in_noise);
+        // The noise is known only roughly, so the longer nothing improves the more is put down to it.
+        self.in_noise += usize::from(errors.over_noise <= 1.0 + self.since_record as f64 / DOUBT);
         if self.record.is_none_or(|record| errors.worst < 0.5 * record) {
             self.record = Some(errors.worst);
             (self.since_record, self.idle, self.in_noise, self.remedies) = (0, 0, 0, 0);

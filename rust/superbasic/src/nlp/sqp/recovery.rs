@@ -50,13 +50,13 @@ impl Majors<'_, '_, '_> {
             && !structure.curved.is_empty()
             && options.elastic_mode > 0;
         self.merit = None;
-        if violated && !errors.lost_in_noise && elastic.raise(structure, sizes, gradient) {
+        if violated && !errors.is_lost_in_noise() && elastic.raise(structure, sizes, gradient) {
             return Ok(());
         }
         if self.learn_noise(solution)? {
             return Ok(());
         }
-        match self.progress.next_remedy().filter(|_| !errors.lost_in_noise) {
+        match self.progress.next_remedy().filter(|_| !errors.is_lost_in_noise()) {
             Some(Remedy::FlattenHessian) => self.flatten_hessian(),
             Some(Remedy::Survey) => {
                 self.check_derivatives(errors)?;
@@ -66,7 +66,7 @@ impl Majors<'_, '_, '_> {
                 self.memory.hessian.shorten_memory(options);
                 self.reset_hessian();
             }
-            None if errors.lost_in_noise => return Err(Stop::Stalled),
+            None if errors.is_lost_in_noise() => return Err(Stop::Stalled),
             None if violated && !self.direction.elastic.is_on() => {
                 self.direction
                     .elastic

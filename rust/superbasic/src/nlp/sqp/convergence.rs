@@ -178,7 +178,8 @@ impl<'a> Convergence<'a> {
                 .chain(structure.objective.map(noise))
         };
         let over_noise = if resolution.is_noisy() {
-            let gain = 0.5 * step.curvature / weighed().sum::<f64>().max(f64::MIN_POSITIVE);
+            let gain =
+                0.5 * step.curvature / weighed().sum::<f64>().max(f64::EPSILON * objective_size);
             // With no objective, the step's curvature promises nothing.
             structure.curved.iter().map(violation).fold(structure.sense.abs() * gain, f64::max)
         } else {

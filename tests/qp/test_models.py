@@ -129,3 +129,28 @@ def test_a_log_shows_the_plan_in_one_line(capsys, options, plan):
     sb.solve(portfolio(np.random.default_rng(0), 20, 1.0, lower=0), verbose=True, **options)
     lines = capsys.readouterr().out.splitlines()
     assert [line for line in lines if line.startswith("Plan")] == [lines[1]] == [f"Plan: {plan}"]
+
+
+def redundant_features(seed, size):
+    """Fifty features in mixed units, the same with four of their sums, and a response."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(120, 50)) * 10 ** rng.uniform(-1, 1, 50) * size
+    return X, np.hstack([X, X @ rng.normal(size=(50, 4))]), X[:, 0] + size * rng.normal(size=120)
+
+
+@pytest.mark.parametrize("route", ["auto", "dense", "primal", "interior"])
+@pytest.mark.parametrize("norm", [1, 2])
+def test_a_regression_with_many_features_ignores_the_redundant_ones(route, norm):
+    storage, options = ROUTES[route]
+
+    def fit(X, y):
+        (count, features), eye = X.shape, np.eye(len(y))
+        residual = np.append(np.zeros(features), np.ones(2 * count))
+        H, c = (None, residual) if norm == 1 else (storage(np.diag(residual)), None)
+        A, lower = storage(np.hstack([X, eye, -eye])), np.where(residual * (2 - norm), 0, -INF)
+        return sb.solve_qp(H, c, A, lower=lower, row_lower=y, row_upper=y, **options)
+
+    for seed in range(4):
+        X, redundant, y = redundant_features(seed, 1e4)
+        result = fit(redundant, y)
+        assert result.success and result.objective == pytest.approx(fit(X, y).objective), seed

@@ -75,8 +75,12 @@ impl Gradient {
     /// Judges the point's multipliers.
     pub fn price(&self, point: &Point, program: &Program) -> Nonoptimal {
         let mut found = Nonoptimal::default();
+        // The multiplier of a dependent free variable is only the rounding error of the rows' terms.
+        let rows = point.multipliers.iter().zip(program.lengths).skip(program.n);
+        let noise = NOISE * rows.fold(0f64, |most, (y, length)| most.max(y.abs() * length));
         for (k, (&state, &y)) in point.states.iter().zip(&point.multipliers).enumerate() {
-            let wrong = if state == State::Between { y.abs() } else { -program.side(k, state) * y };
+            let wrong =
+                if state == State::Between { y.abs() - noise } else { -program.side(k, state) * y };
             let gain = wrong * program.lengths[k];
             // The check measures the multiplier itself, which a short row makes large.
             if gain.max(wrong.min(gain / SHORTEST_ROW)) > self.tolerance {

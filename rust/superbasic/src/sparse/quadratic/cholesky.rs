@@ -11,10 +11,6 @@ use crate::program::Stop;
 /// A squared diagonal below this share of its squared column is lost to cancellation.
 const CANCELLATION: f64 = 1e-13;
 
-/// Curvature below this share of a column's squared length comes from the column's rounding errors
-/// alone, as when it trades dependent variables outside H. The scaled H is about one.
-pub(super) const STRAY: f64 = 1e-24;
-
 #[derive(Default)]
 pub(super) struct Cholesky {
     r: Triangular,
@@ -45,7 +41,7 @@ impl Cholesky {
             self.r.solve_transpose(&mut self.column);
         }
         let square = curvature - dot(&self.column, &self.column);
-        let stray = STRAY * dot(&space.direction, &space.direction);
+        let stray = space.stray_curvature();
         let regular = square > (CANCELLATION * curvature.abs()).max(stray);
         self.r.push_column(&self.column, if regular { square.sqrt() } else { 0.0 });
         Ok(())

@@ -11,6 +11,10 @@ const FLAT: f64 = 1e-14;
 /// With the KKT factors, the residual should fall to this share, in at most this many steps.
 const PRECONDITIONED: (f64, usize) = (1e-5, 12);
 
+/// With them, a longer step shows a direction that owes nearly all its curvature in the factors to
+/// their regularisation.
+const LONGEST: f64 = 1e4;
+
 #[derive(Default)]
 pub(super) struct Conjugate {
     residual: Vec<f64>,
@@ -59,7 +63,12 @@ impl Conjugate {
             let curvature = space.extend(model, 0, search)?;
             let (quotient, length) = (curvature / dot(search, search), square / curvature);
             stiffest = stiffest.max(quotient);
-            let flat = quotient <= FLAT * stiffest;
+            let stray = curvature.abs() <= space.stray_curvature();
+            if step > 0 && (stray || (inverse.is_some() && length > LONGEST)) {
+                // Its slope may be rounding error too, so what is known to be good goes first.
+                break;
+            }
+            let flat = stray || quotient <= FLAT * stiffest;
             // With the factors, the first step is all but exact, so the basic variables tell too.
             let outside = |j: usize, rate: f64| {
                 model.program.violation(j, model.basis.x[j] + rate) > run.feasibility

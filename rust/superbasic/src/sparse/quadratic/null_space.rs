@@ -7,6 +7,9 @@ use crate::linalg::kernels::dot;
 use crate::program::{Curvature, Program, Stop};
 use crate::sparse::Basis;
 
+/// An entry of a move below this share of its largest may be the rounding error of a solve with B.
+pub(super) const STRAY: f64 = 1e-11;
+
 /// The problem and the point, as the parts of the method share them.
 pub(in crate::sparse) struct Model<'a> {
     pub program: &'a Program,
@@ -53,6 +56,12 @@ impl NullSpace {
         }
         model.hessian.apply(p, product)?;
         Ok(dot(p, product))
+    }
+
+    /// The curvature that the last move may owe to its rounding errors alone, as when it trades
+    /// dependent variables outside H. The scaled H is about one.
+    pub fn stray_curvature(&self) -> f64 {
+        STRAY * STRAY * dot(&self.direction, &self.direction)
     }
 
     /// Computes Z'Hp for the last move, over the leading superbasics that `result` covers.

@@ -1,8 +1,7 @@
 //! One step of the reduced-gradient method: its direction, its length, and the change of the
 //! working set at its end.
 
-use super::cholesky::STRAY;
-use super::null_space::Model;
+use super::null_space::{Model, STRAY};
 use super::subspace::Subspace;
 use crate::linalg::kernels::{axpy, dot, max_norm};
 use crate::model::Pricing;
@@ -17,7 +16,7 @@ const SKEW_LIMIT: f64 = 1e6;
 /// Curvature below this share of the largest seen is tested for being rounding error.
 const SUSPECT: f64 = 1e-11;
 
-/// The rounding error of a direction beside its largest entry, and of a slope beside its terms.
+/// The rounding error of a slope beside its terms.
 const NOISE: f64 = 1e-13;
 
 /// The superbasic that enters the basis has at least this share of the largest pivot.
@@ -33,16 +32,6 @@ pub(super) enum Move {
     None,
     /// The objective neither falls nor curves along the direction, but for rounding.
     Level,
-}
-
-/// Whether the slope along p is rounding error, once p is rid of its own.
-fn is_level(p: &[f64], cost: &[f64], gradient: &[f64]) -> bool {
-    let (noise, mut slope, mut terms) = (NOISE * max_norm(p), 0.0, 0.0);
-    for ((p, c), g) in p.iter().zip(cost).zip(gradient).filter(|((p, _), _)| p.abs() > noise) {
-        slope += g * p;
-        terms += (c.abs() + g.abs()) * p.abs();
-    }
-    slope.abs() <= NOISE * terms
 }
 
 #[derive(Default)]
@@ -83,11 +72,11 @@ impl Stepper {
         let (size, square) = (max_norm(p), dot(p, p));
         self.skewed = size > SKEW_LIMIT * max_norm(&self.v) && self.v.len() > 1;
         self.stiffest = self.stiffest.max(curvature / square);
-        let doubtful =
-            curvature <= (SUSPECT * self.stiffest).max(STRAY) * square || subspace.is_singular();
+        let doubtful = curvature <= (SUSPECT * self.stiffest).max(STRAY * STRAY) * square
+            || subspace.is_singular();
         if doubtful
             && curvature >= -SUSPECT * self.stiffest * square
-            && is_level(p, &model.program.cost, gradient)
+            && -slope <= self.slope_error(subspace, model, gradient)
         {
             subspace.reset(model);
             return Ok(Move::Level);
@@ -126,6 +115,16 @@ impl Stepper {
             return Ok(Move::Full(length));
         }
         Ok(Move::Blocked(length))
+    }
+
+    /// How far rounding errors in the reduced gradient may put the slope out.
+    fn slope_error(&self, subspace: &Subspace, model: &Model, gradient: &[f64]) -> f64 {
+        let terms = |j: usize| {
+            let rows = model.program.matrix.column(j).map(|(i, a)| (a * model.basis.y[i]).abs());
+            gradient[j].abs() + rows.sum::<f64>()
+        };
+        let moves = subspace.space.superbasics.iter().zip(&self.v);
+        NOISE * moves.map(|(&j, v)| terms(j) * v.abs()).sum::<f64>()
     }
 
     /// The step at which the first superbasic reaches a bound, and its place in the list.

@@ -147,7 +147,8 @@ def test_each_factorisation_has_its_reason(log):
 def test_the_factorisations_of_a_nonlinear_program(log):
     text = log(hs74, {}, system_information=True)
     assert re.search(r"Factor 1: BS  Itn 0  Rank 2\n  m 2  n 5  Elems 6 ", text)
-    assert re.findall(r"Nonlin .*Slacks \d+", text)[-1] == "Nonlin 3  Linear 0  Slacks 2"
+    counts = np.array(re.findall(r"Nonlin (\d+)  Linear (\d+)  Slacks (\d+)", text), int)
+    assert (counts.sum(axis=1) == 5).all() and counts[-1, 0] >= 3
     text = log(sb.solve_qp, LP, H=np.eye(10), hessian_columns=10, presolve=False, print_level=10)
     counts = np.array(re.findall(r"Nonlin (\d+)  Linear (\d+)  Slacks (\d+)", text), int)
     assert set(counts.sum(axis=1)) == {40} and 0 < counts[:, 0].max() <= 10

@@ -107,3 +107,10 @@ def test_a_line_search_without_derivatives_asks_for_fewer():
 
     result = sb.solve_nlp(rosen, [-1.2, 1], jacobian=jacobian, derivative_linesearch=False)
     assert result.success and len(calls) == result.major_iterations + 1 < result.evaluations
+
+
+def test_curvature_in_a_large_unit_is_not_taken_for_a_constant():
+    for seed in range(10):
+        centre = 1e5 * np.random.default_rng(seed).normal(size=6)
+        pattern = sb.find_pattern(lambda x, c=centre: [np.sum((x - c) ** 2) / 1e10], np.zeros(6))
+        assert not pattern.constant.any()

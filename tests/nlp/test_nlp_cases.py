@@ -81,10 +81,7 @@ def test_tiny_objective(solve):
         return 2 * np.array([u**0, p[0] * u / p[2], p[0] * u**2 / p[2]]) @ (bell(p) * misfit(p))
 
     result = solve(lambda p: misfit(p) @ misfit(p), gradient, x0=[1.5e-8, 1.6, 0.2])
-    if result.success:
-        assert np.abs(result.x) == approx(truth, rel=1e-3)
-    else:
-        assert "scal" in result.message
+    assert result.success and np.abs(result.x) == approx(truth, rel=1e-3)
 
 
 def test_zero_jacobian_at_the_start(solve):

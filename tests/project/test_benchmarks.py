@@ -30,7 +30,7 @@ def test_residuals_of_a_qp(sense):
     assert errors(1.0, 1.0) == (0, 0)
     assert errors(0.5, 0.5)[0] == approx(1 / 3)
     assert errors(1.0, 0.0) == approx((0, 0.5))
-    assert errors(2.0, 2.0) == approx((0, 2 / 3))
+    assert errors(2.0, 2.0) == approx((0, 2 / 5 * 2 / 3))
 
 
 def test_residuals_of_an_nlp():

@@ -70,10 +70,9 @@ pub(super) fn settle(
     if !bounded || failed.status != Status::Inaccurate || failed.weak {
         return None;
     }
-    let anchored = QuadraticProgram { x0: Some(failed.x.clone()), ..problem.clone() };
     let mut far = Solution { iterations, hessian_products: 0, ..failed.clone() };
-    let found = QuadraticCheck::default().measure(&anchored, options, &mut far).ok()?;
-    far.conclude(QuadraticCheck::optimal(&found)?);
+    let claim = QuadraticCheck::optimal_far_out(problem, options, &mut far)?;
+    far.conclude(claim);
     Some(far)
 }
 

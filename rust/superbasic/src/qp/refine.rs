@@ -98,9 +98,6 @@ impl Judge<'_> {
             (Ok(()), Some(claim)) if holds => Assessment::Final(claim.into()),
             (Ok(()), Some(claim)) => Assessment::Passable(claim, tighten),
             (Err(Stop::DeadPoint), Some(_)) => Assessment::Final(Stop::DeadPoint.into()),
-            (Ok(()), None) if !solution.objective.is_finite() => {
-                Assessment::Final(Stop::Rounding.into())
-            }
             (Ok(()) | Err(Stop::DeadPoint), None) => Assessment::Refused(Stop::Stalled, tighten),
             (Err(Stop::Violated), _) => {
                 let rows = (&*problem.matrix.to_sparse(), &problem.bounds);

@@ -72,6 +72,10 @@ impl Solution {
     pub(crate) fn conclude(&mut self, ending: impl Into<Ending>) {
         let Claim { status, certificate, grounds } = match ending.into() {
             Ending::Proved(claim) => claim,
+            // A point whose objective has overflowed is not merely inaccurate.
+            Ending::Stopped(Stop::Stalled) if !self.objective.is_finite() => {
+                return self.conclude(Stop::Rounding);
+            }
             Ending::Stopped(stop) => {
                 Claim { status: stop.into(), certificate: None, grounds: None }
             }

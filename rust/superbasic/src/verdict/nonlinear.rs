@@ -3,6 +3,7 @@
 use super::ROUNDING;
 use super::claim::Claim;
 use super::ray::{falls, find_ray};
+use super::reach::keeps_its_digits;
 use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
@@ -102,7 +103,7 @@ impl<'a> NonlinearCheck<'a> {
     ) -> Option<Claim> {
         self.measure_from(at.x, at, (y, &[]), solution)
             .first_order()
-            .filter(|_| found.is_feasible())
+            .filter(|_| found.is_feasible() && keeps_its_digits(at.jacobian, 0.0, solution))
     }
 
     /// The claim that no point nearby is feasible: the rows, weighed by y, are violated, and moves

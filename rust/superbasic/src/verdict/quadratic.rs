@@ -2,6 +2,7 @@
 
 use super::claim::Claim;
 use super::curvature::product_terms;
+use super::reach::keeps_its_digits;
 use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
 use crate::linalg::Entries;
 use crate::linalg::kernels::dot;
@@ -74,6 +75,24 @@ impl QuadraticCheck {
     pub fn optimal(found: &Residuals) -> Option<Claim> {
         found.first_order()
     }
+
+    /// The same for a point far beyond what the data explain, in a problem that is known to have a
+    /// feasible point and no ray. It is measured afresh, with its own size as the user's.
+    pub fn optimal_far_out(
+        problem: &QuadraticProgram,
+        options: &Options,
+        solution: &mut Solution,
+    ) -> Option<Claim> {
+        let anchored = QuadraticProgram { x0: Some(solution.x.clone()), ..problem.clone() };
+        let found = Self::default().measure(&anchored, options, solution).ok()?;
+        let mut curved = 0.0;
+        if let Some(hessian) = &problem.hessian {
+            let (x, mut terms) = (&solution.x[..hessian.columns()], vec![0.0; hessian.columns()]);
+            product_terms(hessian, x, &mut terms).ok()?;
+            curved = terms.iter().zip(x).map(|(terms, x)| terms * x.abs()).sum();
+        }
+        found.first_order().filter(|_| keeps_its_digits(&problem.matrix, curved, solution))
+    }
 }
 
 struct Quadratic<'a> {
@@ -115,5 +134,33 @@ impl Objective for Quadratic<'_> {
             }
             _ => {}
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::SparseMatrix;
+    use crate::model::{Bounds, State};
+
+    /// Minimises c'x + (x0 + x1)^2 `curvature` / 2, with both variables free.
+    fn is_optimal_far_out(cost: [f64; 2], curvature: f64, x: [f64; 2]) -> bool {
+        let (lower, upper) = (vec![f64::NEG_INFINITY; 2], vec![f64::INFINITY; 2]);
+        let bounds = Bounds { lower, upper, row_lower: Vec::new(), row_upper: Vec::new() };
+        let mut problem =
+            QuadraticProgram::from_parts(cost.into(), SparseMatrix::zeros(0, 2).into(), bounds);
+        let entries = (0..4).map(|k| (k / 2, k % 2, curvature));
+        problem.hessian =
+            Some(Hessian::Matrix(SparseMatrix::from_entries(2, 2, entries).unwrap().into()));
+        let states = vec![State::Between; 2];
+        let mut solution = Solution { x: x.into(), states, ..Solution::blank() };
+        QuadraticCheck::optimal_far_out(&problem, &Options::default(), &mut solution).is_some()
+    }
+
+    #[test]
+    fn a_far_point_counts_only_if_its_objective_has_digits() {
+        assert!(is_optimal_far_out([-1.0, -1.0], 1e-14, [5e13, 5e13]));
+        // The optimum has x0 + x1 = 1, but rounding at 1e14 would excuse this gradient.
+        assert!(!is_optimal_far_out([-1.0, -1.0], 1.0, [1e14, 2.0 - 1e14]));
     }
 }

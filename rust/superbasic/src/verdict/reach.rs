@@ -14,6 +14,19 @@ use crate::model::Solution;
 /// That multiple. It leaves a row with data near one an excuse of less than the default tolerance.
 pub(super) const REACH: f64 = 1e6;
 
+/// An optimum beyond that reach must have an objective that rounding changes by less than this share.
+const FAR_DIGITS: f64 = 1e-5;
+
+/// Whether the objective at a measured point survives the rounding of x, which may lie anywhere.
+/// `curved` is the magnitude of the terms of x'Hx.
+pub(super) fn keeps_its_digits(jacobian: &impl Entries, curved: f64, solution: &Solution) -> bool {
+    let Solution { x, row_multipliers: y, gradient, objective, .. } = solution;
+    let slopes = gradient.iter().flatten().zip(x);
+    let mut terms = curved + slopes.map(|(g, x)| (g * x).abs()).sum::<f64>();
+    jacobian.visit(|i, j, value| terms += (y[i] * value * x[j]).abs());
+    f64::EPSILON * terms <= FAR_DIGITS * (1.0 + objective.abs())
+}
+
 /// Cuts `sizes`, which are those of x, down to what counts, which may be negative. Returns whether any was cut.
 pub(super) fn limit_to_reach<J: Entries>(
     evidence: &Evidence<J>,

@@ -136,6 +136,7 @@ impl<J: Entries> Evidence<'_, J> {
             found.ran_away = ran_away;
         }
         solution.blame = match (found.primal > 1.0 || solution.infeasibilities > 0, found.dual) {
+            _ if !found.primal.is_finite() => None,
             (true, _) => Some(Blame::Violation(found.worst_primal)),
             (false, dual) => (dual > 0.0).then_some(Blame::Multiplier(found.worst_dual)),
         };

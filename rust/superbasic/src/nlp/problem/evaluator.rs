@@ -327,7 +327,9 @@ impl<'a> Evaluator<'a> {
         watch: &mut Watch,
     ) -> Result<Vec<Fault>, Stop> {
         let Self { problem, usrfun, resolution, samples, .. } = self;
-        if level < 0 || (usrfun.derivatives == Derivatives::Absent && level < 3) {
+        // Differences can be wrong only by their pattern, and the coarse ones cannot tell.
+        let may_miss = problem.pattern.is_some() && resolution.accuracy == Accuracy::FourthOrder;
+        if level < 0 || (usrfun.derivatives == Derivatives::Absent && level < 3 && !may_miss) {
             return Ok(Vec::new());
         }
         let sample = &*samples.sample(usrfun, &point.x)?;

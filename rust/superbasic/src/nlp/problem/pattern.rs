@@ -17,6 +17,10 @@ const RETRIES: i32 = 12;
 /// A change in a row carries rounding errors of about this share of the row's terms.
 const NOISE: f64 = 1e-13;
 
+/// Slopes prove nothing by agreeing if rounding is more than this share of them. It would hide the
+/// curvature in a variable whose unit is far larger than the step.
+const CLEAR: f64 = 5e-8;
+
 /// One entry of usrfun's Jacobian.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -84,8 +88,9 @@ impl Survey<'_> {
                 slopes.iter().enumerate().filter(|(_, [a, b])| a.0 != 0.0 || b.0 != 0.0)
             {
                 let (size, doubt) = (a.0.abs().min(b.0.abs()), a.1 + b.1);
-                // Slopes that are mostly rounding error agree by chance.
-                let agree = (a.0 - b.0).abs() <= doubt + 1e3 * NOISE * size && doubt <= 1e-6 * size;
+
+                let agree =
+                    (a.0 - b.0).abs() <= doubt + 1e3 * NOISE * size && doubt <= CLEAR * size;
                 entries.push(JacobianEntry {
                     row,
                     column,

@@ -258,6 +258,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             self.reset_hessian();
             return Ok(Next::Again);
         }
+        if self.progress.is_adrift() {
+            return Err(Stop::Stalled);
+        }
         match self.test_hopeless(errors) {
             Err(Stop::Violated) if !trusted => {
                 self.refine_derivatives(Accuracy::FourthOrder, solution).map(|()| Next::Again)

@@ -18,6 +18,10 @@ const PATIENCE: usize = 40;
 /// After this many, the Hessian estimate is suspect.
 const CRAWL: usize = 500;
 
+/// The run is adrift if this many iterations have brought neither a lower objective at a feasible
+/// point nor a clearly lower violation.
+const ADRIFT: usize = 1000;
+
 /// The most remedies in one solve, however much each seems to help.
 const RECOVERIES: usize = 40;
 
@@ -79,6 +83,10 @@ pub(super) struct Progress {
     /// How often the noise has been measured, and the iteration from which it may be again.
     measurements: usize,
     next_measurement: usize,
+    /// The least violation and the least objective at a feasible point, and the iterations since
+    /// either fell.
+    least: [Option<f64>; 2],
+    since_least: usize,
 }
 
 impl Progress {
@@ -90,6 +98,14 @@ impl Progress {
         };
         self.best.take_if(|best| errors.grade > Grade::Violated && beaten(best));
         self.since_record += 1;
+        let (least, now, margin) = match errors.grade {
+            Grade::Violated => (&mut self.least[0], errors.found.violation, 1e-2),
+            _ => (&mut self.least[1], objective, 1e-9),
+        };
+        self.since_least += 1;
+        if least.is_none_or(|least| now < least - margin * least.abs()) {
+            (*least, self.since_least) = (Some(now), 0);
+        }
         // The noise is known only roughly, so the longer nothing improves the more is put down to it.
         self.in_noise += usize::from(errors.over_noise <= 1.0 + self.since_record as f64 / DOUBT);
         if self.record.is_none_or(|record| errors.worst < 0.5 * record) {
@@ -108,9 +124,11 @@ impl Progress {
             recoveries,
             measurements,
             next_measurement,
+            least,
+            since_least,
             ..
         } = self;
-        tape.optional(record);
+        [record].into_iter().chain(least).for_each(|value| tape.optional(value));
         tape.counts([
             since_record,
             idle,
@@ -119,6 +137,7 @@ impl Progress {
             recoveries,
             measurements,
             next_measurement,
+            since_least,
         ]);
     }
 
@@ -199,6 +218,11 @@ impl Progress {
     /// Whether the errors have not fallen for so long that the Hessian estimate is suspect.
     pub fn is_crawling(&self) -> bool {
         self.since_record >= CRAWL
+    }
+
+    /// Whether neither the errors, the objective nor the violation have fallen for very long.
+    pub fn is_adrift(&self) -> bool {
+        self.since_least >= ADRIFT && self.since_record >= ADRIFT
     }
 
     /// Whether the errors have stopped falling.

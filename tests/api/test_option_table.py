@@ -140,7 +140,7 @@ TABLE = [
         TO_THE_END | {"major_optimality_tolerance": 1e-9},
         "WWWWWC",
     ),
-    ("verify_level", 3, {}, "WWWWCW"),
+    ("verify_level", 3, {}, "WWWWC."),
     ("start_objective_check_at_column", 9, {"verify_level": 1}, "WWWWCW"),
     ("stop_objective_check_at_column", 9, {"verify_level": 1}, "WWWWCW"),
     ("start_constraint_check_at_column", 9, {"verify_level": 2}, "WWWWCW"),

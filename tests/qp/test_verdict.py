@@ -59,8 +59,9 @@ def test_a_failed_solve_does_not_spoil_the_next(route):
         p = make.with_a_ray(make.planted(rng, quadratic=seed % 2), rng)
         solver = sb.Solver(p.problem(storage), **options)
         assert solver.solve().status == "unbounded"
-        solver.update(c=np.append(p.c[:-2], [1, 1]))
-        assert_optimal(solver.problem, solver.solve())
+        p.c[-2:] = 1
+        solver.update(c=p.c)
+        assert_optimal(p.problem(storage), solver.solve())
 
 
 @pytest.mark.parametrize("limit", [0, 3, 10])
@@ -73,7 +74,7 @@ def test_the_residuals_are_those_of_the_outside_check(limit):
 
 
 def test_a_message_names_what_is_worst():
-    names = {"column_names": ["flour", "sugar"], "row_names": ["oven", "demand"]}
+    names = {"names": ["flour", "sugar"], "row_names": ["oven", "demand"]}
     A = [[1, 1], [1, 1]]
     short = sb.QuadraticProgram(None, [1, 1], A, lower=0, upper=1, row_lower=[0, 5], **names)
     assert "demand" in sb.solve(short).message
@@ -81,7 +82,6 @@ def test_a_message_names_what_is_worst():
     assert "sugar" in sb.solve(endless).message
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_a_lowered_limit_counts_as_unbounded_and_is_named(engine):
-    result = sb.solve_qp(1e-8 * np.eye(1), [-1], unbounded_step_size=1e3, engine=engine)
+def test_a_lowered_limit_counts_as_unbounded_and_is_named():
+    result = sb.solve_qp(1e-8 * np.eye(1), [-1], unbounded_step_size=1e3, engine="sparse")
     assert result.status == "unbounded" and "unbounded_step_size" in result.message

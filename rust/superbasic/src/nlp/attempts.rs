@@ -14,7 +14,7 @@ use super::tape::Tape;
 use crate::linalg::random::Random;
 use crate::model::{Blame, NonlinearProgram, Options, Outline, Solution, Start, State, Status};
 use crate::program::{Run, Stop, Watch};
-use crate::verdict::{Claim, Ending, Residuals};
+use crate::verdict::{Claim, Ending, Residuals, beyond};
 
 /// How far each second chance moves, as a share of each variable's size, and whether from the
 /// start in place of the dead end.
@@ -227,16 +227,20 @@ impl Attempts<'_, '_, '_> {
         let Arrival { outcome, mut found, point, least_violation, .. } = arrival;
         let stop = outcome.err().unwrap_or(Stop::Stalled);
         let stalled = matches!(stop, Stop::Violated | Stop::Stalled | Stop::Rounding);
+        if outcome.is_ok()
+            && let Some(claim) =
+                self.convergence.check.optimal(point.linearisation(), &mut found, solution)
+        {
+            return claim.into();
+        }
         let escaped = stop == Stop::Ray || (found.ran_away && stalled);
-        if outcome.is_ok() {
-            return Ending::or(self.convergence.check.optimal(&found), stop);
-        } else if !escaped || self.memory.structure.sense == 0.0 {
+        if !escaped || self.memory.structure.sense == 0.0 {
             return Ending::or(least_violation.filter(|_| stalled), stop);
         }
         // So far out, nothing counts unless there is a feasible point.
         let ray = self.memory.subproblem.ray(&self.memory.structure, &self.run);
         let (mut far, sense) = (solution.clone(), self.memory.structure.sense);
-        if !found.is_feasible() {
+        if !found.is_feasible() || (stalled && found.ran_away) {
             self.memory.structure.sense = 0.0;
             let other =
                 self.attempt(first.to_vec(), &Start::default(), Heat::Cold, far.major_iterations);
@@ -246,16 +250,29 @@ impl Attempts<'_, '_, '_> {
                 return Ending::or(Claim::infeasibility_of(solution), stop);
             }
         }
+        let structure = &self.memory.structure;
         let (at, Convergence { check, first_size, .. }) =
             (point.linearisation(), &mut self.convergence);
+        let claim =
+            check.linear_ray(at, &ray, &found).or_else(|| check.escape(at, *first_size, &found));
+        if claim.is_some() {
+            return Ending::or(claim, stop);
+        }
+        let mut further = point.clone();
+        beyond(&solution.x, &mut further.x);
+        structure.clip(&mut further.x);
+        if self.evaluator.values(structure, &mut further).is_ok()
+            && let Some(claim) = check.runaway((solution, &found), at, &further.values)
+        {
+            return claim.into();
+        }
         let y = Vec::from_iter(far.row_multipliers.iter().map(|y| sense * y));
-        if stalled && let Some(claim) = check.optimal_far_out(at, &y, &found, &mut far) {
+        let doubts = self.evaluator.slope_errors(&point).weighed(structure, &y);
+        if stalled && let Some(claim) = check.optimal_far_out(at, (&y, &doubts), &found, &mut far) {
             *solution = far;
             return claim.into();
         }
-        let claim =
-            check.linear_ray(at, &ray, &found).or_else(|| check.escape(at, *first_size, &found));
-        Ending::or(claim, stop)
+        stop.into()
     }
 
     /// Sets the status, with what is known of its cause.

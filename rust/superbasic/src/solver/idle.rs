@@ -127,7 +127,9 @@ impl<'a> Idle<'a> {
             derivative_level derivative_option, problem.unknown.is_some()
                 => "the problem marks its unknown derivatives itself";
             derivative_level, o.derivative_option == 0 => "derivative_option is 0";
-            verify_level, o.verify_level != Some(-1) && none_given() => "no derivative is given to check";
+            verify_level, o.verify_level != Some(-1) && none_given()
+                && (problem.pattern.is_none() || o.verify_level != Some(3))
+                => "no derivative is given to check";
             start_objective_check_at_column stop_objective_check_at_column,
                 !checks(1) || none_given() => "it needs a given derivative, and verify_level 1 or 3";
             start_constraint_check_at_column stop_constraint_check_at_column,

@@ -41,6 +41,15 @@ impl Claim {
         Self { status: Status::Unbounded, certificate: None, grounds: Some(grounds) }
     }
 
+    /// Unbounded as far as double precision can follow.
+    pub(super) fn ran_away(size: f64) -> Self {
+        let grounds = format!(
+            "The objective was still improving steadily when the variables reached {size:.0e}, with \
+             no bound ahead, and rounding stopped the solver. Look for a missing bound or a wrong sign."
+        );
+        Self { status: Status::Unbounded, certificate: None, grounds: Some(grounds) }
+    }
+
     /// The proof that an earlier solve found for constraints that cannot hold.
     pub fn infeasibility_of(solution: &Solution) -> Option<Self> {
         let proved = solution.status == Status::Infeasible;

@@ -20,7 +20,7 @@ pub(crate) use convexity::{Convexity, convexity};
 pub(crate) use curvature::{CLEARLY_CONCAVE, FLAT, relative_curvature};
 pub(crate) use explain::explain;
 pub(crate) use farkas::{Proof, prove_infeasible, refute};
-pub(crate) use nonlinear::{Linearisation, NonlinearCheck};
+pub(crate) use nonlinear::{Linearisation, NonlinearCheck, beyond};
 pub(crate) use quadratic::QuadraticCheck;
 pub(crate) use ray::prove_unbounded;
 pub(crate) use residuals::Residuals;

@@ -3,7 +3,7 @@
 use super::ROUNDING;
 use super::claim::Claim;
 use super::ray::{falls, find_ray};
-use super::reach::keeps_its_digits;
+use super::reach::{REACH, is_settled};
 use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
@@ -11,6 +11,12 @@ use crate::model::{NonlinearProgram, Options, Solution};
 
 /// A violation is least if, to first order, no move of ordinary size removes this share of it.
 const LEAST_VIOLATION: f64 = 0.01;
+
+/// A run that has escaped is followed for this many times its way.
+const FURTHER: f64 = 10.0;
+
+/// Out there a row counts as holding to this share, since rounding in the others spoils every step.
+const NEARLY: f64 = 0.01;
 
 /// A point, with all the rows and their Jacobian there.
 #[derive(Clone, Copy)]
@@ -20,19 +26,28 @@ pub(crate) struct Linearisation<'a> {
     pub jacobian: &'a SparseMatrix,
 }
 
+/// Takes the variables that have run far from a point `near` further the same way.
+pub(crate) fn beyond(near: &[f64], x: &mut [f64]) {
+    let far =
+        x.iter_mut().zip(near).filter(|(x, from)| x.abs() > REACH.sqrt() * (1.0 + from.abs()));
+    far.for_each(|(x, from)| *x = from + FURTHER * (*x - from));
+}
+
 pub(crate) struct NonlinearCheck<'a> {
     problem: &'a NonlinearProgram,
     options: &'a Options,
     /// The largest dual residual of an optimum.
     optimality: f64,
     gradient: Vec<f64>,
+    /// The errors of the last point's estimated reduced gradient, times x.
+    doubted: f64,
     scales: Scales,
 }
 
 impl<'a> NonlinearCheck<'a> {
     pub fn new(problem: &'a NonlinearProgram, options: &'a Options) -> Self {
         let (optimality, gradient) = (options.major_optimality_limit(), Vec::new());
-        Self { problem, options, optimality, gradient, scales: Scales::default() }
+        Self { problem, options, optimality, gradient, doubted: 0.0, scales: Scales::default() }
     }
 
     fn sense(&self) -> f64 {
@@ -58,6 +73,7 @@ impl<'a> NonlinearCheck<'a> {
         (y, doubts): (&[f64], &[f64]),
         solution: &mut Solution,
     ) -> Residuals {
+        self.doubted = doubts.iter().zip(at.x).map(|(doubt, x)| doubt * x.abs()).sum();
         let (sense, Self { problem, options, gradient, .. }) = (self.sense(), &mut *self);
         at.x.clone_into(&mut solution.x);
         at.values.clone_into(&mut solution.row_values);
@@ -87,9 +103,20 @@ impl<'a> NonlinearCheck<'a> {
         evidence.measure(&mut objective, &mut self.scales, solution)
     }
 
-    /// The claim that a measured point is a local minimiser.
-    pub fn optimal(&self, found: &Residuals) -> Option<Claim> {
-        found.first_order()
+    /// The claim that a measured point is a local minimiser. One that is far beyond its start must
+    /// also be settled: there, the errors of a row's slopes can pass for a constant that holds it.
+    pub fn optimal(
+        &self,
+        at: Linearisation,
+        found: &mut Residuals,
+        solution: &Solution,
+    ) -> Option<Claim> {
+        let far =
+            at.x.iter().zip(&self.problem.x0).any(|(x, x0)| x.abs() > REACH * (1.0 + x0.abs()));
+        let unsettled =
+            far && !is_settled(at.jacobian, &self.problem.bounds, (0.0, self.doubted), solution);
+        found.ran_away |= unsettled;
+        found.first_order().filter(|_| !unsettled)
     }
 
     /// The same for a point far beyond what the data explain, once another has been `found`
@@ -97,13 +124,14 @@ impl<'a> NonlinearCheck<'a> {
     pub fn optimal_far_out(
         &mut self,
         at: Linearisation,
-        y: &[f64],
+        y: (&[f64], &[f64]),
         found: &Residuals,
         solution: &mut Solution,
     ) -> Option<Claim> {
-        self.measure_from(at.x, at, (y, &[]), solution)
-            .first_order()
-            .filter(|_| found.is_feasible() && keeps_its_digits(at.jacobian, 0.0, solution))
+        self.measure_from(at.x, at, y, solution).first_order().filter(|_| {
+            found.is_feasible()
+                && is_settled(at.jacobian, &self.problem.bounds, (0.0, self.doubted), solution)
+        })
     }
 
     /// The claim that no point nearby is feasible: the rows, weighed by y, are violated, and moves
@@ -167,6 +195,37 @@ impl<'a> NonlinearCheck<'a> {
             let far = max_norm(at.x) > unbounded_step_size;
             far.then(|| Claim::past_limit("A variable", "unbounded_step_size", unbounded_step_size))
         }
+    }
+
+    /// The claim for iterates that have run away until rounding stopped them, short of those limits.
+    /// `near` is a feasible point with its rows, and `further` the rows at the point [`beyond`].
+    /// The objective must fall as steadily as before, with no bound ahead.
+    pub fn runaway(
+        &self,
+        near: (&Solution, &Residuals),
+        far: Linearisation,
+        further: &[f64],
+    ) -> Option<Claim> {
+        let (Self { problem, options, .. }, (near, found)) = (self, near);
+        let (row, n) = (problem.objective_row?, far.x.len());
+        let limits = problem.bounds.effective(options.infinite_bound_size, Some(row));
+        let mut terms = vec![0.0; further.len()];
+        far.jacobian.entries().for_each(|(i, j, slope)| terms[i] += (slope * far.x[j]).abs());
+        let is_open = |k: usize, from: f64, to: f64| {
+            let ahead = if to > from { limits[k].1 } else { limits[k].0 };
+            ahead.is_infinite() || to.abs() <= REACH * (1.0 + from.abs())
+        };
+        let holds = |i: usize| {
+            let (slack, (lower, upper)) = (FURTHER * terms[i] / REACH, limits[n + i]);
+            let level = (further[i] - far.values[i]).abs() <= slack;
+            let slack = slack + NEARLY * (1.0 + near.row_values[i].abs());
+            (lower - slack..=upper + slack).contains(&further[i])
+                && (level || is_open(n + i, near.row_values[i], far.values[i]))
+        };
+        let gain = |values: &[f64]| self.sense() * (near.row_values[row] - values[row]);
+        let steady = gain(far.values) > 0.0 && gain(further) > 0.5 * FURTHER * gain(far.values);
+        let free = (0..n).all(|j| is_open(j, near.x[j], far.x[j])) && (0..further.len()).all(holds);
+        (found.is_feasible() && steady && free).then(|| Claim::ran_away(max_norm(far.x)))
     }
 }
 

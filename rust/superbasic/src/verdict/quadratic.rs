@@ -2,7 +2,7 @@
 
 use super::claim::Claim;
 use super::curvature::product_terms;
-use super::reach::keeps_its_digits;
+use super::reach::is_settled;
 use super::residuals::{Counting, Evidence, Objective, Residuals, Scales};
 use crate::linalg::Entries;
 use crate::linalg::kernels::dot;
@@ -91,7 +91,9 @@ impl QuadraticCheck {
             product_terms(hessian, x, &mut terms).ok()?;
             curved = terms.iter().zip(x).map(|(terms, x)| terms * x.abs()).sum();
         }
-        found.first_order().filter(|_| keeps_its_digits(&problem.matrix, curved, solution))
+        found
+            .first_order()
+            .filter(|_| is_settled(&problem.matrix, &problem.bounds, (curved, 0.0), solution))
     }
 }
 

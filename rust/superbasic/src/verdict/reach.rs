@@ -9,22 +9,34 @@ use super::ROUNDING;
 use super::residuals::{Evidence, Objective};
 use crate::linalg::Entries;
 use crate::linalg::kernels::max_norm;
-use crate::model::Solution;
+use crate::model::{Bounds, Solution};
 
 /// That multiple. It leaves a row with data near one an excuse of less than the default tolerance.
 pub(super) const REACH: f64 = 1e6;
 
-/// An optimum beyond that reach must have an objective that rounding changes by less than this share.
-const FAR_DIGITS: f64 = 1e-5;
+/// At an optimum beyond that reach, rounding changes the objective by less than the first share, and
+/// the reduced gradient promises less than the second over a move as large as x.
+const FAR_OUT: (f64, f64) = (1e-5, 1e-3);
 
-/// Whether the objective at a measured point survives the rounding of x, which may lie anywhere.
-/// `curved` is the magnitude of the terms of x'Hx.
-pub(super) fn keeps_its_digits(jacobian: &impl Entries, curved: f64, solution: &Solution) -> bool {
-    let Solution { x, row_multipliers: y, gradient, objective, .. } = solution;
-    let slopes = gradient.iter().flatten().zip(x);
-    let mut terms = curved + slopes.map(|(g, x)| (g * x).abs()).sum::<f64>();
-    jacobian.visit(|i, j, value| terms += (y[i] * value * x[j]).abs());
-    f64::EPSILON * terms <= FAR_DIGITS * (1.0 + objective.abs())
+/// Whether the objective at a measured point, which may lie anywhere, is settled in both ways.
+/// `curved` is the magnitude of the terms of x'Hx, and `doubted` what errors in the slopes may hide.
+pub(super) fn is_settled(
+    jacobian: &impl Entries,
+    bounds: &Bounds,
+    (curved, doubted): (f64, f64),
+    solution: &Solution,
+) -> bool {
+    let Solution { x, row_multipliers: y, objective, .. } = solution;
+    let mut z = solution.gradient.clone().unwrap_or_else(|| vec![0.0; x.len()]);
+    let mut terms = curved + z.iter().zip(x).map(|(g, x)| (g * x).abs()).sum::<f64>();
+    jacobian.visit(|i, j, value| {
+        terms += (y[i] * value * x[j]).abs();
+        z[j] -= y[i] * value;
+    });
+    let free = (0..x.len()).filter(|&j| bounds.lower[j] < x[j] && x[j] < bounds.upper[j]);
+    let promised: f64 = free.map(|j| (z[j] * x[j]).abs()).sum();
+    let size = 1.0 + objective.abs();
+    f64::EPSILON * terms <= FAR_OUT.0 * size && promised + doubted <= FAR_OUT.1 * size
 }
 
 /// Cuts `sizes`, which are those of x, down to what counts, which may be negative. Returns whether any was cut.

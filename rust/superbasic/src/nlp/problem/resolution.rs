@@ -184,13 +184,18 @@ impl<'a> Resolution<'a> {
         point: &Point,
         (rows, columns): (&[bool], &[bool]),
     ) -> SlopeErrors {
+        // A row's value may be the small sum of terms that have grown large on the way.
+        let mut terms = Vec::from_iter(point.values.iter().map(|value| value.abs()));
+        for (i, j, slope) in point.jacobian.entries() {
+            terms[i] = terms[i].max((slope * (point.x[j] - self.sizes.origin[j])).abs());
+        }
         let error =
-            |(i, &value): (usize, &f64)| if rows[i] { 2.0 * self.error(i, value) } else { 0.0 };
+            |(i, &terms): (usize, &f64)| if rows[i] { 2.0 * self.error(i, terms) } else { 0.0 };
         let inverse = |(j, &x): (usize, &f64)| {
             if columns[j] { self.step(self.accuracy, j, x).recip() } else { 0.0 }
         };
         SlopeErrors {
-            rows: point.values.iter().enumerate().map(error).collect(),
+            rows: terms.iter().enumerate().map(error).collect(),
             inverse_steps: point.x.iter().enumerate().map(inverse).collect(),
         }
     }

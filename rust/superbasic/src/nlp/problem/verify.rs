@@ -85,8 +85,7 @@ impl Check<'_, '_, '_> {
     /// The error to expect in a change of row i, whose terms have this size.
     fn noise(&self, i: usize, terms: f64) -> f64 {
         let resolution = &*self.setting.resolution;
-        let rounding =
-            resolution.options.function_precision * self.sample.values[i].abs().max(terms);
+        let rounding = resolution.precision * self.sample.values[i].abs().max(terms);
         (NOISE * rounding).max(NOISE / 4.0 * resolution.noise[i])
     }
 
@@ -221,7 +220,11 @@ impl Check<'_, '_, '_> {
             let spread = (forward - estimate).abs();
             let allowed = TOLERANCE * given.abs().max(estimate.abs()) + 3.0 * spread + noise;
             let excess = (given - estimate).abs() / allowed;
-            let steady = spread <= 0.25 * estimate.abs().max(0.01 * given.abs()) + noise;
+            // Next to a bound, a slope may grow without limit as the step shrinks.
+            let (x, bounds) = (sample.x[column], &problem.bounds);
+            let near = (x - bounds.lower[column]).min(bounds.upper[column] - x) < step;
+            let size = if near { estimate.abs() } else { estimate.abs().max(0.01 * given.abs()) };
+            let steady = spread <= 0.25 * size + noise;
             (excess > 1.0 && steady).then_some(Fault {
                 row,
                 column,

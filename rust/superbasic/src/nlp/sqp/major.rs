@@ -159,6 +159,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.accept(last);
                 self.update_hessian(last, self.earlier + solution.major_iterations)?;
             }
+            if self.progress.is_creeping() {
+                self.check_derivatives(errors)?;
+            }
             if last.length == 0.0 || self.progress.is_stuck() {
                 self.recover(errors, last, solution)?;
             }
@@ -357,10 +360,16 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
 
     /// The BFGS update for the move just accepted, and the resets that the options ask for.
     fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
-        let (Memory { structure, hessian, sizes, .. }, options) =
+        let (Memory { structure, hessian, sizes, subproblem, .. }, options) =
             (&mut *self.memory, self.run.options);
         let (points, y) = ((&self.search.trial, &self.point), &self.direction.step.multipliers);
-        self.journal.flag(hessian.update(structure, sizes, points, y, last)?);
+        self.journal.flag(hessian.update(
+            structure,
+            sizes,
+            (points, &subproblem.shunned),
+            y,
+            last,
+        )?);
         if options.hessian_frequency.is_some_and(|frequency| hessian.updates >= frequency) {
             self.flatten_hessian();
         }

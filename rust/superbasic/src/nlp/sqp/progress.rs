@@ -76,6 +76,8 @@ pub(super) struct Progress {
     record: Option<f64>,
     since_record: usize,
     idle: usize,
+    /// The line searches that have crept since then.
+    crept: usize,
     in_noise: usize,
     /// Remedies tried since the errors were last halved.
     remedies: usize,
@@ -110,7 +112,8 @@ impl Progress {
         self.in_noise += usize::from(errors.over_noise <= 1.0 + self.since_record as f64 / DOUBT);
         if self.record.is_none_or(|record| errors.worst < 0.5 * record) {
             self.record = Some(errors.worst);
-            (self.since_record, self.idle, self.in_noise, self.remedies) = (0, 0, 0, 0);
+            (self.since_record, self.idle, self.crept) = (0, 0, 0);
+            (self.in_noise, self.remedies) = (0, 0);
         }
     }
 
@@ -119,6 +122,7 @@ impl Progress {
             record,
             since_record,
             idle,
+            crept,
             in_noise,
             remedies,
             recoveries,
@@ -132,6 +136,7 @@ impl Progress {
         tape.counts([
             since_record,
             idle,
+            crept,
             in_noise,
             remedies,
             recoveries,
@@ -178,8 +183,10 @@ impl Progress {
         let fall = structure.minimised(&old.values) - structure.minimised(&new.values);
         let moved = shifted && (fall.abs() > last.noise || structure.curved.iter().any(changed));
         let decrease = if moved { last.decrease } else { 0.0 };
-        // With rough differences, a very short step is a sign of their errors.
-        let crept = rough && last.length < CREEPING && last.flag.is_none();
+        // A very short step is a sign of errors in the derivatives.
+        let crept = last.length < CREEPING && last.flag.is_none();
+        self.crept += usize::from(crept);
+        let crept = crept && rough;
         self.idle = if decrease > last.noise && !crept {
             self.idle * usize::from(rough)
         } else {
@@ -213,6 +220,13 @@ impl Progress {
         let stuck = self.idle >= IDLE_STEPS;
         self.idle = if stuck { 0 } else { self.idle };
         stuck
+    }
+
+    /// Whether so many searches have crept that the derivatives are suspect. Asking starts the count again.
+    pub fn is_creeping(&mut self) -> bool {
+        let creeping = self.crept >= IDLE_STEPS;
+        self.crept = if creeping { 0 } else { self.crept };
+        creeping
     }
 
     /// Whether the errors have not fallen for so long that the Hessian estimate is suspect.

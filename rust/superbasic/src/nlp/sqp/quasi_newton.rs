@@ -124,7 +124,7 @@ impl QuasiNewton {
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
-        points: (&Point, &Point),
+        (points, shunned): ((&Point, &Point), &[bool]),
         y: &[f64],
         last: Move,
     ) -> Result<Option<Flag>, Stop> {
@@ -134,6 +134,7 @@ impl QuasiNewton {
         let mut newest =
             if secants.len() >= room { secants.pop_front() } else { None }.unwrap_or_default();
         newest.load(structure, sizes, points, last);
+        newest.leave_out_poles(structure, points, shunned);
         let mut rebuilt = false;
         if room > 1 {
             self.teach_diagonal(structure, sizes, &newest);

@@ -13,6 +13,9 @@ const CUBIC: f64 = 2.0;
 /// They change it only if it is this many times their noise.
 const CLEAR_OF_NOISE: f64 = 1e3;
 
+/// A variable closes in on a bound if a move leaves less than this share of the way.
+const CLOSING: f64 = 0.02;
+
 #[derive(Default)]
 pub(super) struct Secant {
     pub step: Vec<f64>,
@@ -44,6 +47,24 @@ impl Secant {
             self.excess[i] += 3.0 * (before + after) * (new.x[j] - old.x[j]);
         }
         self.noise = last.noise;
+    }
+
+    /// Leaves out the variables that are closing in on a bound where the functions are undefined.
+    /// Their slopes change without limit, and say nothing of the others' curvature.
+    pub fn leave_out_poles(
+        &mut self,
+        structure: &Structure,
+        (old, new): (&Point, &Point),
+        shunned: &[bool],
+    ) {
+        for (step, &j) in self.step.iter_mut().zip(&structure.order).filter(|(_, j)| shunned[**j]) {
+            let bound = if *step < 0.0 { structure.lower[j] } else { structure.upper[j] };
+            if (new.x[j] - bound).abs() < CLOSING * (old.x[j] - bound).abs() {
+                *step = 0.0;
+                self.slopes[structure.linear.starts[j]..structure.linear.starts[j + 1]].fill(0.0);
+                self.excess.fill(0.0);
+            }
+        }
     }
 
     /// Sets `change` to y, for the Lagrangian with these weights of the rows, and returns y's.

@@ -80,7 +80,7 @@ pub struct NonlinearProgram {
     pub derivatives: Derivatives,
     /// The (row, column) of each entry of usrfun's Jacobian, each at most once. `None` means
     /// all of them, row after row. A row with no entry is linear: it holds at every iterate, though
-    /// differences and probes keep only to the bounds on x. A nonzero that usrfun gives for it is
+    /// differences keep only to the bounds on x. A nonzero that usrfun gives for it is
     /// not used, and draws a warning.
     /// If the row has no entry in A either, a value outside its bounds at the answer ends the
     /// solve with [`Status::BadDerivatives`](super::Status::BadDerivatives).

@@ -22,6 +22,24 @@ pub trait Functions: Send + Sync {
         jacobian: Option<&mut [f64]>,
     ) -> Result<(), Signal>;
 
+    /// The (row, column) of each entry in one triangle of the Hessians, each at most once. It must
+    /// not change. `None` means that there are no second derivatives.
+    fn hessian_pattern(&self) -> Option<&[(usize, usize)]> {
+        None
+    }
+
+    /// Evaluates at x the sum of `weights[i]` times the Hessian of row i, in the order of
+    /// [`hessian_pattern`](Self::hessian_pattern). `entries` arrives filled with zeros. Where the
+    /// result is undefined or not finite, the solver goes on without it.
+    fn lagrangian_hessian(
+        &self,
+        _x: &[f64],
+        _weights: &[f64],
+        _entries: &mut [f64],
+    ) -> Result<(), Signal> {
+        Err(Signal::Undefined)
+    }
+
     /// The most points that [`evaluate_many`](Self::evaluate_many) should be given at a time.
     fn batch_size(&self) -> usize {
         1

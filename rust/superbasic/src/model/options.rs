@@ -69,6 +69,10 @@ choice! {
         Full = "full_memory",
         /// As the latest few updates.
         Limited = "limited_memory",
+        /// Not at all: the problem's own second derivatives are used.
+        Exact = "exact",
+        /// Not at all: second derivatives come from differences of the first.
+        Differences = "differences",
     }
 }
 
@@ -243,7 +247,8 @@ options! {
     unbounded_objective: f64 = 1e15, POSITIVE;
 
     ["Hessian estimate"]
-    /// How the Hessian estimate is stored. Automatic: in full up to 200 nonlinear variables.
+    /// The model of the Hessian. Automatic: exact if the problem has second derivatives, and otherwise
+    /// an estimate, stored in full up to 200 nonlinear variables.
     hessian: Option<HessianMemory> = None, ANY;
     /// How many updates the limited-memory estimate keeps.
     hessian_updates: usize = 10, 1.0..=1000.0;

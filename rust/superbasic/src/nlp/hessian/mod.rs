@@ -58,7 +58,11 @@ fn order(problem: &NonlinearProgram) -> usize {
 }
 
 fn is_full(order: usize, options: &Options) -> bool {
-    options.hessian.map_or(order <= FULL_MEMORY_LIMIT, |memory| memory == HessianMemory::Full)
+    match options.hessian {
+        Some(HessianMemory::Full) => true,
+        Some(HessianMemory::Limited) => false,
+        _ => order <= FULL_MEMORY_LIMIT,
+    }
 }
 
 /// Whether the first estimate is stored in full.

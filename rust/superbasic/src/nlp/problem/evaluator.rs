@@ -2,6 +2,7 @@
 
 use super::differences::{Differences, Setting};
 use super::resolution::{Accuracy, Resolution, Roughness, SlopeErrors};
+use super::second::SecondDerivatives;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::usrfun::{Flaw, Samples, Usrfun};
@@ -205,6 +206,28 @@ impl<'a> Evaluator<'a> {
         }
         structure.assemble(&sample.derivatives, point);
         Ok(())
+    }
+
+    /// Computes the Hessian of the Lagrangian at an evaluated point, for the multipliers y. False if
+    /// it is undefined there.
+    pub fn hessian(
+        &mut self,
+        structure: &Structure,
+        (point, y): (&Point, &[f64]),
+        second: &mut SecondDerivatives,
+        watch: &mut Watch,
+    ) -> Result<bool, Stop> {
+        let weight = |(i, y): (usize, &f64)| match structure.is_curved[i] {
+            false => 0.0,
+            true if Some(i) == structure.objective => structure.sense,
+            true => -y,
+        };
+        let weights = Vec::from_iter(y.iter().enumerate().map(weight));
+        watch.check()?;
+        match second.evaluate(&*self.problem.functions, point, &weights) {
+            Err(Stop::Undefined) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
     }
 
     /// Looks again at the differences at the start, on which the sizes will rest. Those that do not

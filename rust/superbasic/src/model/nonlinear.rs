@@ -40,6 +40,13 @@ pub trait Functions: Send + Sync {
         Err(Signal::Undefined)
     }
 
+    /// Whether the second derivatives are worked out on demand, so that their pattern is dear to
+    /// ask for and needs no check.
+    #[doc(hidden)]
+    fn derives_hessian(&self) -> bool {
+        false
+    }
+
     /// The most points that [`evaluate_many`](Self::evaluate_many) should be given at a time.
     fn batch_size(&self) -> usize {
         1
@@ -216,6 +223,9 @@ impl NonlinearProgram {
         if let Some(pattern) = &self.pattern {
             check_pattern(pattern, m, n)?;
         }
+        if !self.functions.derives_hessian() {
+            check_hessian_pattern(self.functions.hessian_pattern().unwrap_or_default(), n)?;
+        }
         if let Some(unknown) = &self.unknown {
             check_length("unknown", unknown.len(), self.jacobian_entries(), "Jacobian entries")?;
         }
@@ -236,6 +246,26 @@ impl NonlinearProgram {
         }
         self.names.validate(n, m)
     }
+}
+
+/// Each entry may be in either triangle, but not in both.
+fn check_hessian_pattern(pattern: &[(usize, usize)], variables: usize) -> Result<(), Error> {
+    if let Some((i, j)) = pattern.iter().find(|&&(i, j)| i.max(j) >= variables) {
+        return Err(Error::Input(format!(
+            "hessian_pattern holds entry ({i}, {j}), but the problem has {variables} variables"
+        )));
+    }
+    let mut lower: Vec<_> = pattern.iter().map(|&(i, j)| (i.max(j), i.min(j))).collect();
+    lower.sort_unstable();
+    let Some(&[(i, j), _]) = lower.windows(2).find(|pair| pair[0] == pair[1]) else {
+        return Ok(());
+    };
+    Err(Error::Input(if i != j && pattern.contains(&(i, j)) && pattern.contains(&(j, i)) {
+        format!("hessian_pattern holds both ({i}, {j}) and ({j}, {i}); give one triangle")
+    } else {
+        let (i, j) = if pattern.contains(&(i, j)) { (i, j) } else { (j, i) };
+        format!("hessian_pattern holds entry ({i}, {j}) twice")
+    }))
 }
 
 fn check_pattern(pattern: &[(usize, usize)], rows: usize, columns: usize) -> Result<(), Error> {

@@ -140,12 +140,19 @@ pub struct Solution {
     pub superbasics: usize,
     /// Whether the optimum may not be unique.
     pub weak: bool,
+    /// Whether second derivatives prove that x is a local minimiser, or that it is not. `None` if
+    /// that is not known.
+    pub second_order: Option<bool>,
     /// Active-set iterations, over all subproblems.
     pub iterations: usize,
     /// SQP iterations.
     pub major_iterations: usize,
     /// Calls of usrfun for values, those for differences included.
     pub evaluations: usize,
+    /// Jacobians of usrfun, given or estimated. One by differences counts as one.
+    pub jacobian_evaluations: usize,
+    /// Hessians of the Lagrangian, given or estimated by differences.
+    pub hessian_evaluations: usize,
     /// Products with H.
     pub hessian_products: usize,
     /// How many bounds are violated by more than the feasibility tolerance.
@@ -203,9 +210,12 @@ impl Solution {
             row_states: Vec::new(),
             superbasics: 0,
             weak: false,
+            second_order: None,
             iterations: 0,
             major_iterations: 0,
             evaluations: 0,
+            jacobian_evaluations: 0,
+            hessian_evaluations: 0,
             hessian_products: 0,
             infeasibilities: 0,
             infeasibility_sum: 0.0,
@@ -235,6 +245,7 @@ impl Solution {
     pub(crate) fn renew(&mut self) {
         (self.weak, self.certificate, self.memory) = (false, None, None);
         (self.major_iterations, self.evaluations, self.hessian_products) = (0, 0, 0);
+        (self.second_order, self.jacobian_evaluations, self.hessian_evaluations) = (None, 0, 0);
     }
 
     /// Moves the multipliers of the variables that no bound holds to `reduced_gradients`.

@@ -70,8 +70,8 @@ impl NonlinearSolver {
         let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
         let Attempts { memory, evaluator, run, .. } = &mut attempts;
         evaluator.review_unlisted(stated, &memory.structure, &mut solution, run.watch);
-        (solution.evaluations, solution.iterations) =
-            (attempts.evaluator.count(), attempts.run.iterations);
+        evaluator.report(&mut solution);
+        solution.iterations = run.iterations;
         solution.clear_free_multipliers();
         solution.seconds = watch.seconds();
         self.last = Start::from(&solution);

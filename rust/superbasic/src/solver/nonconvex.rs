@@ -63,6 +63,7 @@ pub(super) fn solve(
     let mut solver = NonlinearSolver::new(&nonlinear, options);
     *solution = solver.solve(&nonlinear, options, Some(&Start::default()), watch);
     solution.hessian_products = std::mem::take(&mut solution.evaluations);
+    solution.jacobian_evaluations = 0;
     // No solve of a QP reads it.
     solution.memory = None;
     solution.row_states.truncate(m);

@@ -77,6 +77,10 @@ impl Graph {
         self.nodes[node].operation == Operation::Sum
     }
 
+    pub fn is_constant(&self, node: usize) -> bool {
+        self.is_sum(node) && self.nodes[node].edges().is_empty()
+    }
+
     /// A node's arguments, with their weights.
     pub fn edges(&self, node: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.nodes[node].edges().map(|edge| (self.arguments[edge] as usize, self.weights[edge]))

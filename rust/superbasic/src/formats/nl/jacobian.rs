@@ -22,6 +22,24 @@ pub(super) struct Product {
     pub inner: u32,
 }
 
+impl Product {
+    /// Adds it, unless a factor is hidden. A path through a hidden argument counts for nothing,
+    /// even where some slope on it is undefined. No other zero cancels an infinite slope.
+    #[inline]
+    pub fn add_unless_hidden(&self, cells: &mut [f64], hidden: &mut [bool]) {
+        let [target, outer, inner] = [self.target, self.outer, self.inner].map(|k| k as usize);
+        if !hidden[outer] && !hidden[inner] {
+            hidden[target] = false;
+            cells[target] += cells[outer] * cells[inner];
+        }
+    }
+
+    #[inline]
+    pub fn add(&self, cells: &mut [f64]) {
+        cells[self.target as usize] += cells[self.outer as usize] * cells[self.inner as usize];
+    }
+}
+
 /// Cell k is the partial derivative along edge k. The next holds 1, and the rest start at 0.
 pub(super) struct Plan {
     pub products: Vec<Product>,
@@ -82,7 +100,6 @@ impl Plan {
                 owners[argument] = if alone { owners[node] } else { argument as u32 };
             }
         }
-        let is_constant = |node: usize| graph.is_sum(node) && graph.nodes[node].edges().is_empty();
         let mut order: Vec<_> = (graph.variables..count).rev().collect();
         order.sort_by_key(|&node| owners[node]);
 
@@ -94,7 +111,7 @@ impl Plan {
                 let outer = if node == head { one } else { adjoints[node] };
                 for edge in graph.nodes[node].edges() {
                     let argument = graph.arguments[edge] as usize;
-                    if is_constant(argument) {
+                    if graph.is_constant(argument) {
                         continue;
                     }
                     if adjoints[argument] == NONE {

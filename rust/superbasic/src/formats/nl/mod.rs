@@ -1,13 +1,14 @@
 //! AMPL's .nl files, as described in D. M. Gay, "Writing .nl Files" (2005).
 //!
 //! The segments are read into one expression graph, from which the linear terms move to the
-//! matrix. What remains is nothing, a quadratic objective, or a tape that gives values and the
-//! Jacobian. Nothing here recurses, so only memory limits the depth of an expression.
+//! matrix. What remains is nothing, a quadratic objective, or a tape that gives values and two
+//! orders of derivatives. Nothing here recurses, so only memory limits the depth of an expression.
 
 mod budget;
 mod expression;
 mod graph;
 mod header;
+mod hessian;
 mod jacobian;
 mod linear;
 pub(super) mod names;

@@ -76,6 +76,25 @@ impl Unary {
             Self::Atanh => 1.0 / ((1.0 - x) * (1.0 + x)),
         }
     }
+
+    /// The second derivative at x, where the function has the value y and this slope.
+    #[inline]
+    pub fn curvature(self, x: f64, y: f64, slope: f64) -> f64 {
+        match self {
+            Self::Square => 2.0,
+            Self::Abs => 0.0,
+            Self::Sqrt => -0.5 * slope / x,
+            Self::Exp | Self::Sinh | Self::Cosh => y,
+            Self::Log | Self::Log10 => -slope / x,
+            Self::Sin | Self::Cos => -y,
+            Self::Tan => 2.0 * y * slope,
+            Self::Tanh => -2.0 * y * slope,
+            Self::Asin | Self::Acos => x * slope.powi(3),
+            Self::Asinh | Self::Acosh => -x * slope.powi(3),
+            Self::Atan => -2.0 * x * slope * slope,
+            Self::Atanh => 2.0 * x * slope * slope,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,6 +147,26 @@ impl Binary {
         }
     }
 
+    /// The second partials in (a, a), (a, b) and (b, b), where the function's value is y.
+    #[inline]
+    pub fn curvatures(self, a: f64, b: f64, y: f64) -> [f64; 3] {
+        match self {
+            Self::Multiply => [0.0, 1.0, 0.0],
+            Self::Divide => [0.0, -1.0 / b / b, 2.0 * y / b / b],
+            Self::Power if a == 0.0 && b > 1.0 => [power_curvature(a, b, y), 0.0, 0.0],
+            Self::Power => {
+                let (log, lower) = (a.ln(), power(a, b - 1.0));
+                let twice = if y == 0.0 { 0.0 } else { y * log * log };
+                [power_curvature(a, b, y), lower * (1.0 + b * log), twice]
+            }
+            Self::Atan2 => {
+                let [p, q] = self.derivatives(a, b, y);
+                [2.0 * p * q, (q - p) * (q + p), -2.0 * p * q]
+            }
+            _ => [0.0; 3],
+        }
+    }
+
     /// Whether it can hide an argument, whose own derivative may then be undefined.
     pub fn selects(self) -> bool {
         !matches!(self, Self::Multiply | Self::Divide | Self::Power | Self::Atan2)
@@ -156,6 +195,19 @@ pub(super) fn power_derivative(x: f64, exponent: f64, y: f64) -> f64 {
         0.0
     } else {
         exponent * power(x, exponent - 1.0)
+    }
+}
+
+/// The second derivative in x of y = x^exponent.
+#[inline]
+pub(super) fn power_curvature(x: f64, exponent: f64, y: f64) -> f64 {
+    let factor = exponent * (exponent - 1.0);
+    if factor == 0.0 {
+        0.0
+    } else if y.is_normal() && x != 0.0 {
+        factor * (y / x / x)
+    } else {
+        factor * power(x, exponent - 2.0)
     }
 }
 

@@ -1,11 +1,13 @@
-//! Evaluates a graph and its Jacobian.
+//! Evaluates a graph and its first and second derivatives.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::budget::Budget;
 use super::graph::{Graph, Operation};
+use super::hessian::Sweep;
 use super::jacobian::{Plan, Product};
 use super::operators::{choose, power, power_derivative};
+use crate::linalg::kernels::max_norm;
 use crate::model::{Functions, Signal};
 
 pub(super) struct Tape {
@@ -18,6 +20,8 @@ pub(super) struct Tape {
     outputs: Vec<u32>,
     /// Whether some operation hides an argument.
     selects: bool,
+    /// The plan of the second derivatives, made when they are first asked about.
+    sweep: OnceLock<Option<Sweep>>,
     /// Workspaces not in use. There are as many as threads have ever evaluated at once.
     idle: Mutex<Vec<Workspace>>,
 }
@@ -25,8 +29,11 @@ pub(super) struct Tape {
 struct Workspace {
     /// The value of each node, at the point that the first of them hold.
     values: Vec<f64>,
+    /// The partials along the edges, and then the cells of whichever plan ran last.
     cells: Vec<f64>,
-    /// Whether each cell is on no path that counts. Empty unless the tape selects.
+    /// Whether the partials are those at that point.
+    differentiated: bool,
+    /// Whether each cell is on no path that counts. Empty until that matters.
     hidden: Vec<bool>,
 }
 
@@ -50,8 +57,8 @@ impl Tape {
             operation => operation == Operation::If,
         });
         let roots = rows.into_iter().zip(nodes).collect();
-        let idle = Mutex::default();
-        Some((Self { graph, roots, products, cells, outputs, selects, idle }, pattern))
+        let (sweep, idle) = (OnceLock::new(), Mutex::default());
+        Some((Self { graph, roots, products, cells, outputs, selects, sweep, idle }, pattern))
     }
 
     /// Lends `body` a workspace that holds the values at x.
@@ -65,9 +72,11 @@ impl Tape {
             let mut cells = self.graph.weights.clone();
             cells.resize(self.cells, 1.0);
             let hidden = vec![false; if self.selects { self.cells } else { 0 }];
-            Workspace { values: vec![0.0; self.graph.nodes.len()], cells, hidden }
+            let values = vec![0.0; self.graph.nodes.len()];
+            Workspace { values, cells, differentiated: false, hidden }
         });
         if !current {
+            workspace.differentiated = false;
             workspace.values.iter_mut().zip(x).for_each(|(value, x)| *value = *x);
             self.compute_values(&mut workspace.values);
         }
@@ -95,7 +104,13 @@ impl Tape {
         }
     }
 
-    fn compute_derivatives(&self, Workspace { values, cells, hidden }: &mut Workspace) {
+    fn compute_partials(
+        &self,
+        Workspace { values, cells, differentiated, hidden }: &mut Workspace,
+    ) {
+        if std::mem::replace(differentiated, true) {
+            return;
+        }
         let Graph { variables, nodes, arguments, .. } = &self.graph;
         let (values, cells) = (&values[..], &mut cells[..]);
         for (node, &y) in nodes.iter().zip(values).skip(*variables) {
@@ -119,26 +134,58 @@ impl Tape {
                 }
             }
         }
-        cells[arguments.len() + 1..].fill(0.0);
-        hidden.iter_mut().skip(arguments.len() + 1).for_each(|hidden| *hidden = true);
-        for &Product { target, outer, inner } in &self.products {
-            let [target, outer, inner] = [target, outer, inner].map(|cell| cell as usize);
-            // A path through a hidden argument counts for nothing, even where some slope on it is
-            // undefined. No other zero cancels an infinite slope.
-            if self.selects {
-                if hidden[outer] || hidden[inner] {
-                    continue;
-                }
-                hidden[target] = false;
-            }
-            cells[target] += cells[outer] * cells[inner];
+    }
+
+    fn compute_jacobian(&self, workspace: &mut Workspace) {
+        self.compute_partials(workspace);
+        let Workspace { cells, hidden, .. } = workspace;
+        let sums = self.graph.arguments.len() + 1..self.cells;
+        cells[sums.clone()].fill(0.0);
+        if self.selects {
+            hidden[sums].fill(true);
+            self.products.iter().for_each(|product| product.add_unless_hidden(cells, hidden));
+        } else {
+            self.products.iter().for_each(|product| product.add(cells));
+        }
+    }
+
+    fn sweep(&self) -> Option<&Sweep> {
+        let plan = || {
+            let roots: Vec<_> = self.roots.iter().map(|root| root.1).collect();
+            Sweep::new(&self.graph, &roots, self.graph.nodes.len() + self.products.len())
+        };
+        self.sweep.get_or_init(plan).as_ref()
+    }
+
+    fn compute_hessian(
+        &self,
+        sweep: &Sweep,
+        workspace: &mut Workspace,
+        weights: &[f64],
+        entries: &mut [f64],
+    ) {
+        self.compute_partials(workspace);
+        let Workspace { values, cells, hidden, .. } = workspace;
+        cells.resize(cells.len().max(sweep.cells), 0.0);
+        let weights = self.roots.iter().map(|&(row, _)| weights[row]);
+        sweep.prepare(&self.graph, values, weights.clone(), cells);
+        sweep.run(cells);
+        sweep.read(cells, entries);
+        if !max_norm(entries).is_finite() {
+            // The fault may lie in a branch that is not taken, or in what only idle rows share.
+            hidden.resize(cells.len(), false);
+            let own = &mut hidden[self.graph.arguments.len() + 1..];
+            own.fill(false);
+            own[1..].iter_mut().zip(weights).for_each(|(hidden, weight)| *hidden = weight == 0.0);
+            sweep.rerun(cells, hidden);
+            sweep.read(cells, entries);
         }
     }
 
     /// Gives `take` the place in the pattern and the value of each derivative at x.
     pub fn differentiate(&self, x: &[f64], mut take: impl FnMut(usize, f64)) {
         self.at(x, |workspace| {
-            self.compute_derivatives(workspace);
+            self.compute_jacobian(workspace);
             for (k, &cell) in self.outputs.iter().enumerate() {
                 take(k, workspace.cells[cell as usize]);
             }
@@ -164,5 +211,24 @@ impl Functions for Tape {
             self.differentiate(x, |k, value| jacobian[k] = value);
         }
         Ok(())
+    }
+
+    fn hessian_pattern(&self) -> Option<&[(usize, usize)]> {
+        self.sweep().map(|sweep| &sweep.pattern[..])
+    }
+
+    fn lagrangian_hessian(
+        &self,
+        x: &[f64],
+        weights: &[f64],
+        entries: &mut [f64],
+    ) -> Result<(), Signal> {
+        let sweep = self.sweep().ok_or(Signal::Undefined)?;
+        self.at(x, |workspace| self.compute_hessian(sweep, workspace, weights, entries));
+        Ok(())
+    }
+
+    fn derives_hessian(&self) -> bool {
+        true
     }
 }

@@ -1,3 +1,5 @@
+mod hessians;
+
 use super::*;
 use crate::linalg::kernels::{dot, max_norm};
 use crate::linalg::random::Random;
@@ -181,6 +183,7 @@ fn operators_have_their_values_and_derivatives() {
         assert!(problem.objective_row.is_none() && problem.jacobian_entries() > 0);
         let value = check_derivatives(&problem, &[x, y])[0];
         assert!((value - expected).abs() < 1e-14, "{expression}: {value}");
+        hessians::check(&problem, &[x, y]);
     }
 }
 
@@ -260,6 +263,7 @@ fn the_square_of_a_long_sum_stays_an_operator() {
 fn deep_and_heavily_shared_expressions_cost_no_more_than_their_length() {
     let deep = nonlinear(file([1, 0, 1, 0], &format!("O0 0,{}v0", "o41,".repeat(300_000))));
     check_derivatives(&deep, &[0.5]);
+    hessians::check(&deep, &[0.5]);
 
     // Each defined variable uses the last one twice, and each has a row of its own.
     let count = 20_000;
@@ -269,10 +273,11 @@ fn deep_and_heavily_shared_expressions_cost_no_more_than_their_length() {
     let problem = nonlinear(file([2, count, 0, count], &chain));
     assert_eq!(problem.jacobian_entries(), 2 * count - 1);
     check_derivatives(&problem, &[0.3, 0.8]);
+    hessians::check(&problem, &[0.3, 0.8]);
 }
 
 #[test]
-fn random_shared_graphs_have_the_right_values_and_jacobians() {
+fn random_shared_graphs_have_the_right_values_and_derivatives() {
     let random = &mut Random::new(2);
     for _ in 0..200 {
         let (n, m, defined) = (1 + random.below(6), 1 + random.below(30), random.below(40));
@@ -293,7 +298,9 @@ fn random_shared_graphs_have_the_right_values_and_jacobians() {
             };
             values.push(value);
         }
-        let found = check_derivatives(&nonlinear(file([n, m, 0, defined], &body)), &values[..n]);
+        let problem = nonlinear(file([n, m, 0, defined], &body));
+        hessians::check(&problem, &values[..n]);
+        let found = check_derivatives(&problem, &values[..n]);
         let errors: Vec<_> = found.iter().zip(&values[n + defined..]).map(|(a, b)| a - b).collect();
         assert!(max_norm(&errors) < 1e-12);
     }
@@ -368,6 +375,7 @@ fn damaged_files_never_panic() {
         }
         if let Ok(Problem::Nonlinear(problem)) = read(&bytes) {
             evaluate(&problem, &problem.x0, &problem.x0);
+            hessians::product(&problem, &problem.x0, &vec![1.0; problem.rows()], &problem.x0);
             accepted += 1;
         }
     }

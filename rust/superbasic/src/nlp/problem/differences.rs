@@ -167,6 +167,8 @@ impl Differences {
         watch: &mut Watch,
     ) -> Result<(), Stop> {
         if sample.estimated < Some(setting.accuracy) {
+            // A Jacobian that is given in part was counted when it was asked for.
+            usrfun.jacobians += usize::from(usrfun.derivatives == Derivatives::Absent);
             self.estimate(
                 setting,
                 (&sample.x, &sample.values),

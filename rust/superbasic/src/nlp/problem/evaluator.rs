@@ -63,6 +63,11 @@ impl<'a> Evaluator<'a> {
         self.usrfun.count
     }
 
+    /// Writes the counts of the evaluations so far.
+    pub fn report(&self, solution: &mut Solution) {
+        self.usrfun.report(solution);
+    }
+
     /// Whether some derivatives come from differences.
     pub fn estimates(&self) -> bool {
         self.differences.is_some()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::resolution::Accuracy;
 use super::unlisted::Stray;
 use crate::linalg::kernels::max_norm;
-use crate::model::{Derivatives, Functions, NonlinearProgram};
+use crate::model::{Derivatives, Functions, NonlinearProgram, Solution};
 use crate::program::{Stop, Watch};
 
 /// The most points remembered, and the most numbers that they may take.
@@ -61,6 +61,9 @@ pub(super) struct Usrfun {
     /// Calls for values.
     pub count: usize,
     limit: usize,
+    /// Jacobians and Hessians so far. One that is estimated counts as one.
+    pub jacobians: usize,
+    pub hessians: usize,
     /// The nonzeros in rows that are not used: those of the latest call, and the first of all.
     strays: Vec<Stray>,
     pub first_stray: Option<Stray>,
@@ -77,9 +80,18 @@ impl Usrfun {
             entries: problem.jacobian_entries(),
             count: 0,
             limit,
+            jacobians: 0,
+            hessians: 0,
             strays: Vec::new(),
             first_stray: None,
         }
+    }
+
+    /// Writes the counts of its calls.
+    pub fn report(&self, solution: &mut Solution) {
+        solution.evaluations = self.count;
+        solution.jacobian_evaluations = self.jacobians;
+        solution.hessian_evaluations = self.hessians;
     }
 
     pub fn batch_size(&self) -> usize {
@@ -133,6 +145,7 @@ impl Usrfun {
         }
         self.afford(usize::from(values.is_some()))?;
         self.count += usize::from(values.is_some());
+        self.jacobians += usize::from(derivatives.is_some());
         self.functions.evaluate(
             x,
             values.as_mut().map(|v| v.as_mut_slice()),

@@ -9,6 +9,7 @@
 //!
 //! to zero as μ falls. The method claims nothing: it hands its best point to the crossover.
 
+pub(crate) mod barrier;
 pub(crate) mod block;
 mod newton;
 

@@ -9,9 +9,11 @@ mod ldl;
 mod ordering;
 mod pivoted;
 mod projection;
+mod saddle;
 mod symbolic;
 
 pub(crate) use bordered::{Kkt, LazyKkt, OFF};
 pub(crate) use ldl::Ldl;
 pub(crate) use ordering::dense_degree;
 pub(crate) use projection::{Projection, factorize_saddle};
+pub(crate) use saddle::Saddle;

@@ -115,9 +115,36 @@ impl PivotedLdl {
         } else if self.is_in_doubt() && !self.eliminate(upper, STRICT, poll)? {
             self.eliminate(upper, USUAL, poll)?;
         }
+        Ok(self.inertia())
+    }
+
+    /// The same with a threshold of the caller's, who must check the solutions. A small one delays
+    /// few pivots, and is much faster.
+    pub fn factorize_roughly<E>(
+        &mut self,
+        upper: &SparseMatrix,
+        threshold: f64,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+    ) -> Result<Inertia, E> {
+        for threshold in
+            [threshold].into_iter().chain(LOOSER.into_iter().filter(|&t| t < threshold))
+        {
+            if self.eliminate(upper, threshold, poll)? {
+                break;
+            }
+        }
+        Ok(self.inertia())
+    }
+
+    fn inertia(&self) -> Inertia {
         let count = |sign: f64| self.pivots.iter().filter(|p| sign * p.inverse > 0.0).count();
         let (positive, negative) = (count(1.0), count(-1.0));
-        Ok(Inertia { positive, negative, zero: self.pivots.len() - positive - negative })
+        Inertia { positive, negative, zero: self.pivots.len() - positive - negative }
+    }
+
+    /// The multiplications in a factorisation that delays nothing.
+    pub fn operations(&self) -> f64 {
+        self.symbolic.operations
     }
 
     /// Factorises with one threshold. False if that delays too many pivots.

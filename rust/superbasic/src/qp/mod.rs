@@ -5,6 +5,7 @@ pub(crate) mod choice;
 mod dense_route;
 mod elastic;
 mod engines;
+pub(crate) mod indefinite;
 mod loaded;
 pub(crate) mod objective;
 mod plan;

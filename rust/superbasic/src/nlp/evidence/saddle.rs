@@ -23,6 +23,9 @@ const MIRRORED: f64 = 1e-7;
 /// A direction is new if this share of it lies outside those that are known.
 const NEW: f64 = 1e-3;
 
+/// A known direction of negative curvature is tried at so many lengths.
+const SHORTENINGS: usize = 3;
+
 /// A direction d of positive curvature, with H d.
 struct Conjugate {
     direction: Vec<f64>,
@@ -33,21 +36,7 @@ impl Lookout<'_, '_, '_> {
     /// An evaluated point nearby at which the Lagrangian is clearly lower, if the probes find one.
     pub fn way_down(&mut self) -> Result<Option<Point>, Stop> {
         let z = self.slopes(self.point);
-        let regard = |k: usize, unit: f64| {
-            let cost = z.get(k).copied().unwrap_or_else(|| self.y[k - z.len()] * unit);
-            if cost.abs() > CLEAR_MULTIPLIER * self.objective_size {
-                Regard::Hold
-            } else {
-                Regard::Respect
-            }
-        };
-        let mut cone = Cone::new(
-            self.structure,
-            &self.sizes.variables,
-            (self.point, PROBE_LENGTH),
-            regard,
-            self.watch,
-        )?;
+        let mut cone = self.cone(&z)?;
         let symmetric = self.looks_symmetric(&cone);
         if !symmetric && self.trail.steps.len() == STEPS {
             return Ok(None);
@@ -66,14 +55,7 @@ impl Lookout<'_, '_, '_> {
             let Some(u) = next.take().map_or(Ok(None), |u| cone.admit(u, self.watch))? else {
                 break;
             };
-            for (j, x) in probe.x.iter_mut().enumerate() {
-                *x = self.point.x[j] + u[j] * self.sizes.variables[j];
-            }
-            self.structure.clip(&mut probe.x);
-            let Some(()) = if_defined(self.evaluator.values(self.structure, &mut probe))? else {
-                break;
-            };
-            let rise = self.lagrangian(&probe) - self.lagrangian(self.point) - dot(&z, &u).max(0.0);
+            let Some(rise) = self.rise(&z, &u, &mut probe)? else { break };
             let lower = rise < -self.clear_gain();
             if count == probes && !lower {
                 break;
@@ -108,6 +90,51 @@ impl Lookout<'_, '_, '_> {
             conjugates.extend((curvature > self.clear_gain()).then_some(new));
         }
         Ok(None)
+    }
+
+    /// The same along a direction of negative curvature, in scaled variables.
+    pub fn way_along(&mut self, direction: Vec<f64>) -> Result<Option<Point>, Stop> {
+        let (z, mut probe) = (self.slopes(self.point), self.point.clone());
+        let Some(mut u) = self.cone(&z)?.admit(direction, self.watch)? else { return Ok(None) };
+        for _ in 0..SHORTENINGS {
+            let Some(rise) = self.rise(&z, &u, &mut probe)? else { break };
+            if rise < -self.clear_gain() {
+                let outcome = self.evaluator.jacobian(self.structure, &mut probe, self.watch);
+                return Ok(if_defined(outcome)?.map(|()| probe));
+            }
+            u.iter_mut().for_each(|u| *u *= 0.25);
+        }
+        Ok(None)
+    }
+
+    /// The moves that keep the constraints with clear multipliers, given the reduced gradient z.
+    fn cone(&self, z: &[f64]) -> Result<Cone, Stop> {
+        let regard = |k: usize, unit: f64| {
+            let cost = z.get(k).copied().unwrap_or_else(|| self.y[k - z.len()] * unit);
+            if cost.abs() > CLEAR_MULTIPLIER * self.objective_size {
+                Regard::Hold
+            } else {
+                Regard::Respect
+            }
+        };
+        Cone::new(
+            self.structure,
+            &self.sizes.variables,
+            (self.point, PROBE_LENGTH),
+            regard,
+            self.watch,
+        )
+    }
+
+    /// How much the Lagrangian rises by the move u, beyond its slope. It leaves the values in `probe`.
+    fn rise(&mut self, z: &[f64], u: &[f64], probe: &mut Point) -> Result<Option<f64>, Stop> {
+        for (j, x) in probe.x.iter_mut().enumerate() {
+            *x = self.point.x[j] + u[j] * self.sizes.variables[j];
+        }
+        self.structure.clip(&mut probe.x);
+        let defined = if_defined(self.evaluator.values(self.structure, probe))?;
+        Ok(defined
+            .map(|()| self.lagrangian(probe) - self.lagrangian(self.point) - dot(z, u).max(0.0)))
     }
 
     fn lagrangian(&self, point: &Point) -> f64 {

@@ -1,9 +1,12 @@
-//! Quasi-Newton estimates of the Hessian of the Lagrangian, over the scaled nonlinear variables.
+//! Models of the Hessian of the Lagrangian: the true one, and quasi-Newton estimates over the scaled
+//! nonlinear variables.
 
 pub(super) mod diagonal;
+mod exact;
 mod full;
 mod limited;
 
+pub(super) use self::exact::{Exact, scale_hessian, scale_jacobian};
 use self::full::FullMemory;
 use self::limited::LimitedMemory;
 use crate::model::{Error, HessianMemory, NonlinearProgram, Options};

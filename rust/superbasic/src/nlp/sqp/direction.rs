@@ -113,7 +113,7 @@ impl Direction {
     }
 }
 
-fn set_tolerances(run: &mut Run, sizes: &Sizes, scale: ObjectiveScale) {
+pub(super) fn set_tolerances(run: &mut Run, sizes: &Sizes, scale: ObjectiveScale) {
     let options = run.options;
     let smallest = sizes.variables.iter().fold(1f64, |least, &size| least.min(size));
     run.feasibility = (MINOR_SHARE * options.major_feasibility_tolerance)

@@ -6,6 +6,7 @@ use super::journal::Flag;
 use super::major::Majors;
 use super::memory::Memory;
 use super::progress::Candidate;
+use super::second_order::Shape;
 use crate::model::Solution;
 use crate::nlp::evidence::Lookout;
 use crate::nlp::problem::{Fault, Sizes};
@@ -55,6 +56,7 @@ impl Majors<'_, '_, '_> {
             };
             if let Some(left) = left.filter(|left| !paid(left)) {
                 self.settle_for(left);
+                self.second_order = None;
                 return Ok(());
             }
             self.settle_for(best.clone());
@@ -78,6 +80,8 @@ impl Majors<'_, '_, '_> {
     /// Whether the values show that more can be gained. If so, the next iterate is ready.
     fn is_refuted(&mut self, errors: Errors) -> Result<bool, Stop> {
         self.check_derivatives(errors)?;
+        let shape = self.shape()?;
+        self.second_order = matches!(shape, Shape::Bowl).then_some(true);
 
         let Memory { structure, sizes, trail, .. } = &*self.memory;
         let mut lookout = Lookout {
@@ -97,7 +101,16 @@ impl Majors<'_, '_, '_> {
             self.resize(Sizes::with_variables(structure, &self.point, variables))?;
             return Ok(true);
         }
-        let Some(lower) = lookout.way_down()? else { return Ok(false) };
+        let lower = match shape {
+            Shape::Bowl => None,
+            Shape::Falling { direction, proves } => {
+                let lower = lookout.way_along(direction)?;
+                self.second_order = (proves && lower.is_some()).then_some(false);
+                lower.map_or_else(|| lookout.way_down(), |lower| Ok(Some(lower)))?
+            }
+            Shape::Unknown => lookout.way_down()?,
+        };
+        let Some(lower) = lower else { return Ok(false) };
         self.memory.trail.note_step(&self.memory.sizes, &self.point, &lower);
         self.point = lower;
         self.convergence.observe(&self.memory.structure, &self.memory.sizes, &self.point);

@@ -5,6 +5,7 @@ use super::direction::Direction;
 use super::journal::{Entry, Flag, Journal};
 use super::memory::Memory;
 use super::merit::Merit;
+use super::predictor::Prediction;
 use super::progress::{Candidate, Progress};
 use super::search::{Move, Search};
 use crate::linalg::kernels::max_norm;
@@ -67,6 +68,12 @@ pub(in crate::nlp) struct Majors<'s, 'a, 'w> {
     pub(super) progress: Progress,
     pub(super) journal: Journal,
     pub(super) fault: Option<Fault>,
+    /// The barrier method's state, while it has more to do.
+    pub(super) prediction: Option<Prediction>,
+    /// Whether the point is that method's, and so lies on no bound.
+    pub(super) is_interior: bool,
+    /// Whether the candidate is a minimiser, if second derivatives have told.
+    pub(super) second_order: Option<bool>,
     /// The iterations of the solves that this one resumes.
     pub(super) earlier: usize,
 }
@@ -88,6 +95,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             progress: Progress::default(),
             journal: Journal::new(run),
             fault: None,
+            prediction: None,
+            is_interior: false,
+            second_order: None,
             earlier: 0,
             memory,
             evaluator,
@@ -107,6 +117,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     ) -> Arrival {
         self.merit = multipliers.map(|y| self.new_merit(y));
         let cold = matches!(heat, Heat::Cold);
+        self.memory.newton.iter_mut().for_each(|newton| newton.begin(multipliers));
         match heat {
             Heat::Cold => self.memory.hessian.reset(self.scale()),
             Heat::Resumed(mut tape) => self.record(&mut tape, 0),
@@ -114,13 +125,19 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         }
         let outcome = self
             .check_first(solution)
-            .and_then(|()| if cold { self.heed_first_step() } else { Ok(()) })
+            .and_then(|()| if cold { self.begin_cold(multipliers.is_none()) } else { Ok(()) })
+            .and_then(|()| self.predict(solution))
             .and_then(|()| self.converge(solution));
         let errors = self.measure(solution);
         let unfinished = outcome.is_err_and(Stop::is_imposed);
         solution.memory = (unfinished || outcome.is_ok())
             .then(|| self.pack(unfinished, solution.major_iterations))
             .flatten();
+        let degenerate = outcome.is_ok() && self.is_degenerate();
+        solution.second_order = self.second_order.filter(|&minimiser| match outcome {
+            Ok(()) => minimiser && !degenerate,
+            Err(stop) => !minimiser && stop == Stop::DeadPoint,
+        });
         let Memory { structure, subproblem, .. } = &*self.memory;
         match self.progress.settled_for.take() {
             Some(candidate) => candidate.export_states(solution),
@@ -130,16 +147,35 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             outcome,
             found: errors.found,
             least_violation: outcome.err().and_then(|_| self.least_violation(&errors)),
-            degenerate: outcome.is_ok() && self.is_degenerate(),
+            degenerate,
             fault: self.fault,
             flaw: self.evaluator.flaws(&self.search.trial.x).first().copied(),
             point: self.point,
         }
     }
 
-    pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    /// Plans a run that inherits nothing, and that may have no multipliers either.
+    fn begin_cold(&mut self, blind: bool) -> Result<(), Stop> {
+        if blind && self.prediction_pays() {
+            self.prediction = Some(self.new_prediction());
+            return Ok(());
+        }
+        self.heed_first_step()
+    }
+
+    pub(super) fn new_prediction(&self) -> Prediction {
+        let Memory { structure, sizes, .. } = &*self.memory;
+        Prediction::new(structure, sizes, &self.point, self.convergence.gradient_size)
+    }
+
+    /// Fails if no further major iteration may begin.
+    pub(super) fn permit_iteration(&self, solution: &Solution) -> Result<(), Stop> {
         let size = self.point.x.len() + self.point.values.len();
         let limit = self.run.options.major_iterations_limit.unwrap_or(10_000 + 20 * size);
+        if solution.major_iterations < limit { Ok(()) } else { Err(Stop::IterationLimit) }
+    }
+
+    pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let mut last = Move::default();
         loop {
             self.solve_subproblem(solution, last)?;
@@ -150,10 +186,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 Next::Again => continue,
                 Next::Search => {}
             }
-            if solution.major_iterations >= limit {
-                return Err(Stop::IterationLimit);
-            }
+            self.permit_iteration(solution)?;
             last = self.line_search()?;
+            if std::mem::take(&mut self.is_interior) && last.length == 0.0 {
+                continue;
+            }
             if last.length > 0.0 {
                 solution.major_iterations += 1;
                 self.accept(last);
@@ -178,7 +215,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     pub(super) fn find_direction(&mut self) -> Result<(), Stop> {
+        if self.find_newton_step()? {
+            return Ok(());
+        }
         let scale = self.scale();
+        self.journal.flag(self.memory.newton.as_ref().map(|_| Flag::Estimated));
         self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal)
     }
 
@@ -210,7 +251,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         )
     }
 
-    fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Stop> {
+    pub(super) fn report(&mut self, solution: &Solution, last: Move) -> Result<(), Stop> {
         let penalty = self.merit.as_ref().map_or(0.0, |merit| merit.penalty_norm);
         let evaluations = self.evaluator.count();
         let memory = self
@@ -238,6 +279,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         self.progress.note(errors, sense * solution.objective);
         if trusted && self.progress.is_best(errors) {
             self.progress.best = Some(self.candidate(errors, solution));
+        }
+        if self.is_interior {
+            return Ok(Next::Search);
         }
         let converged = errors.grade == Grade::Converged
             || (self.earlier + solution.major_iterations == 0
@@ -342,7 +386,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
 
     /// Moves to the trial point, and leaves the old point in its place.
     fn accept(&mut self, last: Move) {
-        let Memory { structure, sizes, trail, .. } = &mut *self.memory;
+        let Memory { structure, sizes, trail, newton, .. } = &mut *self.memory;
+        newton
+            .iter_mut()
+            .for_each(|newton| newton.note_move(last, &self.direction.step.multipliers));
         self.merit.iter_mut().for_each(|merit| merit.accept(last.length));
         std::mem::swap(&mut self.point, &mut self.search.trial);
         self.convergence.observe(structure, sizes, &self.point);
@@ -360,16 +407,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
 
     /// The BFGS update for the move just accepted, and the resets that the options ask for.
     fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
-        let (Memory { structure, hessian, sizes, subproblem, .. }, options) =
+        let (Memory { structure, hessian, sizes, subproblem, newton, .. }, options) =
             (&mut *self.memory, self.run.options);
         let (points, y) = ((&self.search.trial, &self.point), &self.direction.step.multipliers);
-        self.journal.flag(hessian.update(
-            structure,
-            sizes,
-            (points, &subproblem.shunned),
-            y,
-            last,
-        )?);
+        let flag = hessian.update(structure, sizes, (points, &subproblem.shunned), y, last)?;
+        self.journal.flag(flag.filter(|_| newton.as_ref().is_none_or(|newton| !newton.leads)));
         if options.hessian_frequency.is_some_and(|frequency| hessian.updates >= frequency) {
             self.flatten_hessian();
         }

@@ -1,5 +1,6 @@
 //! What a solve hands on to the next one.
 
+use super::newton::Newton;
 use super::quasi_newton::QuasiNewton;
 use super::search::Line;
 use super::subproblem::{Step, Subproblem};
@@ -11,6 +12,8 @@ pub(in crate::nlp) struct Memory {
     pub structure: Structure,
     pub subproblem: Subproblem,
     pub hessian: QuasiNewton,
+    /// What second derivatives give, if the problem has them.
+    pub newton: Option<Newton>,
     pub sizes: Sizes,
     pub trail: Trail,
     /// How many second chances the solve has had.
@@ -23,6 +26,7 @@ impl Memory {
         Self {
             subproblem: Subproblem::new(&structure),
             hessian: QuasiNewton::new(&structure, options),
+            newton: Newton::new(problem, &structure, options),
             sizes: Sizes::ones(&structure),
             trail: Trail::default(),
             chances: 0,

@@ -35,6 +35,10 @@ impl Majors<'_, '_, '_> {
         if errors.grade >= Grade::Good {
             return Err(Stop::Stalled);
         }
+        if let Some(newton) = self.memory.newton.as_mut().filter(|newton| newton.leads) {
+            newton.sit_out();
+            return Ok(());
+        }
         let slight = SLIGHT * errors.objective_size;
         if self.search.lenience == 0.0
             && errors.grade > Grade::Violated

@@ -60,6 +60,16 @@ impl Majors<'_, '_, '_> {
         self.direction.elastic.record(tape);
         self.search.record(tape);
         self.progress.record(tape);
+        let Memory { structure, newton, .. } = &mut *self.memory;
+        if tape.flag(newton.is_some()) != newton.is_some() {
+            *tape = Tape::Reading(None);
+        }
+        newton.iter_mut().for_each(|newton| newton.record(tape, structure));
+        if tape.flag(self.prediction.is_some()) {
+            let mut prediction = self.prediction.take().unwrap_or_else(|| self.new_prediction());
+            prediction.record(tape);
+            self.prediction = tape.fits().then_some(prediction);
+        }
         let mut merit = self.merit.take();
         if tape.flag(merit.is_some()) {
             merit

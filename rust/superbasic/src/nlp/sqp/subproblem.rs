@@ -12,6 +12,7 @@ use crate::linalg::SparseMatrix;
 use crate::model::{Iteration, Method, Note, Solution, State};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::program::{Curvature, Program, Run, Stop, power_of_two};
+use crate::qp::indefinite::IndefiniteQp;
 use crate::sparse::{Engine, entry_range};
 
 /// A row whose derivatives have shrunk below this share of its size is not scaled up further,
@@ -54,6 +55,9 @@ pub(in crate::nlp) struct Subproblem {
     /// Whether the engine holds the Jacobian, if that is constant.
     loaded: bool,
     product: Vec<f64>,
+    /// Whether the states are only a working set, from which a basis has yet to be chosen. If so,
+    /// whether they may be one as they stand.
+    unchosen: Option<bool>,
     /// Whether each variable must stay off its bounds, where the functions have proved undefined.
     pub shunned: Vec<bool>,
 }
@@ -79,6 +83,7 @@ impl Subproblem {
             engine: Engine::new(Program::new(matrix)),
             units,
             loaded: false,
+            unchosen: None,
             product: vec![0.0; structure.nonlinear],
             shunned: vec![false; structure.variables()],
         }
@@ -184,11 +189,86 @@ impl Subproblem {
         for (k, &i) in structure.constraints.iter().enumerate() {
             basis.states[first_slack + k] = row_states.map_or(State::Basic, |states| states[i]);
         }
-        if row_states.is_some() {
-            basis.adopt_states(program, run)
-        } else {
-            basis.select(program, run)
+        self.unchosen = Some(row_states.is_some());
+    }
+
+    /// Makes the states a basis for the loaded problem.
+    pub fn choose_basis(&mut self, run: &Run) {
+        let Engine { program, basis, .. } = &mut self.engine;
+        match self.unchosen.take() {
+            Some(true) => basis.adopt_states(program, run),
+            Some(false) => basis.select(program, run),
+            None => {}
         }
+    }
+
+    /// The engine's column of each variable and then each row, by its number in that order.
+    fn columns<'a>(
+        &self,
+        structure: &'a Structure,
+    ) -> impl Iterator<Item = (usize, usize)> + use<'a> {
+        let rows = structure.constraints.iter().map(|i| structure.variables() + i);
+        (0..).zip(structure.order.iter().copied()).chain((self.program().variables()..).zip(rows))
+    }
+
+    /// Takes a working set of the variables and then the rows.
+    pub fn hold(&mut self, structure: &Structure, states: &[State]) {
+        let columns = self.columns(structure);
+        self.engine.basis.states.fill(State::Lower);
+        for (column, k) in columns {
+            self.engine.basis.states[column] = match states[k] {
+                held @ (State::Lower | State::Upper) => held,
+                _ if structure.lower[k] == structure.upper[k] => State::Lower,
+                _ if k < structure.variables() => State::Superbasic,
+                _ => State::Basic,
+            };
+        }
+        self.unchosen = Some(true);
+    }
+
+    /// States the same problem for Newton's step, with the present working set and multipliers y.
+    pub fn pose(
+        &self,
+        structure: &Structure,
+        (sizes, unit): (&Sizes, f64),
+        (point, y): (&Point, &[f64]),
+        qp: &mut IndefiniteQp,
+    ) {
+        let values = point.x.iter().chain(&point.values);
+        for (k, (value, size)) in values.zip(sizes.variables.iter().chain(&sizes.rows)).enumerate()
+        {
+            let share = if self.shunned.get(k) == Some(&true) { APPROACH } else { 1.0 };
+            qp.lower[k] = share * (structure.lower[k] - value) / size;
+            qp.upper[k] = share * (structure.upper[k] - value) / size;
+            match k.checked_sub(point.x.len()) {
+                None => qp.gradient[k] = structure.gradient(point, k) * size / unit,
+                Some(i) => qp.multipliers[k] = y[i] * size / unit,
+            }
+        }
+        self.columns(structure)
+            .for_each(|(column, k)| qp.states[k] = self.engine.basis.states[column]);
+    }
+
+    /// Takes the step and the working set from the solution of that problem.
+    pub fn adopt(
+        &mut self,
+        structure: &Structure,
+        (sizes, unit): (&Sizes, f64),
+        point: &Point,
+        qp: &IndefiniteQp,
+        step: &mut Step,
+    ) {
+        let n = structure.variables();
+        for (j, rate) in step.direction.iter_mut().enumerate() {
+            *rate = qp.values[j].max(qp.lower[j]).min(qp.upper[j]) * sizes.variables[j];
+        }
+        for (i, y) in step.multipliers.iter_mut().enumerate() {
+            *y = qp.multipliers[n + i] * unit / sizes.rows[i];
+        }
+        point.jacobian.multiply(&step.direction, &mut step.rates);
+        (step.curvature, step.complete) = (qp.curvature.abs() * unit, true);
+        let state = |k: usize| if qp.held_at(k).is_some() { qp.states[k] } else { State::Between };
+        self.hold(structure, &Vec::from_iter((0..qp.states.len()).map(state)));
     }
 
     /// Solves the loaded problem. Without a Hessian it is an LP. Multipliers and step are those
@@ -201,6 +281,7 @@ impl Subproblem {
         run: &mut Run,
         step: &mut Step,
     ) -> Result<(), Stop> {
+        self.choose_basis(run);
         self.engine.hessian_changed();
         self.engine.basis.review(&self.engine.program, run);
         step.curvature = 0.0;
@@ -307,12 +388,13 @@ impl Subproblem {
     }
 
     pub fn superbasics(&self) -> usize {
-        self.engine.basis.count(State::Superbasic)
+        let (basis, rows) = (&self.engine.basis, self.program().rows());
+        (basis.count(State::Superbasic) + basis.count(State::Basic)).saturating_sub(rows)
     }
 
     /// Whether some linear variables could move at no cost from the last solution.
     pub fn has_level_move(&self, structure: &Structure, run: &Run) -> bool {
-        self.engine.has_level_move(structure.nonlinear, run)
+        self.unchosen.is_none() && self.engine.has_level_move(structure.nonlinear, run)
     }
 
     /// Whether the last solution may not be the only one.

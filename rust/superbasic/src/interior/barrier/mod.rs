@@ -1,0 +1,113 @@
+//! A primal-dual barrier method with a filter line search, for problems that may be nonconvex
+//! (Wächter and Biegler, Math. Programming 106, 2006).
+//!
+//! With a slack s for each row, Newton steps follow the minimisers of
+//!
+//! ```text
+//! f(x) - μ Σ log(gap to each bound of x and s)   subject to   c(x) = s
+//! ```
+//!
+//! as μ falls. The iterates stay strictly inside the bounds, and keep the linear rows. The method
+//! claims nothing: it predicts the active set.
+
+mod iterate;
+mod search;
+mod start;
+
+pub(crate) use self::iterate::Iterate;
+use self::iterate::Move;
+use self::search::Filter;
+use crate::kkt::Saddle;
+use crate::program::{Stop, Watch};
+
+/// The first μ, and the error at which the prediction is sharp enough.
+const FIRST_BARRIER: f64 = 0.1;
+const TOLERANCE: f64 = 1e-8;
+
+/// μ falls once the error is within this many times μ: to this share, or to this power.
+const CENTRED: f64 = 10.0;
+const FALL: (f64, f64) = (0.2, 1.5);
+
+/// The method gives up after this many iterations at one μ, or when a variable passes this size.
+const PATIENCE: usize = 400;
+const RUNAWAY: f64 = 1e12;
+
+/// The problem, with variables, rows and objective all scaled to about one.
+pub(crate) trait Smooth<'w> {
+    /// Sets the rows at x, and returns the objective there.
+    fn values(&mut self, x: &[f64], rows: &mut [f64]) -> Result<f64, Stop>;
+
+    /// Moves to the point of the last values, and sets the gradient and the system's Jacobian.
+    fn accept(&mut self, gradient: &mut [f64], system: &mut Saddle) -> Result<(), Stop>;
+
+    /// Sets the system's Hessian at that point, for the Lagrangian f - y'c.
+    fn curvature(&mut self, y: &[f64], system: &mut Saddle) -> Result<(), Stop>;
+
+    /// Sees each iterate, with the length of the step that led to it.
+    fn report(&mut self, iterate: &Iterate, length: f64) -> Result<(), Stop>;
+
+    fn watch(&self) -> &Watch<'w>;
+}
+
+pub(crate) struct Barrier<'a, P> {
+    problem: &'a mut P,
+    system: &'a mut Saddle,
+    at: &'a mut Iterate,
+    step: Move,
+    filter: Filter,
+}
+
+impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
+    pub fn new(problem: &'a mut P, system: &'a mut Saddle, at: &'a mut Iterate) -> Self {
+        Self { step: Move::zero(at), filter: Filter::default(), problem, system, at }
+    }
+
+    /// Iterates from a point that satisfies the linear rows, at which the system has its Jacobian.
+    /// `Stop::Stalled` says that the iterate is no prediction, and `Stop::Ray` that it ran away.
+    pub fn solve(&mut self) -> Result<(), Stop> {
+        if self.at.is_under_way {
+            self.take_up()?;
+        } else {
+            self.start()?;
+        }
+        self.filter.begin(self.at);
+        let (mut length, mut spent) = (0.0, 0);
+        loop {
+            self.problem.report(self.at, length)?;
+            let errors = self.at.errors(&self.system.jacobian);
+            if self.at.error(errors, 0.0) <= TOLERANCE {
+                return Ok(());
+            }
+            let still = length > 0.0 && self.step.is_negligible(self.at);
+            let mut centred =
+                still || self.at.error(errors, self.at.barrier) <= CENTRED * self.at.barrier;
+            if still && self.at.barrier <= TOLERANCE {
+                return Ok(());
+            }
+            while centred && self.at.barrier > 0.1 * TOLERANCE {
+                let mu = self.at.barrier;
+                self.at.barrier = (FALL.0 * mu).min(mu.powf(FALL.1)).max(0.1 * TOLERANCE);
+                centred = self.at.error(errors, self.at.barrier) <= CENTRED * self.at.barrier;
+                self.filter.clear();
+                spent = 0;
+            }
+            spent += 1;
+            if spent > PATIENCE {
+                return Err(Stop::Stalled);
+            }
+
+            self.problem.curvature(&self.at.y, self.system)?;
+            self.at.load_diagonal(&mut self.system.diagonal);
+            self.system.convexify(0.0, self.problem.watch())?;
+            let residuals = self.at.residuals();
+            self.step.find(self.at, &residuals, self.system, self.problem.watch())?;
+            length = match self.search()? {
+                Some(length) => length,
+                None => self.restore()?,
+            };
+            if self.at.values.iter().any(|v| v.abs() > RUNAWAY * (1.0 + self.filter.first_size)) {
+                return Err(Stop::Ray);
+            }
+        }
+    }
+}

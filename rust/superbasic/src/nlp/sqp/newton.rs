@@ -1,0 +1,140 @@
+//! Newton's step: the subproblem with the true Hessian of the Lagrangian.
+//!
+//! It is tried from the last working set. Where that does not settle, or its step leads nowhere,
+//! the convex subproblem with the quasi-Newton estimate takes over for a while.
+
+use super::direction::set_tolerances;
+use super::elastic::ElasticMode;
+use super::journal::Flag;
+use super::major::Majors;
+use super::memory::Memory;
+use super::search::Move;
+use crate::linalg::kernels::axpy;
+use crate::model::{NonlinearProgram, Options};
+use crate::nlp::hessian::Exact;
+use crate::nlp::problem::Structure;
+use crate::nlp::tape::Tape;
+use crate::program::Stop;
+use crate::qp::indefinite::IndefiniteQp;
+
+/// A search that ends below this length shows that the model needs damping.
+const SHORT: f64 = 0.25;
+
+/// The damping starts here, and grows by at most this factor at a time.
+const DAMPING: (f64, f64) = (1e-4, 10.0);
+
+/// After each failure the step sits out twice as many iterations, up to this many.
+const LONGEST_REST: usize = 8;
+
+pub(in crate::nlp) struct Newton {
+    pub model: Exact,
+    pub qp: IndefiniteQp,
+    /// The multipliers that weigh the rows' Hessians, once there are any.
+    pub y: Option<Vec<f64>>,
+    /// The least shift of the next Hessian, and the shift of the last.
+    damping: f64,
+    shift: f64,
+    /// The iterations still to sit out, and those that the last failure cost.
+    rest: (usize, usize),
+    /// Whether the current step is Newton's.
+    pub leads: bool,
+}
+
+impl Newton {
+    pub fn new(
+        problem: &NonlinearProgram,
+        structure: &Structure,
+        options: &Options,
+    ) -> Option<Self> {
+        Some(Self {
+            model: Exact::new(problem, options)?,
+            qp: IndefiniteQp::zero(structure.variables(), structure.rows()),
+            y: None,
+            damping: 0.0,
+            shift: 0.0,
+            rest: (0, 0),
+            leads: false,
+        })
+    }
+
+    /// Starts a run, with these multipliers if there are any.
+    pub fn begin(&mut self, y: Option<&[f64]>) {
+        (self.y, self.damping, self.rest) = (y.map(Vec::from), 0.0, (0, 0));
+        self.model.restart();
+    }
+
+    pub fn record(&mut self, tape: &mut Tape, structure: &Structure) {
+        let mut y = self.y.take().unwrap_or_default();
+        tape.vector(&mut y, structure.rows());
+        self.y = Some(y).filter(|y| !y.is_empty());
+        tape.numbers([&mut self.damping]);
+        tape.counts([&mut self.rest.0, &mut self.rest.1]);
+        self.model.record(tape);
+    }
+
+    pub fn sit_out(&mut self) {
+        let rest = (2 * self.rest.1).clamp(1, LONGEST_REST);
+        self.rest = (rest, rest);
+    }
+
+    /// Learns from a move along a step with these multipliers.
+    pub fn note_move(&mut self, last: Move, multipliers: &[f64]) {
+        let y = self.y.get_or_insert_with(|| multipliers.to_vec());
+        y.iter_mut().for_each(|y| *y *= 1.0 - last.length);
+        axpy(last.length, multipliers, y);
+        self.rest.0 = self.rest.0.saturating_sub(1);
+        if self.leads && last.length < SHORT {
+            self.damping = self.shift.max(DAMPING.0) * (SHORT / last.length).clamp(2.0, DAMPING.1);
+        } else if self.leads && last.length == 1.0 {
+            (self.damping, self.rest) = (0.0, (0, 0));
+        } else {
+            self.damping *= 0.25;
+        }
+    }
+}
+
+impl Majors<'_, '_, '_> {
+    /// Makes Newton's step the current one, if it can be had.
+    pub(super) fn find_newton_step(&mut self) -> Result<bool, Stop> {
+        let scale = self.scale();
+        let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
+        else {
+            return Ok(false);
+        };
+        let Self { point, run, evaluator, direction, .. } = self;
+        newton.leads = false;
+        if newton.rest.0 > 0 || direction.elastic.is_at_top() {
+            return Ok(false);
+        }
+        let (n, unit, zeros) = (point.x.len(), scale.gradient, vec![0.0; structure.rows()]);
+        let y = newton.y.as_ref().unwrap_or(&zeros);
+        let Some(system) =
+            newton.model.load(structure, (sizes, unit), (point, y), evaluator, run.watch)?
+        else {
+            return Ok(false);
+        };
+        set_tolerances(run, sizes, scale);
+        let qp = &mut newton.qp;
+        subproblem.pose(structure, (sizes, unit), (point, y), qp);
+        qp.tolerance = (run.optimality / unit).max(1e-14);
+        // Without multipliers, the Hessian has none of the rows' curvature.
+        let blind = newton.y.is_none() && !structure.curved.is_empty();
+        let settled = qp.solve(system, if blind { 1.0 } else { newton.damping }, run)?;
+        newton.shift = system.shift;
+
+        let most = ElasticMode::first_weight(run.options.elastic_weight, scale.gradient);
+        let limit = |i: usize| {
+            direction.elastic.weight(structure, sizes, i).map_or(most, |w| w * sizes.rows[i])
+        };
+        let strained = |&i: &usize| qp.multipliers[n + i].abs() * unit > limit(i);
+        let room = run.options.superbasics_limit.is_none_or(|limit| qp.freedoms() <= limit);
+        if !settled || !room || structure.curved.iter().any(strained) {
+            newton.sit_out();
+            return Ok(false);
+        }
+        subproblem.adopt(structure, (sizes, unit), point, qp, &mut direction.step);
+        newton.leads = true;
+        self.journal.flag((newton.shift > 0.0).then_some(Flag::Shifted));
+        Ok(true)
+    }
+}

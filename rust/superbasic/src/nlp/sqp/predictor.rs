@@ -1,0 +1,201 @@
+//! The barrier method as the first phase of a large cold start. It leaves a point, multipliers and a
+//! working set, from which Newton's steps land on the active bounds.
+
+use super::journal::Flag;
+use super::major::Majors;
+use super::memory::Memory;
+use super::search::Move;
+use crate::interior::barrier::{Barrier, Iterate, Smooth};
+use crate::kkt::Saddle;
+use crate::model::{Method, Phase, Solution};
+use crate::nlp::hessian::{scale_hessian, scale_jacobian};
+use crate::nlp::problem::{Point, Sizes, Structure};
+use crate::nlp::tape::Tape;
+use crate::program::{Stop, Watch};
+
+/// The barrier method takes some tens of factorisations whatever the active set, and the SQP method
+/// one or more for each bound that changes. They break even at about this many bounds.
+const BREAK_EVEN: usize = 100;
+
+/// The objective is scaled so that its gradient lies between these.
+const GRADIENT: (f64, f64) = (1.0, 100.0);
+
+/// The barrier method's iterate, and the unit of its objective.
+#[derive(Clone)]
+pub(in crate::nlp) struct Prediction {
+    iterate: Iterate,
+    unit: f64,
+}
+
+impl Prediction {
+    pub fn new(structure: &Structure, sizes: &Sizes, point: &Point, gradient: f64) -> Self {
+        let units = || sizes.variables.iter().chain(&sizes.rows);
+        let scaled =
+            |values: &[f64]| Vec::from_iter(values.iter().zip(units()).map(|(v, size)| v / size));
+        let bounds = (scaled(&structure.lower), scaled(&structure.upper));
+        let is_linear = structure.is_curved.iter().map(|curved| !curved).collect();
+        let iterate =
+            Iterate::new(scaled(&[&point.x[..], &point.values].concat()), bounds, is_linear);
+        let unit =
+            if gradient > 0.0 { gradient / gradient.clamp(GRADIENT.0, GRADIENT.1) } else { 1.0 };
+        Self { iterate, unit }
+    }
+
+    pub fn record(&mut self, tape: &mut Tape) {
+        let Iterate { values, y, z, barrier, is_under_way, .. } = &mut self.iterate;
+        let fits = tape.count(z.len(), z.len()) == z.len();
+        if !fits {
+            *tape = Tape::Reading(None);
+        }
+        [values, y, z].into_iter().for_each(|list| tape.list(list));
+        tape.numbers([barrier, &mut self.unit]);
+        *is_under_way = tape.flag(*is_under_way) && tape.fits();
+    }
+}
+
+impl Majors<'_, '_, '_> {
+    /// Whether a cold start is likely to cost less with the barrier method.
+    pub(super) fn prediction_pays(&self) -> bool {
+        let (Structure { lower, upper, .. }, options) = (&self.memory.structure, self.run.options);
+        let bounded =
+            lower.iter().zip(upper).filter(|(l, u)| l < u && (l.is_finite() || u.is_finite()));
+        let least = if options.method == Method::Interior { 1 } else { BREAK_EVEN };
+        self.memory.newton.is_some()
+            && !self.evaluator.estimates()
+            && options.allows_interior()
+            && bounded.count() >= std::env::var("SBE").map_or(least, |v| v.parse().unwrap())
+    }
+
+    /// Runs the barrier method, if it is due. Whatever comes of it, the SQP method can go on.
+    pub(super) fn predict(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+        let Memory { structure, sizes, newton: Some(newton), .. } = &mut *self.memory else {
+            return Ok(());
+        };
+        let Some(Prediction { mut iterate, unit }) = self.prediction.take() else { return Ok(()) };
+        newton.model.prepare(structure, self.run.watch)?;
+        let Some(mut system) = newton.model.system.take() else { return Ok(()) };
+        scale_jacobian(&self.point, sizes, &mut system);
+        let first = self.point.clone();
+        let mut scaled = Scaled { majors: self, solution, unit };
+        let outcome = Barrier::new(&mut scaled, &mut system, &mut iterate).solve();
+        scaled.set_multipliers(&iterate.y);
+        if std::env::var("SBD").is_ok() {
+            eprintln!("barrier {outcome:?} {} at {}", iterate.barrier, self.run.watch.seconds());
+        }
+
+        let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
+        else {
+            return outcome;
+        };
+        newton.model.system = Some(system);
+        let y = &mut self.direction.step.multipliers;
+        match outcome {
+            Err(Stop::Ray) => self.point = first,
+            Err(Stop::Undefined | Stop::Rounding | Stop::Stalled) if iterate.barrier > 1e-4 => {}
+            _ => {
+                subproblem.hold(structure, &iterate.active_set());
+                (newton.y, self.is_interior) = (Some(y.clone()), true);
+            }
+        }
+        self.convergence.observe(structure, sizes, &self.point);
+        self.merit = newton.y.clone().map(|y| self.new_merit(&y));
+        match outcome {
+            Err(stop) if stop.is_imposed() => {
+                self.prediction = Some(Prediction { iterate, unit });
+                Err(stop)
+            }
+            Err(stop @ Stop::BadDerivatives) => Err(stop),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The problem as the barrier method sees it.
+struct Scaled<'m, 's, 'a, 'w> {
+    majors: &'m mut Majors<'s, 'a, 'w>,
+    solution: &'m mut Solution,
+    unit: f64,
+}
+
+impl Scaled<'_, '_, '_, '_> {
+    fn set_multipliers(&mut self, y: &[f64]) {
+        let (users, sizes) =
+            (&mut self.majors.direction.step.multipliers, &self.majors.memory.sizes);
+        users
+            .iter_mut()
+            .zip(y)
+            .zip(&sizes.rows)
+            .for_each(|((user, y), size)| *user = y * self.unit / size);
+    }
+}
+
+impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
+    fn values(&mut self, x: &[f64], rows: &mut [f64]) -> Result<f64, Stop> {
+        let Majors { memory: Memory { structure, sizes, .. }, search, evaluator, .. } = self.majors;
+        let trial = &mut search.trial;
+        trial
+            .x
+            .iter_mut()
+            .zip(x)
+            .zip(&sizes.variables)
+            .for_each(|((user, x), size)| *user = x * size);
+        structure.clip(&mut trial.x);
+        evaluator.values(structure, trial)?;
+        rows.iter_mut()
+            .zip(&trial.values)
+            .zip(&sizes.rows)
+            .for_each(|((row, value), size)| *row = value / size);
+        Ok(structure.minimised(&trial.values) / self.unit)
+    }
+
+    fn accept(&mut self, gradient: &mut [f64], system: &mut Saddle) -> Result<(), Stop> {
+        let Majors {
+            memory: Memory { structure, sizes, .. }, search, evaluator, point, run, ..
+        } = self.majors;
+        evaluator.jacobian(structure, &mut search.trial, run.watch)?;
+        std::mem::swap(point, &mut search.trial);
+        for (j, slope) in gradient.iter_mut().enumerate() {
+            *slope = structure.gradient(point, j) * sizes.variables[j] / self.unit;
+        }
+        scale_jacobian(point, sizes, system);
+        Ok(())
+    }
+
+    fn curvature(&mut self, y: &[f64], system: &mut Saddle) -> Result<(), Stop> {
+        self.set_multipliers(y);
+        let Majors { memory, evaluator, point, run, direction, .. } = self.majors;
+        let Memory { structure, sizes, newton: Some(newton), .. } = memory else {
+            return Err(Stop::Stalled);
+        };
+        // Where the Hessian is undefined, the last one stands in.
+        newton.model.evaluate(
+            structure,
+            (point, &direction.step.multipliers),
+            evaluator,
+            run.watch,
+        )?;
+        scale_hessian(&newton.model.second.upper.values, (sizes, self.unit), system);
+        Ok(())
+    }
+
+    fn report(&mut self, iterate: &Iterate, length: f64) -> Result<(), Stop> {
+        self.solution.major_iterations += usize::from(length > 0.0);
+        if self.majors.run.watch.wants(Phase::Major, self.solution.major_iterations) {
+            self.set_multipliers(&iterate.y);
+            let (majors, unit) = (&mut *self.majors, self.unit);
+            majors.memory.subproblem.hold(&majors.memory.structure, &iterate.active_set());
+            majors.prediction = Some(Prediction { iterate: iterate.clone(), unit });
+            majors.journal.flag(Flag::Interior);
+            majors.measure(self.solution);
+            let merit = majors.memory.structure.minimised(&majors.point.values);
+            let outcome = majors.report(self.solution, Move { length, merit, ..Move::default() });
+            majors.prediction = None;
+            outcome?;
+        }
+        self.majors.permit_iteration(self.solution)
+    }
+
+    fn watch(&self) -> &Watch<'w> {
+        self.majors.run.watch
+    }
+}

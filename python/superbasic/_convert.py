@@ -74,7 +74,7 @@ def elastic_codes(flags: Any, count: int) -> Vector:
     return np.full(count, codes) if codes.ndim == 0 else codes
 
 
-def pattern_parts(pattern: Any) -> tuple[Any, Any, tuple[int, ...] | None]:
+def pattern_parts(name: str, pattern: Any) -> tuple[Any, Any, tuple[int, ...] | None]:
     """The rows and columns of a pattern's entries, and its shape if it is a matrix."""
     if hasattr(pattern, "tocoo"):
         entries = (pattern.reshape(1, -1) if len(pattern.shape) == 1 else pattern).tocoo()
@@ -85,7 +85,7 @@ def pattern_parts(pattern: Any) -> tuple[Any, Any, tuple[int, ...] | None]:
     try:
         rows, columns = pattern
     except (TypeError, ValueError):
-        message = "pattern must be (rows, columns), a sparse matrix or a boolean array"
+        message = f"{name} must be (rows, columns), a sparse matrix or a boolean array"
         raise TypeError(message) from None
     # What `find_pattern` returns knows its shape. That of an array of indices is something else.
     return (

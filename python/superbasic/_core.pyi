@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._base.problems import NonlinearProgram, QuadraticProgram
-from ._base.types import BoundLike, HessianLike, MatrixLike, Start, Status, Vector
+from ._base.types import (
+    BoundLike,
+    HessianLike,
+    LagrangianHessian,
+    MatrixLike,
+    Start,
+    Status,
+    Vector,
+)
 
 _Callback: TypeAlias = Callable[[Iteration], object]
 
@@ -41,11 +49,17 @@ class Result:
     @property
     def weak(self) -> bool: ...
     @property
+    def second_order(self) -> bool | None: ...
+    @property
     def iterations(self) -> int: ...
     @property
     def major_iterations(self) -> int: ...
     @property
     def evaluations(self) -> int: ...
+    @property
+    def jacobian_evaluations(self) -> int: ...
+    @property
+    def hessian_evaluations(self) -> int: ...
     @property
     def hessian_products(self) -> int: ...
     @property
@@ -147,6 +161,10 @@ class Nonlinear:
     def find_pattern(self) -> tuple[int, list[tuple[int, int, float | None]]]: ...
     def usrfun(self, x: ArrayLike) -> Vector: ...
     def jacobian(self, x: ArrayLike) -> Vector: ...
+    def lagrangian_hessian(self, x: ArrayLike, weights: ArrayLike) -> Vector: ...
+    def second_derivatives(
+        self,
+    ) -> tuple[LagrangianHessian | None, tuple[NDArray[np.int64], NDArray[np.int64]] | None]: ...
 
 @final
 class Factors:

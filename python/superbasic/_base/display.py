@@ -10,9 +10,10 @@ from .analysis import Conflict
 from .problems import NonlinearProgram, QuadraticProgram
 from .types import State
 
-_COUNTS = ("iterations", "major_iterations", "evaluations", "hessian_products", "superbasics")
-_FACTS = ("status", "success", "message", "objective", "weak", *_COUNTS, "infeasibilities")
-_MEASURES = ("infeasibility_sum", "primal_residual", "dual_residual", "seconds")
+_EVALUATIONS = ("evaluations", "jacobian_evaluations", "hessian_evaluations")
+_COUNTS = ("iterations", "major_iterations", *_EVALUATIONS, "hessian_products", "superbasics")
+_FACTS = ("status", "success", "message", "objective", "weak", "second_order", *_COUNTS)
+_MEASURES = ("infeasibilities", "infeasibility_sum", "primal_residual", "dual_residual", "seconds")
 _VECTORS = ("x", "bound_multipliers", "row_values", "row_multipliers", "certificate")
 
 
@@ -25,6 +26,8 @@ def outcome(result: Result) -> dict[str, str]:
         "primal_residual": f"{result.primal_residual:.1e}",
         "dual_residual": f"{result.dual_residual:.1e}",
     }
+    if result.second_order is not None:
+        facts["second_order"] = f"{'a' if result.second_order else 'not a'} local minimiser"
     if result.infeasibilities:
         facts["infeasibilities"] = f"{result.infeasibilities}, sum {result.infeasibility_sum:.6g}"
     facts |= {name: str(count) for name in _COUNTS if (count := getattr(result, name))}
@@ -70,4 +73,4 @@ def _plain(value: Any) -> Any:
 
 
 def _label(name: str) -> str:
-    return f"{name:>16}: "
+    return f"{name:>20}: "

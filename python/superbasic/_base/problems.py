@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._convert import read_only
-from .types import BoundLike, Function, HessianLike, MatrixLike, PatternLike, Vector
+from .types import (
+    BoundLike,
+    Function,
+    HessianLike,
+    LagrangianHessian,
+    MatrixLike,
+    PatternLike,
+    Vector,
+)
 
 _Self = TypeVar("_Self", bound="_Program")
 
@@ -140,7 +149,9 @@ class NonlinearProgram(_Program):
     The arguments are those of `solve_nlp`, and names as for `QuadraticProgram`. Each can be read
     back as an attribute. If only usrfun can tell the number of rows, `A` is None and the row
     bounds are scalars. For a problem read from a file, `usrfun(x)` and `jacobian(x)` evaluate its
-    native functions, the derivatives in the order of `pattern`.
+    native functions, the derivatives in the order of `pattern`, and so does
+    `lagrangian_hessian(x, weights)`, in that of `hessian_pattern`. Both of those are None if the
+    file's Hessian is too dense to use.
     """
 
     __module__ = "superbasic"
@@ -164,6 +175,8 @@ class NonlinearProgram(_Program):
         jacobian: Function | bool | None = None,
         pattern: PatternLike | None = None,
         unknown: ArrayLike | None = None,
+        lagrangian_hessian: LagrangianHessian | None = None,
+        hessian_pattern: PatternLike | None = None,
         x_scale: ArrayLike | None = None,
         A: MatrixLike | None = None,
         objective_row: int | None = 0,
@@ -180,6 +193,18 @@ class NonlinearProgram(_Program):
     ) -> None:
         arguments = locals() | _names(name, objective_name, names, row_names)
         vars(self)["_native"] = _core.Nonlinear(arguments)
+
+    # A file's second derivatives are worked out only when one of these two is read.
+    @cached_property
+    def lagrangian_hessian(self) -> LagrangianHessian | None:
+        """The function that gives the weighted sum of the rows' Hessians, if there is one."""
+        return self._native.second_derivatives()[0]
+
+    @cached_property
+    def hessian_pattern(self) -> tuple[NDArray[np.int64], NDArray[np.int64]] | None:
+        """The rows and the columns of one triangle of the Hessians, if they are known."""
+        pattern = self._native.second_derivatives()[1]
+        return pattern and read_only(pattern)
 
     def __getstate__(self) -> dict[str, Any]:
         if self._source is None:

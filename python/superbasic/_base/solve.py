@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core import Iteration, Result
 from .problems import NonlinearProgram, QuadraticProgram, check_problem
 from .spread import spread
-from .types import BoundLike, Function, MatrixLike, PatternLike, Start
+from .types import BoundLike, Function, LagrangianHessian, MatrixLike, PatternLike, Start
 
 
 def solve(
@@ -41,6 +41,8 @@ def solve_nlp(
     jacobian: Function | bool | None = None,
     pattern: PatternLike | None = None,
     unknown: ArrayLike | None = None,
+    lagrangian_hessian: LagrangianHessian | None = None,
+    hessian_pattern: PatternLike | None = None,
     x_scale: ArrayLike | None = None,
     A: MatrixLike | None = None,
     objective_row: int | None = 0,
@@ -67,6 +69,12 @@ def solve_nlp(
     and a nonzero that usrfun returns for it draws a warning.
     `unknown` holds a flag for each entry of the pattern, true where the solver must estimate it.
 
+    lagrangian_hessian(x, weights) returns the sum of weights[i] times the Hessian of usrfun's row
+    i, the objective's too: a full symmetric matrix, dense or sparse, or a flat array in the order
+    of `hessian_pattern`. That has the forms of `pattern`, and holds one triangle; without it, any
+    two variables that share a row of the Jacobian may have an entry. It also serves the option
+    `hessian="differences"`.
+
     `x_scale` is how far each variable typically moves: a positive number for all, or one for each.
     Without it the solver finds the scales from the functions.
 
@@ -79,6 +87,8 @@ def solve_nlp(
         jacobian=jacobian,
         pattern=pattern,
         unknown=unknown,
+        lagrangian_hessian=lagrangian_hessian,
+        hessian_pattern=hessian_pattern,
         x_scale=x_scale,
         A=A,
         objective_row=objective_row,

@@ -73,6 +73,10 @@ class Undefined(Exception):
     """Raised by a problem's function where it has no value. The solver takes a shorter step."""
 
 
+class BadHessian(ValueError):
+    """A Hessian that cannot be used. `minimize` tells it from the errors of other functions."""
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """Stands for H = R'R. R is dense or sparse, with any number of rows."""
@@ -95,6 +99,7 @@ class Start:
     row_multipliers: ArrayLike | None = None
 
 
+LagrangianHessian: TypeAlias = Callable[[Vector, Vector], Any]
 HessianLike: TypeAlias = MatrixLike | Factor | Function | None
 
 # Pickles and tracebacks should hold the public names, which never move.

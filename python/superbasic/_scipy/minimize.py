@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.solve import solve
-from .._base.types import Start, Status, Vector
+from .._base.types import BadHessian, Start, Status, Vector
 from .._convert import numbers
 from .._core import Iteration, Result
+from .minimize_hessian import Hessians
 from .minimize_model import (
     Block,
     Model,
@@ -65,11 +66,12 @@ def minimize(
     `workers`) and this package's own. The result has SLSQP's fields, and also `maxcv`,
     `constraint_multipliers` (an array for each constraint), `bound_multipliers`, and the full
     `Result` as `result`.
+
+    `hess` or `hessp` is used if every function has a `jac` and every nonlinear constraint a `hess`.
+    One that cannot be used draws a warning, and the BFGS estimate takes its place.
     """
     if method not in (None, minimize):
         warnings.warn(f"method={method!r} is ignored: minimize uses SQP", stacklevel=2)
-    if hess is not None or hessp is not None:
-        warnings.warn("minimize does not use hess or hessp", RuntimeWarning, stacklevel=2)
     given = {"tol": tol, **more_options, **(options or {})}
     eps, share = given.pop("eps", None), given.pop("finite_diff_rel_step", None)
     settings = _settings(given)
@@ -94,20 +96,50 @@ def minimize(
         if usable("difference_interval", interval, any_value=True):
             settings.setdefault("difference_interval", interval)
     progress = _Progress(callback, settings.pop("start", None))
+    hessians = Hessians(model, hess, hessp, constraints)
+    if hessians.offered and settings.get("hessian") in (None, "exact"):
+        try:
+            hessians.take_up(x)
+        except BadHessian as error:
+            hessians.give_up(str(error))
+    result = _solve(model, hessians, (x, limits), progress, settings)
+    if "executor" in settings:
+        # Calls in other processes were counted on copies of the objective.
+        objective.calls = max(objective.calls, result.evaluations)
+    outcome = _outcome(model, limits, result, progress)
+    if hessians.offered:
+        outcome["nhev"] = hessians.calls
+    return outcome
+
+
+def _solve(
+    model: Model,
+    hessians: Hessians,
+    data: tuple[Vector, tuple[Vector, Vector]],
+    progress: _Progress,
+    settings: dict[str, Any],
+) -> Result:
+    """Solves, and goes on from the latest point if a pattern grows or the Hessians are dropped."""
     growths = 0
     while True:
         try:
-            problem = model.program(x, limits)
-            result = solve(problem, start=progress.start, callback=progress, **settings)
-            if "executor" in settings:
-                # Calls in other processes were counted on copies of the objective.
-                objective.calls = max(objective.calls, result.evaluations)
-            return _outcome(model, limits, result, progress)
+            problem, options = hessians.program(*data), hessians.options() | settings
+            result = solve(problem, start=progress.start, callback=progress, **options)
         except PatternGrew as grown:
             block, growths = grown.block, growths + 1
-            shape = (block.size or 0, len(x))
+            shape = (block.size or 0, model.variables)
             dense = growths > _MOST_GROWTHS
             block.pattern = None if dense else positions(grown.jacobian, shape, block.pattern)
+        except BadHessian as error:
+            if not hessians.in_use:
+                raise
+            if not hessians.grow():
+                hessians.give_up(str(error))
+        else:
+            checked_unasked = "verify_level" in options and "verify_level" not in settings
+            if not checked_unasked or result.status != Status.BAD_DERIVATIVES:
+                return result
+            hessians.give_up(result.message)
 
 
 def _settings(given: dict[str, Any]) -> dict[str, Any]:
@@ -221,7 +253,7 @@ def _outcome(
         message=f"{result.status}: {result.message}",
         nit=progress.iterations,
         nfev=objective.calls,
-        njev=objective.jacobian_calls if objective.jac else progress.iterations + 1,
+        njev=objective.jacobian_calls if objective.jac else result.jacobian_evaluations,
         maxcv=float(violation),
         multipliers=np.concatenate([np.zeros(0), *equalities, *inequalities, *split_off]),
         constraint_multipliers=[y[part.span].copy() for part in model.parts[1:]],

@@ -154,7 +154,6 @@ def warn_of_unused(constraints: list[Any], estimates: bool) -> None:
             "keep_feasible": np.any(getattr(constraint, "keep_feasible", False))
             and (nonlinear or estimates),
             "finite_diff_rel_step": getattr(constraint, "finite_diff_rel_step", None) is not None,
-            "hess": callable(getattr(constraint, "hess", None)),
         }
         if names := [name for name, given in unused.items() if given]:
             caution(f"minimize does not follow {' or '.join(names)} of constraints[{k}]")
@@ -255,8 +254,8 @@ class Model(Batched):
         except Undefined:
             return [np.full(self.count, np.nan)] * len(points)
 
-    def program(self, x: Vector, bounds: tuple[Vector, Vector]) -> NonlinearProgram:
-        """The problem, with the blocks' patterns as they now stand."""
+    def program(self, x: Vector, bounds: tuple[Vector, Vector], **more: Any) -> NonlinearProgram:
+        """The problem, with the blocks' patterns as they now stand, and any `more` arguments."""
         n, rows, columns, unknown = self.variables, [], [], []
         for span, block in self.blocks:
             size = span.stop - span.start
@@ -286,6 +285,7 @@ class Model(Batched):
             upper=bounds[1],
             row_lower=np.concatenate([part.lower for part in self.parts]),
             row_upper=np.concatenate([part.upper for part in self.parts]),
+            **more,
         )
 
     def _linear(self) -> Triplets | None:

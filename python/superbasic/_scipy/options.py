@@ -12,16 +12,16 @@ from .._core import check_options
 _NO_SUCH_NAME = ("unknown option", "is ambiguous", "is not an option here")
 
 
-def caution(text: str) -> None:
+def caution(text: str, category: type[Warning] | None = None) -> None:
     """Gives SciPy's kind of warning, at the first caller outside this package and SciPy."""
     try:
-        from scipy.optimize import OptimizeWarning as category
+        from scipy.optimize import OptimizeWarning as usual
     except ImportError:
-        category = UserWarning
+        usual = UserWarning
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("superbasic.", "scipy.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(text, category, stacklevel=level)
+    warnings.warn(text, category or usual, stacklevel=level)
 
 
 def usable(name: str, value: Any, *, any_value: bool = False) -> bool:

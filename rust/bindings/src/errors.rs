@@ -9,6 +9,7 @@ use superbasic::{Error, Signal};
 use crate::Object;
 
 pyo3::import_exception!(superbasic._base.types, Undefined);
+pyo3::import_exception!(superbasic._base.types, BadHessian);
 
 /// Returns early with a `ValueError`.
 macro_rules! refuse {

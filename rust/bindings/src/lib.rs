@@ -12,6 +12,7 @@ mod files;
 mod hessian;
 mod history;
 mod iteration;
+mod lagrangian;
 mod lu;
 mod monitor;
 mod nesting;

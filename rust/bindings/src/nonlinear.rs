@@ -11,6 +11,7 @@ use crate::Object;
 use crate::arrays::{Numbers, array, codes, helpers, index_pair, indices, vector};
 use crate::data::{Constraints, read_names, to_arguments};
 use crate::errors::{callable, exception, refuse, wrong_type};
+use crate::lagrangian::Lagrangian;
 use crate::result::SolveResult;
 use crate::run::Run;
 use crate::sheet::{SharedNames, Sheet};
@@ -25,6 +26,8 @@ struct FunctionArguments<'py> {
     jacobian: Option<Object<'py>>,
     pattern: Option<Object<'py>>,
     unknown: Option<Object<'py>>,
+    lagrangian_hessian: Option<Object<'py>>,
+    hessian_pattern: Option<Object<'py>>,
     x_scale: Option<Object<'py>>,
     objective_row: Option<isize>,
     constant: f64,
@@ -74,7 +77,7 @@ fn read_callbacks(usrfun: Object, jacobian: Option<Object>) -> PyResult<Callback
             Err(_) => return Err(wrong_type("jacobian", "callable, True or None", &given)),
         },
     };
-    Ok(Callbacks { usrfun: callable("usrfun", usrfun)?, jacobian, derivatives })
+    Ok(Callbacks { usrfun: callable("usrfun", usrfun)?, jacobian, derivatives, lagrangian: None })
 }
 
 struct Pattern {
@@ -84,12 +87,13 @@ struct Pattern {
 }
 
 impl Pattern {
-    fn read(pattern: &Object) -> PyResult<Self> {
-        let parts = helpers(pattern.py())?.call_method1("pattern_parts", (pattern,))?;
+    fn read(name: &str, pattern: &Object) -> PyResult<Self> {
+        let parts = helpers(pattern.py())?.call_method1("pattern_parts", (name, pattern))?;
         let (rows, columns, shape): (Object, Object, _) = parts.extract()?;
-        let (rows, columns) = (indices("pattern[0]", &rows)?, indices("pattern[1]", &columns)?);
+        let rows = indices(&format!("{name}[0]"), &rows)?;
+        let columns = indices(&format!("{name}[1]"), &columns)?;
         if rows.len() != columns.len() {
-            refuse!("pattern has {} row indices and {} column indices", rows.len(), columns.len());
+            refuse!("{name} has {} row indices and {} column indices", rows.len(), columns.len());
         }
         Ok(Self { positions: rows.into_iter().zip(columns).collect(), shape })
     }
@@ -98,6 +102,14 @@ impl Pattern {
         let last = || self.positions.iter().map(|position| position.0.saturating_add(1)).max();
         self.shape.map(|shape| shape.0).or_else(last)
     }
+}
+
+fn read_hessian_pattern(pattern: &Object, n: usize) -> PyResult<Vec<(usize, usize)>> {
+    let Pattern { positions, shape } = Pattern::read("hessian_pattern", pattern)?;
+    if let Some(shape) = shape.filter(|&shape| shape != (n, n)) {
+        refuse!("hessian_pattern has shape {shape:?}, but the problem has {n} variables");
+    }
+    Ok(positions)
 }
 
 fn read_unknown(unknown: &Object) -> PyResult<Vec<bool>> {
@@ -157,12 +169,17 @@ impl Nonlinear {
         Probe { answer: run.trap.evaluate(|py| callbacks.call(py, &x)), x }
     }
 
-    /// The values and derivatives of a file's usrfun: all NaN where it is undefined.
-    fn evaluate(&self, x: &Object, entries: Option<usize>) -> PyResult<[Vec<f64>; 2]> {
+    fn point(&self, x: &Object) -> PyResult<Vec<f64>> {
         let (x, n) = (vector("x", x)?, self.program.variables());
         if x.len() != n {
             refuse!("x has length {}, but the problem has {n} variables", x.len());
         }
+        Ok(x)
+    }
+
+    /// The values and derivatives of a file's usrfun: all NaN where it is undefined.
+    fn evaluate(&self, x: &Object, entries: Option<usize>) -> PyResult<[Vec<f64>; 2]> {
+        let x = self.point(x)?;
         let mut values = vec![0.0; self.program.rows()];
         let mut jacobian = entries.map(|entries| vec![0.0; entries]);
         if self.program.functions.evaluate(&x, Some(&mut values), jacobian.as_deref_mut()).is_err()
@@ -178,10 +195,11 @@ impl Nonlinear {
     #[new]
     fn new(arguments: &Object) -> PyResult<Self> {
         let given: FunctionArguments = arguments.extract()?;
-        let callbacks = read_callbacks(given.usrfun, given.jacobian)?;
+        let mut callbacks = read_callbacks(given.usrfun, given.jacobian)?;
         let x0 = vector("x0", &given.x0)?;
         let constraints = Constraints::read(&arguments.extract()?)?;
-        let pattern = given.pattern.as_ref().map(Pattern::read).transpose()?;
+        let pattern =
+            given.pattern.as_ref().map(|pattern| Pattern::read("pattern", pattern)).transpose()?;
         let unknown = given.unknown.as_ref().map(read_unknown).transpose()?;
         let names = read_names(arguments)?;
         let objective_row = match given.objective_row {
@@ -212,10 +230,14 @@ impl Nonlinear {
         program.x_scale = x_scale.transpose()?.map(|sizes| sizes.broadcast(n));
         program.linear_offsets = callbacks.advice(arguments.py(), "_linear_offsets")?;
         program.difference_steps = callbacks.advice(arguments.py(), "_difference_steps")?;
+        let triangle = given.hessian_pattern.map(|pattern| read_hessian_pattern(&pattern, n));
+        program.hessian_pattern = triangle.transpose()?;
         // Until the rows are known, any of them may be the objective.
         program.objective_row = objective_row.map(|row| if rows.is_some() { row } else { 0 });
         program.validate().map_err(exception)?;
         program.objective_row = objective_row;
+        let lagrangian = given.lagrangian_hessian.map(|given| Lagrangian::new(given, &mut program));
+        callbacks.lagrangian = lagrangian.transpose()?;
         Ok(Self { callbacks: Some(callbacks), rows_known: rows.is_some(), ..program.into() })
     }
 
@@ -246,12 +268,35 @@ impl Nonlinear {
         arguments.set_item("jacobian", jacobian)?;
         arguments.set_item("pattern", pattern)?;
         arguments.set_item("unknown", program.unknown.as_ref().map(|flags| array(py, flags)))?;
+        // A file's are dear to work out, so they wait until they are asked for.
+        if callbacks.is_some() {
+            let (function, pattern) = Self::second_derivatives(this)?;
+            arguments.set_item("lagrangian_hessian", function)?;
+            arguments.set_item("hessian_pattern", pattern)?;
+        }
         arguments.set_item("x0", array(py, &program.x0))?;
         arguments.set_item("x_scale", program.x_scale.as_ref().map(|sizes| array(py, sizes)))?;
         arguments.set_item("objective_row", program.objective_row)?;
         arguments.set_item("constant", program.constant)?;
         arguments.set_item("maximize", program.maximize)?;
         Ok(arguments)
+    }
+
+    /// The arguments `lagrangian_hessian` and `hessian_pattern`.
+    fn second_derivatives<'py>(this: &Bound<'py, Self>) -> PyResult<(Object<'py>, Object<'py>)> {
+        let (py, Self { program, callbacks, .. }) = (this.py(), this.get());
+        let (function, pattern) = match callbacks.as_ref().map(|given| &given.lagrangian) {
+            Some(Some(Lagrangian { callable, triangle })) => {
+                (Some(callable.bind(py).clone()), triangle.given.then_some(&triangle.positions[..]))
+            }
+            Some(None) => (None, program.hessian_pattern.as_deref()),
+            None => {
+                let pattern = py.detach(|| program.functions.hessian_pattern());
+                (pattern.map(|_| this.getattr("lagrangian_hessian")).transpose()?, pattern)
+            }
+        };
+        let pattern = pattern.map(|positions| index_pair(py, positions.iter().copied()));
+        Ok((function.into_bound_py_any(py)?, pattern.into_bound_py_any(py)?))
     }
 
     /// The nonlinear part of each row at x.
@@ -262,6 +307,21 @@ impl Nonlinear {
     /// The derivatives of usrfun at x, in the order of the pattern.
     fn jacobian<'py>(&self, x: &Object<'py>) -> PyResult<Object<'py>> {
         Ok(array(x.py(), &self.evaluate(x, Some(self.program.jacobian_entries()))?[1]))
+    }
+
+    /// The weighted sum of the rows' Hessians at x, in the order of `hessian_pattern`.
+    fn lagrangian_hessian<'py>(&self, x: &Object<'py>, weights: &Object) -> PyResult<Object<'py>> {
+        let (point, weights, m) =
+            (self.point(x)?, vector("weights", weights)?, self.program.rows());
+        if weights.len() != m {
+            refuse!("weights has length {}, but the problem has {m} rows", weights.len());
+        }
+        let functions = &self.program.functions;
+        let mut entries = vec![0.0; functions.hessian_pattern().map_or(0, <[_]>::len)];
+        if functions.lagrangian_hessian(&point, &weights, &mut entries).is_err() {
+            entries.fill(f64::NAN);
+        }
+        Ok(array(x.py(), &entries))
     }
 
     fn solve(

@@ -92,6 +92,13 @@ macro_rules! plain_fields {
     };
 }
 
+/// The same for those that an older pickle may lack.
+macro_rules! later_fields {
+    ($visit:ident) => {
+        $visit!(gradient reduced_gradients second_order jacobian_evaluations hessian_evaluations)
+    };
+}
+
 #[pymethods]
 impl SolveResult {
     /// The variables.
@@ -172,6 +179,13 @@ impl SolveResult {
         self.solution.weak
     }
 
+    /// Whether second derivatives prove that x is a local minimiser, or that it is not. None if
+    /// that is not known.
+    #[getter]
+    fn second_order(&self) -> Option<bool> {
+        self.solution.second_order
+    }
+
     /// Active-set iterations, over all subproblems.
     #[getter]
     fn iterations(&self) -> usize {
@@ -188,6 +202,18 @@ impl SolveResult {
     #[getter]
     fn evaluations(&self) -> usize {
         self.solution.evaluations
+    }
+
+    /// Jacobians of usrfun, given or estimated. One by differences counts as one.
+    #[getter]
+    fn jacobian_evaluations(&self) -> usize {
+        self.solution.jacobian_evaluations
+    }
+
+    /// Hessians of the Lagrangian, given or estimated by differences.
+    #[getter]
+    fn hessian_evaluations(&self) -> usize {
+        self.solution.hessian_evaluations
     }
 
     /// Products with H.
@@ -283,7 +309,7 @@ impl SolveResult {
         fields.set_item("message", &solution.message)?;
         fields.set_item("states", numbers(&solution.states))?;
         fields.set_item("row_states", numbers(&solution.row_states))?;
-        store!(gradient reduced_gradients);
+        later_fields!(store);
         fields.set_item("sheet", self.sheet.as_ref().map(Sheet::store))?;
         fields.set_item("history", self.history.as_deref())?;
         let mut version = WITHOUT_MEMORY;
@@ -320,9 +346,14 @@ pub fn restore_result(version: u32, fields: &Object) -> PyResult<SolveResult> {
     solution.message = fields.get_item("message")?.extract::<String>()?.into();
     let optional =
         |name| Ok::<_, PyErr>(Some(fields.call_method1("get", (name,))?).filter(|v| !v.is_none()));
-    solution.gradient = optional("gradient")?.map(|v| v.extract()).transpose()?;
-    let reduced = optional("reduced_gradients")?.map(|v| v.extract()).transpose()?;
-    solution.reduced_gradients = reduced.unwrap_or_default();
+    macro_rules! load_if_present {
+        ($($field:ident)+) => {
+            $(if let Some(stored) = optional(stringify!($field))? {
+                solution.$field = stored.extract()?;
+            })+
+        };
+    }
+    later_fields!(load_if_present);
     solution.memory = optional("memory")?.map(load_memory).transpose()?;
     let sheet = optional("sheet")?.map(Sheet::load).transpose()?;
     let history = optional("history")?.map(|v| v.extract().map(Box::new)).transpose()?;

@@ -12,6 +12,7 @@ use superbasic::{Derivatives, Functions, NonlinearProgram, Signal};
 use crate::Object;
 use crate::arrays::{Numbers, Shape, Stored, Triplets, array, vector};
 use crate::errors::{Trap, Undefined, refuse, wrong_type};
+use crate::lagrangian::Lagrangian;
 
 const JACOBIAN: &str = "the Jacobian";
 
@@ -20,6 +21,7 @@ pub struct Callbacks {
     /// The callable, if derivatives are `Separate`.
     pub jacobian: Option<Py<PyAny>>,
     pub derivatives: Derivatives,
+    pub lagrangian: Option<Lagrangian>,
 }
 
 /// What one call of usrfun returned.
@@ -31,11 +33,18 @@ pub struct Answer {
 impl Callbacks {
     pub fn clone_ref(&self, py: Python<'_>) -> Self {
         let jacobian = self.jacobian.as_ref().map(|jacobian| jacobian.clone_ref(py));
-        Self { usrfun: self.usrfun.clone_ref(py), jacobian, derivatives: self.derivatives }
+        let lagrangian = self.lagrangian.as_ref().map(|lagrangian| lagrangian.clone_ref(py));
+        Self {
+            usrfun: self.usrfun.clone_ref(py),
+            jacobian,
+            derivatives: self.derivatives,
+            lagrangian,
+        }
     }
 
     pub fn traverse(&self, visit: &PyVisit<'_>) -> Result<(), PyTraverseError> {
         visit.call(&self.usrfun)?;
+        visit.call(self.lagrangian.as_ref().map(|lagrangian| &lagrangian.callable))?;
         visit.call(&self.jacobian)
     }
 
@@ -151,6 +160,20 @@ impl Functions for Bridge {
             }
             Ok(())
         })
+    }
+
+    fn hessian_pattern(&self) -> Option<&[(usize, usize)]> {
+        self.callbacks.lagrangian.as_ref().map(|lagrangian| &lagrangian.triangle.positions[..])
+    }
+
+    fn lagrangian_hessian(
+        &self,
+        x: &[f64],
+        weights: &[f64],
+        entries: &mut [f64],
+    ) -> Result<(), Signal> {
+        let lagrangian = self.callbacks.lagrangian.as_ref().ok_or(Signal::Undefined)?;
+        self.trap.evaluate(|py| lagrangian.call(py, x, weights, entries))
     }
 
     fn batch_size(&self) -> usize {

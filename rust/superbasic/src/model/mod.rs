@@ -14,6 +14,7 @@ mod options;
 mod outline;
 mod quadratic;
 mod solution;
+mod triangle;
 
 pub(crate) use bounds::check_limits;
 pub(crate) use bounds::is_unprintable;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::error::{Error, check_finite, check_length, check_linear_part, check_point};
-use super::{Bounds, Names, Signal};
+use super::{Bounds, HessianMemory, Names, Options, Signal, triangle};
 use crate::linalg::{Matrix, SparseMatrix};
 
 /// The most entries of a Jacobian that has no pattern. A solve keeps about 100 bytes for each.
@@ -112,6 +112,9 @@ pub struct NonlinearProgram {
     pub pattern: Option<Vec<(usize, usize)>>,
     /// For each entry of the pattern, whether the solver must estimate it.
     pub unknown: Option<Vec<bool>>,
+    /// One triangle of the Hessians, for [`HessianMemory::Differences`] to estimate. `None` means
+    /// the functions' own pattern, or without one what `pattern` implies.
+    pub hessian_pattern: Option<Vec<(usize, usize)>>,
     /// For each row outside the pattern, the constant that usrfun gives for it, which the bounds
     /// already allow for. An answer that rests on a row where usrfun gives something else is
     /// withdrawn. NaN leaves a row unchecked.
@@ -155,6 +158,7 @@ impl NonlinearProgram {
             derivatives,
             pattern: None,
             unknown: None,
+            hessian_pattern: None,
             linear_offsets: None,
             difference_steps: None,
             x_scale: None,
@@ -204,6 +208,18 @@ impl NonlinearProgram {
         })
     }
 
+    /// Whether no first derivative has to be estimated.
+    pub(crate) fn gives_jacobian(&self) -> bool {
+        self.derivatives != Derivatives::Absent
+            && !self.unknown.as_ref().is_some_and(|flags| flags.contains(&true))
+    }
+
+    /// Whether a solve uses the functions' second derivatives, if they have any.
+    pub(crate) fn takes_given_hessian(&self, options: &Options) -> bool {
+        let unasked = || self.gives_jacobian() && options.bfgs_setting().is_none();
+        options.hessian.map_or_else(unasked, |model| model == HessianMemory::Exact)
+    }
+
     /// Checks shapes and values. Every solve does this first.
     pub fn validate(&self) -> Result<(), Error> {
         let (n, m) = (self.variables(), self.rows());
@@ -224,8 +240,9 @@ impl NonlinearProgram {
             check_pattern(pattern, m, n)?;
         }
         if !self.functions.derives_hessian() {
-            check_hessian_pattern(self.functions.hessian_pattern().unwrap_or_default(), n)?;
+            triangle::check(self.functions.hessian_pattern().unwrap_or_default(), n)?;
         }
+        triangle::check(self.hessian_pattern.as_deref().unwrap_or_default(), n)?;
         if let Some(unknown) = &self.unknown {
             check_length("unknown", unknown.len(), self.jacobian_entries(), "Jacobian entries")?;
         }
@@ -246,26 +263,6 @@ impl NonlinearProgram {
         }
         self.names.validate(n, m)
     }
-}
-
-/// Each entry may be in either triangle, but not in both.
-fn check_hessian_pattern(pattern: &[(usize, usize)], variables: usize) -> Result<(), Error> {
-    if let Some((i, j)) = pattern.iter().find(|&&(i, j)| i.max(j) >= variables) {
-        return Err(Error::Input(format!(
-            "hessian_pattern holds entry ({i}, {j}), but the problem has {variables} variables"
-        )));
-    }
-    let mut lower: Vec<_> = pattern.iter().map(|&(i, j)| (i.max(j), i.min(j))).collect();
-    lower.sort_unstable();
-    let Some(&[(i, j), _]) = lower.windows(2).find(|pair| pair[0] == pair[1]) else {
-        return Ok(());
-    };
-    Err(Error::Input(if i != j && pattern.contains(&(i, j)) && pattern.contains(&(j, i)) {
-        format!("hessian_pattern holds both ({i}, {j}) and ({j}, {i}); give one triangle")
-    } else {
-        let (i, j) = if pattern.contains(&(i, j)) { (i, j) } else { (j, i) };
-        format!("hessian_pattern holds entry ({i}, {j}) twice")
-    }))
 }
 
 fn check_pattern(pattern: &[(usize, usize)], rows: usize, columns: usize) -> Result<(), Error> {

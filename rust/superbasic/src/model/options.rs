@@ -247,8 +247,9 @@ options! {
     unbounded_objective: f64 = 1e15, POSITIVE;
 
     ["Hessian estimate"]
-    /// The model of the Hessian. Automatic: exact if the problem has second derivatives, and otherwise
-    /// an estimate, stored in full up to 200 nonlinear variables.
+    /// The model of the Hessian. Automatic: exact if the problem gives first and second
+    /// derivatives and none of the next three options is set, and otherwise a BFGS estimate, stored
+    /// in full up to 200 nonlinear variables.
     hessian: Option<HessianMemory> = None, ANY;
     /// How many updates the limited-memory estimate keeps.
     hessian_updates: usize = 10, 1.0..=1000.0;
@@ -272,8 +273,8 @@ options! {
     /// The relative step of central differences. Automatic: its cube root.
     central_difference_interval: Option<f64> = None, TOLERANCE;
     /// Which derivatives are checked at the start: -1 none, 0 all at once in one evaluation, and
-    /// also one by one 1 the objective's, 2 the constraints', 3 both. Automatic: as 0, but only
-    /// at the end of a solve that fails.
+    /// also one by one 1 the objective's, 2 the constraints', 3 both. A given Hessian is checked
+    /// in the same way. Automatic: as 0, but only the Jacobian, at the end of a solve that fails.
     verify_level: Option<isize> = None, -1.0..=3.0;
     /// The first variable, counting from 1, in the objective's check one by one.
     start_objective_check_at_column: usize = 1, POSITIVE;
@@ -340,6 +341,29 @@ options! {
 }
 
 impl Options {
+    /// The name of an option of the BFGS estimate that is set, if there is one.
+    pub(crate) fn bfgs_setting(&self) -> Option<&'static str> {
+        let usual = Self::default();
+        let settings = [
+            ("hessian_updates", self.hessian_updates != usual.hessian_updates),
+            ("hessian_frequency", self.hessian_frequency != usual.hessian_frequency),
+            ("hessian_flush", self.hessian_flush != usual.hessian_flush),
+        ];
+        settings.into_iter().find_map(|(name, set)| set.then_some(name))
+    }
+
+    /// The columns, counted from zero, that a verify level checks one by one: of the objective, or
+    /// else of the constraints.
+    pub(crate) fn checked_columns(&self, level: isize, objective: bool) -> std::ops::Range<usize> {
+        let (bit, first, last) = match objective {
+            true => (1, self.start_objective_check_at_column, self.stop_objective_check_at_column),
+            false => {
+                (2, self.start_constraint_check_at_column, self.stop_constraint_check_at_column)
+            }
+        };
+        if level & bit == 0 { 0..0 } else { first.saturating_sub(1)..last.unwrap_or(usize::MAX) }
+    }
+
     /// Whether an option other than `verbose` asks for some part of a log.
     pub(crate) fn asks_for_text(&self) -> bool {
         let levels = [self.print_level, self.major_print_level, self.minor_print_level];

@@ -1,19 +1,32 @@
 //! The messages for a nonlinear program whose functions are at fault.
 
-use super::problem::{Fault, Flaw};
+use super::problem::{Fault, Flaw, Second};
 use crate::model::Outline;
 
 pub(super) fn wrong_derivative(fault: Fault, outline: &Outline) -> String {
-    let Fault { row, column, given, estimate, .. } = fault;
+    let Fault { row, column, given, estimate, second, .. } = fault;
     let named = !(outline.names.rows.is_empty() && outline.names.variables.is_empty());
+    let other = second.map(|second| format!(" and {}", outline.mention(second.column)));
     let names = match named {
         true => format!(
-            " That is {} by {}.",
+            " That is {} by {}{}.",
             outline.mention(outline.variables() + row),
-            outline.mention(column)
+            outline.mention(column),
+            other.unwrap_or_default()
         ),
         false => String::new(),
     };
+    if let Some(Second { column: other, weight }) = second {
+        let (entry, advice) = match given {
+            Some(given) => (format!("is given as {given:.6e}"), "Check the Hessian"),
+            None => ("is not in hessian_pattern".into(), "Add it to the pattern"),
+        };
+        let weight = if weight == 1.0 { String::new() } else { format!(" times {weight:.6e}") };
+        return format!(
+            "Entry ({column}, {other}) of the Hessian of row {row}{weight} {entry}, but \
+             differences of the Jacobian give {estimate:.6e}.{names} {advice}."
+        );
+    }
     match given {
         Some(given) => format!(
             "The derivative in row {row}, column {column} is given as {given:.6e}, but differences \

@@ -264,6 +264,17 @@ fn profile(factors: &FactorProfile, pivots: usize, entries: (usize, f64)) -> Str
     )
 }
 
+/// How many Jacobians and Hessians a solve took, if it took any.
+pub(super) fn derivative_counts(solution: &Solution) -> Option<String> {
+    let (jacobians, hessians) = (solution.jacobian_evaluations, solution.hessian_evaluations);
+    (jacobians + hessians > 0).then(|| format!("{jacobians} Jacobians and {hessians} Hessians"))
+}
+
+/// What second derivatives prove, if anything.
+pub(super) fn second_order(solution: &Solution) -> Option<&'static str> {
+    Some(if solution.second_order? { "a local minimiser" } else { "not a local minimiser" })
+}
+
 /// How a solve ended.
 pub(super) fn outcome(solution: &Solution, nonlinear: bool) -> String {
     let Solution { status, message, iterations, seconds, superbasics, .. } = solution;
@@ -272,9 +283,14 @@ pub(super) fn outcome(solution: &Solution, nonlinear: bool) -> String {
         let (majors, calls) = (solution.major_iterations, solution.evaluations);
         work = format!("{majors} major and {iterations} minor iterations, {calls} evaluations");
     }
+    let more = match derivative_counts(solution).filter(|_| nonlinear) {
+        Some(counts) => format!("Evaluated {counts}\n"),
+        None => String::new(),
+    } + &second_order(solution)
+        .map_or_else(String::new, |text| format!("Second order: {text}\n"));
     format!(
         "\n{status}: {message}\nObjective {} after {work} and {seconds:.3} s\n\
-         Primal residual {}, dual residual {}, {superbasics} superbasics\n",
+         Primal residual {}, dual residual {}, {superbasics} superbasics\n{more}",
         exponent(solution.objective, 10),
         exponent(solution.primal_residual, 1),
         exponent(solution.dual_residual, 1),

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::lines::exponent;
+use super::lines::{derivative_counts, exponent, second_order};
 use crate::linalg::kernels::max_norm;
 use crate::model::{Bounds, Names, Options, Outline, Solution, State, printable};
 
@@ -130,6 +130,13 @@ impl<'a> Report<'a> {
         if f.alternate() {
             let (n, m) = (self.solution.x.len(), self.solution.row_values.len());
             writeln!(f, "Rows             {m}\nColumns          {n}")?;
+            return Ok(());
+        }
+        if let Some(counts) = derivative_counts(self.solution) {
+            writeln!(f, "Evaluated        {counts}")?;
+        }
+        if let Some(text) = second_order(self.solution) {
+            writeln!(f, "Second order     {text}")?;
         }
         Ok(())
     }

@@ -105,9 +105,8 @@ impl<'a> Idle<'a> {
         let o = self.options;
         let selected = || super::nonlinear::select(problem, o);
         let none_given = || selected().derivatives == Derivatives::Absent;
-        let some_missing = || {
-            none_given() || selected().unknown.as_ref().is_some_and(|flags| flags.contains(&true))
-        };
+        let some_missing = || !selected().gives_jacobian();
+        let differenced = o.hessian == Some(HessianMemory::Differences);
         let usual = Options::default().optimality_tolerance;
         let checks = |bit| o.verify_level.is_some_and(|level| level > 0 && level & bit != 0);
         rules! { self;
@@ -119,6 +118,9 @@ impl<'a> Idle<'a> {
             maximize, selected().objective_row.is_none() => "there is no objective";
             elastic_weight, o.elastic_mode == 0 => "elastic_mode is 0";
             proximal_iterations_limit, o.proximal_point_method == 0 => "proximal_point_method is 0";
+            hessian_updates hessian_frequency hessian_flush,
+                differenced || o.hessian == Some(HessianMemory::Exact)
+                => "it is for the BFGS estimate, and hessian asks for second derivatives";
             hessian_updates, o.hessian == Some(HessianMemory::Full) => "hessian is full_memory";
             hessian_updates, starts_in_full_memory(problem, o)
                 => "the estimate is stored in full, unless that proves poor; set hessian to limited_memory";
@@ -136,12 +138,35 @@ impl<'a> Idle<'a> {
                 !checks(2) || none_given() => "it needs a given derivative, and verify_level 2 or 3";
             derivative_linesearch, some_missing()
                 => "with differences the line search never uses derivatives";
-            difference_interval central_difference_interval,
+            difference_interval, !checks(3) && !some_missing() && !differenced => "every derivative is given";
+            central_difference_interval,
                 !checks(3) && !some_missing() => "every derivative is given";
             print_level, o.major_print_level.is_some() => "major_print_level counts in its place";
         }
+        self.second_derivatives(problem, some_missing);
         self.superbasics(problem.variables());
         self.files(start, true);
+    }
+
+    /// For the arguments about second derivatives. Whoever sets `hessian` knows what that leaves out.
+    fn second_derivatives(&mut self, problem: &NonlinearProgram, some_missing: impl Fn() -> bool) {
+        let (o, functions) = (self.options, &problem.functions);
+        if problem.hessian_pattern.is_some() && o.hessian.is_none() {
+            self.monitor.warn("hessian_pattern has no effect here: give lagrangian_hessian, or set hessian to differences");
+        }
+        if o.hessian.is_some()
+            || functions.derives_hessian()
+            || functions.hessian_pattern().is_none()
+        {
+            return;
+        }
+        let why = match o.bfgs_setting() {
+            Some(name) => format!("{name} chooses the BFGS estimate"),
+            None if some_missing() => "some first derivatives are estimated".into(),
+            None => return,
+        };
+        self.monitor
+            .warn(&format!("lagrangian_hessian has no effect here: {why}; set hessian to exact"));
     }
 
     /// For the search for a conflict, which solves LPs with no objective in the sparse engine.

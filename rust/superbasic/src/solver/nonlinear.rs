@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::model::{Derivatives, Error, NonlinearProgram, Options, ProblemType};
+use crate::model::{Derivatives, Error, HessianMemory, NonlinearProgram, Options, ProblemType};
 use crate::nlp::validate_estimate;
 use crate::qp::choice;
 
@@ -11,6 +11,7 @@ pub(super) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<
     options.validate()?;
     problem.validate()?;
     validate_estimate(problem, options)?;
+    validate_second_derivatives(problem, options)?;
     let typed = !matches!(options.problem_type, ProblemType::FeasiblePoint | ProblemType::Qp2);
     let misplaced = choice::dense_option(options)
         .or(typed.then_some("that problem_type"))
@@ -19,6 +20,28 @@ pub(super) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<
         let advice = if name.ends_with("limit") { "; use major_iterations_limit" } else { "" };
         Err(Error::Option(format!("{name} is for an LP or QP, not a nonlinear program{advice}")))
     })
+}
+
+/// Checks that the problem has what the option `hessian` asks for.
+fn validate_second_derivatives(problem: &NonlinearProgram, options: &Options) -> Result<(), Error> {
+    let refuse = |text: &str| Err(Error::Option(text.into()));
+    match options.hessian {
+        Some(HessianMemory::Exact) if problem.functions.hessian_pattern().is_none() => {
+            refuse(match problem.functions.derives_hessian() {
+                true => {
+                    "hessian is exact, but this file's Hessian is too dense to use; leave hessian unset"
+                }
+                false => {
+                    "hessian is exact, but the problem has no second derivatives; give lagrangian_hessian, or set hessian to differences"
+                }
+            })
+        }
+        Some(HessianMemory::Differences) if !select(problem, options).gives_jacobian() => refuse(
+            "hessian is differences, which needs every first derivative, but some are estimated; give the whole Jacobian, or leave hessian unset",
+        ),
+        Some(HessianMemory::Differences) => problem.difference_pattern().map(drop),
+        _ => Ok(()),
+    }
 }
 
 /// The problem with the sense, the objective and the derivatives that the options ask for.

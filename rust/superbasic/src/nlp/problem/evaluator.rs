@@ -1,12 +1,14 @@
 //! F(x) = usrfun(x) + Ax and its Jacobian, with whatever is missing estimated.
 
 use super::differences::{Differences, Setting};
+use super::gradients::Vicinity;
 use super::resolution::{Accuracy, Resolution, Roughness, SlopeErrors};
 use super::second::SecondDerivatives;
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
 use super::usrfun::{Flaw, Samples, Usrfun};
 use super::verify::{self, Fault};
+use super::verify_hessian::HessianCheck;
 use super::{noise, unlisted};
 use crate::linalg::kernels::axpy;
 use crate::linalg::random::Random;
@@ -193,15 +195,7 @@ impl<'a> Evaluator<'a> {
         watch: &mut Watch,
     ) -> Result<(), Stop> {
         let sample = self.samples.sample(&mut self.usrfun, &point.x)?;
-        if !sample.differentiated {
-            sample.derivatives.resize(structure.slots.len(), 0.0);
-            if self.usrfun.derivatives == Derivatives::Separate {
-                let outcome = self.usrfun.call(&point.x, None, Some(&mut sample.derivatives));
-                sample.undefined = outcome == Err(Stop::Undefined);
-                outcome?;
-            }
-            sample.differentiated = true;
-        }
+        sample.differentiate(&mut self.usrfun)?;
         if let Some(differences) = &mut self.differences {
             let accuracy = self.resolution.accuracy;
             let mut setting = Setting { structure, resolution: &mut self.resolution, accuracy };
@@ -229,7 +223,13 @@ impl<'a> Evaluator<'a> {
         };
         let weights = Vec::from_iter(y.iter().enumerate().map(weight));
         watch.check()?;
-        match second.evaluate(&*self.problem.functions, point, &weights) {
+        let outcome = match second.is_estimated() {
+            true => self
+                .vicinity(structure, &point.x, watch)
+                .and_then(|mut vicinity| second.estimate(&mut vicinity, &weights)),
+            false => second.evaluate(&mut self.usrfun, &point.x, &weights),
+        };
+        match outcome {
             Err(Stop::Undefined) => Ok(false),
             outcome => outcome.map(|()| true),
         }
@@ -345,6 +345,38 @@ impl<'a> Evaluator<'a> {
             return self.suspects(structure, at, level, watch);
         }
         Ok(faults)
+    }
+
+    /// Checks the user's Hessian at an evaluated point, if the solve uses it.
+    pub fn verify_hessian(
+        &mut self,
+        structure: &Structure,
+        (point, varies): (&Point, &[f64]),
+        level: isize,
+        watch: &Watch,
+    ) -> Result<Option<Fault>, Stop> {
+        if level < 0 || self.estimates() || self.problem.functions.derives_hessian() {
+            return Ok(None);
+        }
+        match SecondDerivatives::new(self.problem, self.options) {
+            Some(second) if !second.is_estimated() => {
+                let vicinity = self.vicinity(structure, &point.x, watch)?;
+                HessianCheck { vicinity, second, varies }.fault(level)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn vicinity<'s, 'w>(
+        &'s mut self,
+        structure: &'s Structure,
+        x: &[f64],
+        watch: &'s Watch<'w>,
+    ) -> Result<Vicinity<'s, 'a, 'w>, Stop> {
+        let Self { problem, usrfun, resolution, samples, .. } = self;
+        let sample = samples.sample(usrfun, x)?;
+        sample.differentiate(usrfun)?;
+        Ok(Vicinity { problem, structure, resolution, sample, usrfun, watch })
     }
 
     fn suspects(

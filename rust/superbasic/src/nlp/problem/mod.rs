@@ -3,6 +3,7 @@
 mod cone;
 mod differences;
 mod evaluator;
+mod gradients;
 mod noise;
 mod pattern;
 mod resolution;
@@ -13,6 +14,7 @@ mod survey;
 mod unlisted;
 mod usrfun;
 mod verify;
+mod verify_hessian;
 
 pub(super) use cone::{Cone, Regard, keep_linear_rows};
 pub(super) use evaluator::Evaluator;
@@ -24,4 +26,4 @@ pub(super) use structure::{Point, Structure};
 pub(super) use survey::survey;
 pub(super) use unlisted::without_blank_limits;
 pub(super) use usrfun::Flaw;
-pub(super) use verify::Fault;
+pub(super) use verify::{Fault, Second};

@@ -38,6 +38,20 @@ pub(in crate::nlp) struct Flaw {
 }
 
 impl Sample {
+    /// Asks for the derivatives that usrfun gives, unless it has them.
+    pub fn differentiate(&mut self, usrfun: &mut Usrfun) -> Result<(), Stop> {
+        if !self.differentiated {
+            self.derivatives.resize(usrfun.entries, 0.0);
+            if usrfun.derivatives == Derivatives::Separate {
+                let outcome = usrfun.call(&self.x, None, Some(&mut self.derivatives));
+                self.undefined = outcome == Err(Stop::Undefined);
+                outcome?;
+            }
+            self.differentiated = true;
+        }
+        Ok(())
+    }
+
     /// The undefined values, or if there are none the undefined derivatives.
     pub fn flaws(&self, problem: &NonlinearProgram) -> Vec<Flaw> {
         let rows = (0..self.values.len()).filter(|&i| !self.values[i].is_finite() && !self.refused);
@@ -165,6 +179,19 @@ impl Usrfun {
             size += max_norm(derivatives);
         }
         if size.is_finite() { Ok(()) } else { Err(Stop::Undefined) }
+    }
+
+    /// Asks for the weighted sum of the rows' Hessians. One that is not finite is `Undefined`.
+    pub fn call_hessian(
+        &mut self,
+        x: &[f64],
+        weights: &[f64],
+        entries: &mut [f64],
+    ) -> Result<(), Stop> {
+        entries.fill(0.0);
+        self.hessians += 1;
+        self.functions.lagrangian_hessian(x, weights, entries)?;
+        if max_norm(entries).is_finite() { Ok(()) } else { Err(Stop::Undefined) }
     }
 }
 

@@ -11,10 +11,10 @@ use crate::model::{Derivatives, NonlinearProgram};
 use crate::program::{Stop, Watch};
 
 /// A derivative is suspect when it differs from its estimate by this share of their sizes.
-const TOLERANCE: f64 = 1e-3;
+pub(super) const TOLERANCE: f64 = 1e-3;
 
 /// How many times the expected error of the values that in a change of value may be.
-const NOISE: f64 = 30.0;
+pub(super) const NOISE: f64 = 30.0;
 
 /// The second difference along one direction is this many times shorter than the first.
 const SHRINKING: f64 = 8.0;
@@ -23,18 +23,27 @@ const SHRINKING: f64 = 8.0;
 /// an evaluation for each.
 const FEW_COLUMNS: usize = 500;
 
-/// A derivative that disagrees with the function's values.
+/// A derivative that disagrees with differences.
 #[derive(Clone, Copy)]
 pub(in crate::nlp) struct Fault {
     pub row: usize,
     pub column: usize,
+    /// Set for an entry of the row's Hessian.
+    pub second: Option<Second>,
     /// `None` if the pattern has no such entry.
     pub given: Option<f64>,
     pub estimate: f64,
     /// What the disagreement makes of a move of ordinary size, as a share of how much its row varies.
     pub share: f64,
     /// The disagreement, as a multiple of what errors could explain.
-    excess: f64,
+    pub(super) excess: f64,
+}
+
+/// The other variable of a second derivative, and the weight that its row had.
+#[derive(Clone, Copy)]
+pub(in crate::nlp) struct Second {
+    pub column: usize,
+    pub weight: f64,
 }
 
 pub(super) struct Check<'a, 'o, 'w> {
@@ -52,21 +61,8 @@ impl Check<'_, '_, '_> {
     pub fn faults(&mut self, level: isize) -> Result<Vec<Fault>, Stop> {
         let (options, objective) =
             (self.setting.resolution.options, self.setting.structure.objective);
-        let named = |row, column: usize| {
-            let (bit, first, last) = match Some(row) == objective {
-                true => (
-                    1,
-                    options.start_objective_check_at_column,
-                    options.stop_objective_check_at_column,
-                ),
-                false => (
-                    2,
-                    options.start_constraint_check_at_column,
-                    options.stop_constraint_check_at_column,
-                ),
-            };
-            level & bit != 0 && (first..=last.unwrap_or(usize::MAX)).contains(&(column + 1))
-        };
+        let named =
+            |row, column| options.checked_columns(level, Some(row) == objective).contains(&column);
         let suspect = level < 3 && !self.agrees_along_one_direction()?;
         let chosen = |row, column| suspect || named(row, column);
         // A missing entry spoils the differences of the columns that are moved with its own.
@@ -174,6 +170,7 @@ impl Check<'_, '_, '_> {
                     faults.push(Fault {
                         row,
                         column,
+                        second: None,
                         given: None,
                         estimate: change / step,
                         share: 1.0,
@@ -228,6 +225,7 @@ impl Check<'_, '_, '_> {
             (excess > 1.0 && steady).then_some(Fault {
                 row,
                 column,
+                second: None,
                 given: Some(given),
                 estimate,
                 share: (given - estimate).abs() * resolution.sizes.variables[column]

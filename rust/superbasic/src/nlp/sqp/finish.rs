@@ -124,15 +124,26 @@ impl Majors<'_, '_, '_> {
         let Some(level) = self.run.options.verify_level else { return Ok(()) };
         let errors = self.measure(solution);
         self.fault = self.find_faults(errors, level)?.first().copied();
+        if self.fault.is_none() {
+            let at = (&self.point, &self.variations(errors)[..]);
+            self.fault =
+                self.evaluator.verify_hessian(&self.memory.structure, at, level, self.run.watch)?;
+        }
         self.fault.map_or(Ok(()), |_| Err(Stop::BadDerivatives))
     }
 
-    fn find_faults(&mut self, errors: Errors, level: isize) -> Result<Vec<Fault>, Stop> {
+    /// How much each row varies.
+    fn variations(&self, errors: Errors) -> Vec<f64> {
         let Memory { structure, sizes, .. } = &*self.memory;
         let mut varies = self.convergence.row_sizes.clone();
         structure.curved.iter().for_each(|&i| varies[i] = varies[i].max(sizes.rows[i]));
         structure.objective.iter().for_each(|&i| varies[i] = varies[i].max(errors.objective_size));
-        self.evaluator.verify(structure, (&self.point, &varies), level, self.run.watch)
+        varies
+    }
+
+    fn find_faults(&mut self, errors: Errors, level: isize) -> Result<Vec<Fault>, Stop> {
+        let varies = self.variations(errors);
+        self.evaluator.verify(&self.memory.structure, (&self.point, &varies), level, self.run.watch)
     }
 
     /// Fails if a derivative is wrong, and blocks the way or has moved the answer. Otherwise the

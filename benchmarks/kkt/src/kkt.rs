@@ -8,6 +8,10 @@ mod ldl;
 mod ordering;
 #[path = "../../../rust/superbasic/src/kkt/pivoted.rs"]
 mod pivoted;
+#[path = "../../../rust/superbasic/src/kkt/schedule.rs"]
+mod schedule;
+#[path = "../../../rust/superbasic/src/kkt/sweeps.rs"]
+mod sweeps;
 #[path = "../../../rust/superbasic/src/kkt/symbolic.rs"]
 mod symbolic;
 

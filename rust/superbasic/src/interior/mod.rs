@@ -16,7 +16,7 @@ mod newton;
 use self::newton::Newton;
 use crate::kkt::Kkt;
 use crate::linalg::kernels::{axpy, dot, max_norm};
-use crate::model::Iteration;
+use crate::model::{Iteration, State};
 use crate::program::{Curvature, Program, Run, Stop};
 
 const ITERATIONS: usize = 200;
@@ -33,8 +33,15 @@ const ACCURACY: f64 = 0.1;
 /// The first regularisation of the Newton system, and the range within which it adapts.
 const REGULARISATION: (f64, f64, f64) = (1e-10, 1e-15, 1e-6);
 
+/// The most steps of refinement for a direction.
+const REFINEMENTS: usize = 4;
+
 /// A step goes this share of the way to the boundary.
 const STEP_SHARE: f64 = 0.9995;
+
+/// The multipliers start this many times above their estimate. They fall by a large factor in each
+/// iteration, but rise only in short steps.
+const HEADROOM: f64 = 10.0;
 
 /// A gap of more than this many typical ones starts with a smaller multiplier, or it would swamp
 /// the average of t z.
@@ -65,6 +72,18 @@ pub(crate) struct Estimate {
     pub y: Vec<f64>,
     /// The multiplier of each column's bound that seems active, and zero where none does.
     pub multipliers: Vec<f64>,
+}
+
+impl Estimate {
+    pub fn guess(&self) -> block::Guess {
+        let state = |&z: &f64| match z {
+            0.0 => State::Superbasic,
+            ..0.0 => State::Upper,
+            _ => State::Lower,
+        };
+        let states = self.multipliers.iter().map(state).collect();
+        block::Guess { x: self.x.clone(), y: self.y.clone(), states }
+    }
 }
 
 struct Interior<'a> {
@@ -227,7 +246,8 @@ impl<'a> Interior<'a> {
         let shift = |v: &[f64]| v.iter().fold(0f64, |most, v| most.max(-1.5 * v));
         let moves = &self.right[..program.columns()];
         let typical = (dot(moves, moves) / moves.len() as f64).sqrt().max(1.0);
-        let (t_shift, z_shift) = (shift(t).max(typical), typical.max(shift(z).min(shift(t))));
+        let (t_shift, z_shift) =
+            (shift(t).max(typical), HEADROOM * typical.max(shift(z).min(shift(t))));
         let ranges: Vec<f64> = (0..program.columns())
             .map(|j| program.upper[j] - program.lower[j])
             .filter(|r| r.is_finite() && *r > 0.0)
@@ -303,8 +323,9 @@ impl<'a> Interior<'a> {
                 side.sign * (targets[k] - point.z[k] * gap_residual[k]) * inverse_gaps[k];
         }
         self.newton.solve(right, &mut step.xw);
-        let excess =
-            allowed.map_or(Ok(0.0), |allowed| self.newton.refine(right, &mut step.xw, allowed))?;
+        let excess = allowed.map_or(Ok(0.0), |allowed| {
+            self.newton.refine(right, &mut step.xw, allowed, REFINEMENTS)
+        })?;
         let (mut primal, mut dual) = (1e-30f64, 1e30);
         for (k, side) in sides.iter().enumerate() {
             let dt = side.sign * step.xw[side.column] + gap_residual[k];

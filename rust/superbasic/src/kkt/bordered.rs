@@ -21,6 +21,9 @@ use crate::program::{Curvature, Parts, Program, Stop, Watch};
 /// The diagonal that turns a node off.
 pub(crate) const OFF: f64 = f64::INFINITY;
 
+/// The source of a diagonal entry that H does not have.
+const ABSENT: u32 = u32::MAX;
+
 /// How many borders go through L together.
 const LANES: usize = 4;
 
@@ -40,12 +43,14 @@ struct Border {
 pub(crate) struct Kkt {
     /// The column behind each of the first nodes.
     pub columns: Vec<usize>,
-    /// The columns that are not nodes, each with its row and entry if it has one.
-    pub singletons: Vec<(usize, Option<(usize, f64)>)>,
+    /// The columns that are not nodes. Each has at most one entry.
+    pub singletons: Vec<u32>,
     /// Whether the factors are those of the active-set method, for the current matrices.
     pub current: bool,
-    upper: SparseMatrix,
-    /// Where each entry of `upper` lies among the values of H or of the program's matrix.
+    /// The pattern of the upper triangle, by columns, each of which ends on the diagonal.
+    starts: Vec<u32>,
+    indices: Vec<u32>,
+    /// Where each entry lies among the values of H or of the program's matrix, if it does.
     sources: Vec<u32>,
     ldl: Ldl,
     /// Whether each node was on at the factorisation.
@@ -72,12 +77,12 @@ impl LazyKkt {
         program: &Program,
         hessian: &mut dyn Curvature,
         watch: &Watch,
-    ) -> Option<&Kkt> {
+    ) -> Option<&mut Kkt> {
         if self.ordered.is_none() && !self.too_large {
             self.ordered = Kkt::new(program, &hessian.parts()?, watch);
             self.too_large = self.ordered.is_none() && watch.check().is_ok();
         }
-        self.ordered.as_ref()
+        self.ordered.as_mut()
     }
 }
 
@@ -85,32 +90,48 @@ impl Kkt {
     fn new(program: &Program, parts: &Parts, watch: &Watch) -> Option<Self> {
         let a = &program.matrix;
         let is_node = |j: &usize| *j < parts.order || a.column(*j).len() > 1;
-        let (columns, singletons): (Vec<usize>, Vec<usize>) =
-            (0..program.columns()).partition(is_node);
-        let mut places = SparseMatrix::with_capacity(a.rows(), columns.len(), a.nonzeros());
-        for &j in &columns {
-            places.push_column(
-                (a.starts[j]..a.starts[j + 1]).map(|k| (a.indices[k] as usize, k as f64)),
-            );
+        let columns: Vec<usize> = (0..program.columns()).filter(is_node).collect();
+        let singletons = (0..program.columns()).filter(|j| !is_node(j)).map(|j| j as u32).collect();
+        let order = columns.len() + a.rows();
+        let h = parts.sparse;
+        let above =
+            |h: &SparseMatrix, j| h.column_slices(j).0.partition_point(|&i| (i as usize) < j);
+        let mut starts = vec![1; order + 1];
+        if let Some(h) = h {
+            (0..parts.order).for_each(|j| starts[j + 1] += above(h, j));
         }
-        let (by_rows, order) = (places.transpose(), columns.len() + a.rows());
-        let mut upper = SparseMatrix::with_capacity(order, order, order + by_rows.nonzeros());
-        for j in 0..columns.len() {
-            let h = parts.sparse.filter(|_| j < parts.order);
-            let entries = h.into_iter().flat_map(|h| {
-                (h.starts[j]..h.starts[j + 1]).map(|k| (h.indices[k] as usize, k as f64))
-            });
-            upper.push_column(entries.take_while(|entry| entry.0 < j).chain([(j, 0.0)]));
+        let rows = &mut starts[columns.len() + 1..];
+        columns.iter().for_each(|&j| a.column(j).for_each(|(i, _)| rows[i] += 1));
+        starts[0] = 0;
+        (0..order).for_each(|node| starts[node + 1] += starts[node]);
+        u32::try_from(starts[order]).ok()?;
+        let (mut indices, mut sources) = (vec![0; starts[order]], vec![ABSENT; starts[order]]);
+        let mut ends: Vec<u32> = starts.iter().map(|&start| start as u32).collect();
+        for (node, &j) in columns.iter().enumerate() {
+            if let Some(h) = h.filter(|_| j < parts.order) {
+                let upper =
+                    (h.starts[j]..h.starts[j + 1]).take_while(|&k| h.indices[k] <= j as u32);
+                for (entry, k) in (starts[node]..).zip(upper) {
+                    (indices[entry], sources[entry]) = (h.indices[k], k as u32);
+                }
+            }
+            for k in a.starts[j]..a.starts[j + 1] {
+                let end = &mut ends[columns.len() + a.indices[k] as usize];
+                (indices[*end as usize], sources[*end as usize]) = (node as u32, k as u32);
+                *end += 1;
+            }
         }
-        (0..a.rows())
-            .for_each(|i| upper.push_column(by_rows.column(i).chain([(columns.len() + i, 0.0)])));
+        (0..order).for_each(|node| indices[starts[node + 1] - 1] = node as u32);
+        ends.iter_mut().zip(&starts).for_each(|(end, &start)| *end = start as u32);
+        let upper = SparseMatrix { rows: order, starts, values: vec![0.0; indices.len()], indices };
         Some(Self {
             columns,
-            singletons: singletons.into_iter().map(|j| (j, None)).collect(),
+            singletons,
             current: false,
-            sources: upper.values.iter().map(|&place| place as u32).collect(),
+            sources,
             ldl: Ldl::analyse(&upper, &|| watch.check().is_ok())?,
-            upper,
+            starts: ends,
+            indices: upper.indices,
             on: vec![false; order],
             borders: Vec::new(),
             spare: Vec::new(),
@@ -138,11 +159,10 @@ impl Kkt {
         )
     }
 
-    /// Reads the entries of the singleton columns afresh.
-    pub fn load_singletons(&mut self, program: &Program) {
-        for (j, entry) in &mut self.singletons {
-            *entry = program.matrix.column(*j).next().filter(|entry| entry.1 != 0.0);
-        }
+    /// The entries of a node's column, without the diagonal one that follows them.
+    #[inline]
+    fn above(&self, node: usize) -> std::ops::Range<usize> {
+        self.starts[node] as usize..self.starts[node + 1] as usize - 1
     }
 
     /// Factorises with this addition to the diagonal. Returns how many pivots had to be mended.
@@ -156,22 +176,27 @@ impl Kkt {
         self.current = false;
         self.on.iter_mut().zip(diagonal).for_each(|(on, &value)| *on = value != OFF);
         let first_row = self.columns.len();
+        let poll = &mut || watch.check();
+        self.ldl.clear(poll)?;
+        let (h, split) =
+            (parts.sparse.map_or(&[][..], |h| &h.values), self.starts[first_row] as usize);
+        let read =
+            |values: &[f64], source: u32| values.get(source as usize).copied().unwrap_or(0.0);
+        self.ldl.load(0, self.sources[..split].iter().map(|&k| read(h, k)));
+        let a = &program.matrix.values;
+        self.ldl.load(split, self.sources[split..].iter().map(|&k| read(a, k)));
+        let all_on = !self.on.contains(&false);
         for (node, &added) in diagonal.iter().enumerate() {
-            let (start, last) = (self.upper.starts[node], self.upper.starts[node + 1] - 1);
-            let values = if node >= first_row {
-                &program.matrix.values[..]
-            } else {
-                parts.sparse.map_or(&[][..], |h| &h.values)
-            };
-            for k in start..last {
-                let on = self.on[node] && self.on[self.upper.indices[k] as usize];
-                self.upper.values[k] = if on { values[self.sources[k] as usize] } else { 0.0 };
-            }
+            let entries = self.above(node);
+            let own = read(h, self.sources[entries.end]) + parts.diagonal.get(node).unwrap_or(&0.0);
             let off = if node < first_row { 1.0 } else { -1.0 };
-            self.upper.values[last] =
-                if self.on[node] { added + parts.diagonal_at(node) } else { off };
+            self.ldl.load(entries.end, [if self.on[node] { added + own } else { off }]);
+            if !all_on {
+                let is_cut = |&k: &usize| !(self.on[node] && self.on[self.indices[k] as usize]);
+                entries.filter(is_cut).for_each(|k| self.ldl.load(k, [0.0]));
+            }
         }
-        let mended = self.ldl.factorize(&self.upper, first_row, &mut || watch.check())?;
+        let mended = self.ldl.eliminate(first_row, poll)?;
         self.spare.append(&mut self.borders);
         self.border_low_rank(parts);
         Ok(mended + usize::from(!self.finish_borders()))
@@ -268,9 +293,8 @@ impl Kkt {
                 .into_iter()
                 .for_each(|h| h.add_column(node, 1.0, &mut column));
         } else {
-            for k in self.upper.starts[node]..self.upper.starts[node + 1] - 1 {
-                column[self.upper.indices[k] as usize] =
-                    program.matrix.values[self.sources[k] as usize];
+            for k in self.above(node) {
+                column[self.indices[k] as usize] = program.matrix.values[self.sources[k] as usize];
             }
         }
         self.work[0].clone_from(&column);
@@ -303,7 +327,9 @@ impl Kkt {
                 .iter()
                 .map(|border| border.node.filter(|&node| !on[node]).map_or(0.0, |node| x[node])),
         );
-        x.iter_mut().zip(&*on).for_each(|(value, &on)| *value = if on { *value } else { 0.0 });
+        if on.contains(&false) {
+            x.iter_mut().zip(&*on).for_each(|(value, &on)| *value = if on { *value } else { 0.0 });
+        }
         ldl.forward(x, v);
         if !borders.is_empty() {
             for (start, inverses) in (0..).step_by(STRIP).zip(ldl.inverse_diagonal().chunks(STRIP))

@@ -1,12 +1,15 @@
 //! Sparse LDLᵀ without pivoting, in a fill-reducing order, for quasi-definite matrices.
 //!
 //! The factorisation is supernodal and left-looking: each panel of columns takes the updates of
-//! the earlier ones that reach it, and is then factorised as a dense block.
+//! the earlier ones that reach it, and is then factorised as a dense block. Only thin columns,
+//! for which that search would cost more than the arithmetic, hand theirs on at once.
 
+use super::schedule::{Schedule, THIN, Update};
+use super::sweeps;
 use super::symbolic::{Panel, Symbolic};
 use crate::linalg::SparseMatrix;
-use crate::linalg::kernels::{axpy, dot};
-use crate::linalg::product::Product;
+use crate::linalg::kernels::vectorised;
+use crate::linalg::product::{Product, WIDEST};
 
 /// The entries of the factor that are cleared between two polls.
 const CLEARED_AT_ONCE: usize = 1 << 22;
@@ -15,17 +18,24 @@ const CLEARED_AT_ONCE: usize = 1 << 22;
 const LEAST_REPLACEMENT: f64 = 1e-8;
 
 /// Within a panel, columns are eliminated singly in groups of this many.
-const GROUP: usize = 8;
+const GROUP: usize = 4;
+
+/// When a panel has this many updates, single columns that fill this share of it are padded with
+/// zeros and multiplied together, which is several times faster for each entry.
+const BUNDLED: (usize, f32) = (16, 0.15);
 
 /// The factors of one sparsity pattern, given by its upper triangle with the whole diagonal.
 pub(crate) struct Ldl {
     symbolic: Symbolic,
+    schedule: Schedule,
     values: Vec<f64>,
     diagonal: Vec<f64>,
     inverse_diagonal: Vec<f64>,
     /// The place of each row in the current panel.
     places: Vec<u32>,
     target_rows: Vec<u32>,
+    /// The padded columns that wait for their product, and their pivots.
+    bundle: (Vec<f64>, Vec<f64>),
     work: Vec<f64>,
 }
 
@@ -36,14 +46,17 @@ impl Ldl {
         let (symbolic, n) = (Symbolic::new(upper, go_on)?, upper.columns());
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.size).ok()?;
+        let tallest = symbolic.panels.iter().map(|panel| panel.height).max().unwrap_or(0);
         Some(Self {
+            schedule: Schedule::new(&symbolic),
             symbolic,
             values,
             diagonal: vec![0.0; n],
             inverse_diagonal: vec![0.0; n],
             places: vec![0; n],
             target_rows: Vec::new(),
-            work: Vec::new(),
+            bundle: Default::default(),
+            work: vec![0.0; tallest as usize],
         })
     }
 
@@ -66,123 +79,166 @@ impl Ldl {
         positive: usize,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<usize, E> {
-        let mut mended = 0;
+        self.clear(poll)?;
+        self.load(0, upper.values.iter().copied());
+        self.eliminate(positive, poll)
+    }
+
+    /// Begins a factorisation, with a matrix of zeros.
+    pub fn clear<E>(&mut self, poll: &mut dyn FnMut() -> Result<(), E>) -> Result<(), E> {
         self.values.clear();
-        self.values.reserve_exact(self.symbolic.size);
         // Gigabytes of new memory take seconds to clear.
         while self.values.len() + CLEARED_AT_ONCE < self.symbolic.size {
             self.values.resize(self.values.len() + CLEARED_AT_ONCE, 0.0);
             poll()?;
         }
         self.values.resize(self.symbolic.size, 0.0);
-        self.symbolic
-            .slots
-            .iter()
-            .zip(&upper.values)
-            .for_each(|(&slot, &value)| self.values[slot as usize] = value);
-        for s in 0..self.symbolic.panels.len() {
-            let panel = self.symbolic.panels[s];
-            if panel.height > 500 && panel.width > 8 {
-                poll()?;
-            }
-            self.gather_updates(s, panel);
-            mended += self.eliminate(panel, positive);
-        }
-        Ok(mended)
+        Ok(())
     }
 
+    /// Sets the entries of the pattern from number `first` on.
     #[inline]
-    fn gather_updates(&mut self, s: usize, panel: Panel) {
-        let Self { symbolic, values, diagonal, places, target_rows, .. } = self;
-        let updates = &symbolic.updates[symbolic.update_starts[s]..symbolic.update_starts[s + 1]];
-        if updates.is_empty() {
-            return;
+    pub fn load(&mut self, first: usize, values: impl IntoIterator<Item = f64>) {
+        let slots = self.symbolic.slots[first..].iter();
+        slots.zip(values).for_each(|(&slot, value)| self.values[slot as usize] = value);
+    }
+
+    /// Ends a factorisation of the entries that were loaded.
+    pub fn eliminate<E>(
+        &mut self,
+        positive: usize,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+    ) -> Result<usize, E> {
+        let (mut signs, mut pushed) = (Signs { positive, mended: 0 }, 0);
+        for s in 0..self.symbolic.panels.len() {
+            let panel = self.symbolic.panels[s];
+            if !self.schedule.updates(s).is_empty() {
+                if panel.height > 500 && panel.width > 8 {
+                    poll()?;
+                }
+                self.pull_updates(s, panel);
+            }
+            match panel.height {
+                _ if !panel.is_thin() => self.eliminate_block(panel, &mut signs),
+                1 => self.eliminate_thin::<0>(panel, &mut signs, &mut pushed),
+                2 => self.eliminate_thin::<1>(panel, &mut signs, &mut pushed),
+                3 => self.eliminate_thin::<2>(panel, &mut signs, &mut pushed),
+                4 => self.eliminate_thin::<3>(panel, &mut signs, &mut pushed),
+                5 => self.eliminate_thin::<4>(panel, &mut signs, &mut pushed),
+                6 => self.eliminate_thin::<5>(panel, &mut signs, &mut pushed),
+                _ => self.eliminate_thin::<{ THIN - 1 }>(panel, &mut signs, &mut pushed),
+            }
         }
-        symbolic
-            .rows_of(&panel)
-            .iter()
-            .enumerate()
-            .for_each(|(k, &i)| places[i as usize] = k as u32);
+        Ok(signs.mended)
+    }
+
+    /// Eliminates a thin column with N entries below its diagonal.
+    #[inline(always)]
+    fn eliminate_thin<const N: usize>(
+        &mut self,
+        panel: Panel,
+        signs: &mut Signs,
+        pushed: &mut usize,
+    ) {
+        let (j, values) = (panel.first as usize, &mut self.values[..]);
+        let column = &mut values[panel.values as usize..][..=N];
+        let pivot = signs.enforce(column[0], self.symbolic.order[j]);
+        let (inverse, below): (_, [f64; N]) = (1.0 / pivot, std::array::from_fn(|k| column[k + 1]));
+        (self.diagonal[j], self.inverse_diagonal[j]) = (pivot, inverse);
+        let l = below.map(|value| value * inverse);
+        column[1..].copy_from_slice(&l);
+        let (slots, mut next) = (&self.schedule.pushes[*pushed..][..N * (N + 1) / 2], 0);
+        for (k, weight) in below.into_iter().enumerate() {
+            for l in &l[k..] {
+                values[slots[next] as usize] -= weight * l;
+                next += 1;
+            }
+        }
+        *pushed += next;
+    }
+
+    fn pull_updates(&mut self, s: usize, panel: Panel) {
+        let Self { symbolic, schedule, values, diagonal, places, target_rows, bundle, .. } = self;
+        for (k, &i) in symbolic.rows_of(&panel).iter().enumerate() {
+            places[i as usize] = k as u32;
+        }
         let (done, target) = values.split_at_mut(panel.values as usize);
-        for update in updates {
-            let source = &symbolic.panels[update.source as usize];
-            let (from, stride) = (update.from as usize, source.height as usize);
+        let (updates, height) = (schedule.updates(s), panel.height as usize);
+        let full = match updates.len() >= BUNDLED.0 && panel.width > 4 {
+            true => (BUNDLED.1 * panel.width as f32 * height as f32) as usize,
+            false => usize::MAX,
+        };
+        for &Update { source, from, to } in updates {
+            let source = &symbolic.panels[source as usize];
+            let (from, columns) = (from as usize, (to - from) as usize);
             let (rows, start) = (&symbolic.rows_of(source)[from..], source.values as usize + from);
             let diagonal = &diagonal[source.first as usize..][..source.width as usize];
-            if source.width == 1 && update.to == update.from + 1 {
-                let column = &done[start..][..rows.len()];
-                let multiple = column[0] * diagonal[0];
-                let target =
-                    &mut target[(rows[0] - panel.first) as usize * panel.height as usize..];
-                rows.iter().zip(column).for_each(|(&i, value)| {
-                    target[places[i as usize] as usize] -= multiple * value
-                });
+            if source.width == 1 && columns * rows.len() >= full {
+                let end = bundle.0.len();
+                bundle.0.resize(end + height, 0.0);
+                let (padded, column) = (&mut bundle.0[end..], rows.iter().zip(&done[start..]));
+                column.for_each(|(&i, &value)| padded[places[i as usize] as usize] = value);
+                bundle.1.push(diagonal[0]);
+                if bundle.1.len() == WIDEST {
+                    subtract_bundle(bundle, panel, target_rows, target);
+                }
                 continue;
             }
             target_rows.clear();
             target_rows.extend(rows.iter().map(|&i| places[i as usize]));
-            let (columns, target_stride) =
-                ((update.to - update.from) as usize, panel.height as usize);
             Product {
                 source: &done[start..],
-                stride,
+                stride: source.height as usize,
                 diagonal,
                 columns,
                 places: target_rows,
                 target,
-                target_stride,
+                target_stride: height,
                 shift: 0,
             }
             .subtract();
         }
+        if !bundle.1.is_empty() {
+            subtract_bundle(bundle, panel, target_rows, target);
+        }
     }
 
-    /// Factorises a panel that has all its updates. Returns how many pivots it replaced.
-    #[inline]
-    fn eliminate(&mut self, panel: Panel, positive: usize) -> usize {
-        let mut mended = 0;
+    /// Factorises a panel that has all its updates.
+    fn eliminate_block(&mut self, panel: Panel, signs: &mut Signs) {
         let (first, width, height) =
             (panel.first as usize, panel.width as usize, panel.height as usize);
-        let (block, diagonal) =
-            (&mut self.values[panel.values as usize..], &mut self.diagonal[first..]);
-        for j in 0..width {
-            let (done, rest) = block.split_at_mut(j * height);
-            let group = j - j % GROUP;
-            if j == group && j > 0 {
+        let block = &mut self.values[panel.values as usize..];
+        let (diagonal, inverses) =
+            (&mut self.diagonal[first..], &mut self.inverse_diagonal[first..]);
+        for j in (0..width).step_by(GROUP) {
+            let ((done, rest), columns) = (block.split_at_mut(j * height), GROUP.min(width - j));
+            if j > 0 {
                 self.target_rows.clear();
                 self.target_rows.extend(j as u32..panel.height);
-                let (source, columns, places) =
-                    (&done[j..], GROUP.min(width - j), &self.target_rows);
                 Product {
-                    source,
+                    source: &done[j..],
                     stride: height,
                     diagonal: &diagonal[..j],
                     columns,
-                    places,
+                    places: &self.target_rows,
                     target: rest,
                     target_stride: height,
                     shift: -(j as isize),
                 }
                 .subtract();
             }
-            let column = &mut rest[j..height];
-            for k in group..j {
-                let earlier = &done[k * height..][j..height];
-                axpy(-earlier[0] * diagonal[k], earlier, column);
+            let mut pivot = |k: usize, value: f64| {
+                diagonal[j + k] = signs.enforce(value, self.symbolic.order[first + j + k]);
+                inverses[j + k] = 1.0 / diagonal[j + k];
+                inverses[j + k]
+            };
+            match columns {
+                1 => eliminate_group::<1>(rest, (j, height), &mut pivot),
+                2 => eliminate_group::<2>(rest, (j, height), &mut pivot),
+                3 => eliminate_group::<3>(rest, (j, height), &mut pivot),
+                _ => eliminate_group::<GROUP>(rest, (j, height), &mut pivot),
             }
-            let sign =
-                if (self.symbolic.order[first + j] as usize) < positive { 1.0 } else { -1.0 };
-            let mut pivot = column[0];
-            if !(sign * pivot > 0.0 && pivot.is_normal()) {
-                // It is all rounding error, and the replacement must stand above that.
-                (pivot, mended) = (sign * (100.0 * pivot.abs()).max(LEAST_REPLACEMENT), mended + 1);
-            }
-            diagonal[j] = pivot;
-            let inverse = 1.0 / pivot;
-            self.inverse_diagonal[first + j] = inverse;
-            column.iter_mut().for_each(|value| *value *= inverse);
         }
-        mended
     }
 
     /// D⁻¹, in the order of the pivots.
@@ -194,25 +250,16 @@ impl Ldl {
     pub fn forward(&mut self, b: &[f64], v: &mut Vec<f64>) {
         v.clear();
         v.extend(self.symbolic.order.iter().map(|&i| b[i as usize]));
-        for panel in self.symbolic.panels.iter().filter(|panel| panel.height > 1) {
-            let (first, width, height) =
-                (panel.first as usize, panel.width as usize, panel.height as usize);
-            let (rows, block) = (
-                self.symbolic.rows_of(panel),
-                &self.values[panel.values as usize..][..width * height],
-            );
-            if width == 1 {
-                let value = v[first];
-                rows[1..].iter().zip(&block[1..]).for_each(|(&i, l)| v[i as usize] -= l * value);
-            } else if v[first..first + width].iter().any(|&value| value != 0.0) {
-                self.work.clear();
-                self.work.extend(rows.iter().map(|&i| v[i as usize]));
-                for (j, column) in block.chunks_exact(height).enumerate() {
-                    axpy(-self.work[j], &column[j + 1..], &mut self.work[j + 1..]);
+        let (Self { symbolic, values, work, .. }, v) = (self, &mut v[..]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for panel in &symbolic.panels {
+                    let block = (&values[panel.values as usize..], panel.width as usize);
+                    sweeps::forward(symbolic.rows_of(panel), block, v, work);
                 }
-                rows.iter().zip(&self.work).for_each(|(&i, &value)| v[i as usize] = value);
-            }
-        }
+            },
+        );
     }
 
     /// The same for N right sides at once, which reads L only once. `b` gives each of their rows.
@@ -238,27 +285,97 @@ impl Ldl {
     /// The second half: x = L⁻ᵀD⁻¹v, in the original order. v is spoilt.
     pub fn backward(&mut self, v: &mut [f64], x: &mut [f64]) {
         v.iter_mut().zip(&self.inverse_diagonal).for_each(|(v, inverse)| *v *= inverse);
-        for panel in self.symbolic.panels.iter().rev().filter(|panel| panel.height > 1) {
-            let (first, width, height) =
-                (panel.first as usize, panel.width as usize, panel.height as usize);
-            let (rows, block) = (
-                self.symbolic.rows_of(panel),
-                &self.values[panel.values as usize..][..width * height],
-            );
-            if width == 1 {
-                v[first] -=
-                    rows[1..].iter().zip(&block[1..]).map(|(&i, l)| l * v[i as usize]).sum::<f64>();
-            } else {
-                self.work.clear();
-                self.work.extend(rows.iter().map(|&i| v[i as usize]));
-                for (j, column) in block.chunks_exact(height).enumerate().rev() {
-                    self.work[j] -= dot(&column[j + 1..], &self.work[j + 1..]);
-                }
-                v[first..first + width].copy_from_slice(&self.work[..width]);
-            }
+        for panel in self.symbolic.panels.iter().rev() {
+            let block = (&self.values[panel.values as usize..], panel.width as usize);
+            sweeps::backward(self.symbolic.rows_of(panel), block, v, &mut self.work);
         }
         self.symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
     }
+}
+
+/// The signs that the pivots should have, and how many did not.
+struct Signs {
+    positive: usize,
+    mended: usize,
+}
+
+impl Signs {
+    /// The pivot to use for a node.
+    #[inline(always)]
+    fn enforce(&mut self, pivot: f64, node: u32) -> f64 {
+        let sign = f64::from_bits(1f64.to_bits() | u64::from(node as usize >= self.positive) << 63);
+        if (f64::MIN_POSITIVE..=f64::MAX).contains(&(sign * pivot)) {
+            return pivot;
+        }
+        // It is all rounding error, and the replacement must stand above that.
+        self.mended += 1;
+        sign * (100.0 * pivot.abs()).max(LEAST_REPLACEMENT)
+    }
+}
+
+/// Eliminates W columns of a block, whose diagonal begins at row j. `inverse` takes each pivot.
+#[inline(always)]
+fn eliminate_group<const W: usize>(
+    block: &mut [f64],
+    (j, height): (usize, usize),
+    inverse: &mut impl FnMut(usize, f64) -> f64,
+) {
+    // The head's entries before they are divided by their pivots, by rows.
+    let (mut head, mut inverses) = ([[0.0; W]; W], [0.0; W]);
+    for r in 0..W {
+        let mut l = [0.0; W];
+        for c in 0..=r {
+            let entry = &mut block[c * height + j + r];
+            head[r][c] = (0..c).fold(*entry, |value, k| value - l[k] * head[c][k]);
+            if c == r {
+                inverses[c] = inverse(c, head[r][c]);
+            }
+            l[c] = head[r][c] * inverses[c];
+            *entry = l[c];
+        }
+    }
+    let (mut columns, length) = (block.chunks_mut(height), height - j - W);
+    let below: [&mut [f64]; W] =
+        std::array::from_fn(|_| &mut columns.next().unwrap_or_default()[j + W..][..length]);
+    vectorised(
+        #[inline(always)]
+        move || {
+            let below = below.map(|column| &mut column[..length]);
+            #[expect(clippy::needless_range_loop, reason = "r indexes each of the columns")]
+            for r in 0..length {
+                let mut l = [0.0; W];
+                for c in 0..W {
+                    l[c] = (0..c).fold(below[c][r], |value, k| value - l[k] * head[c][k])
+                        * inverses[c];
+                    below[c][r] = l[c];
+                }
+            }
+        },
+    );
+}
+
+/// Subtracts the product of the padded columns from a panel, and empties the bundle.
+fn subtract_bundle(
+    (columns, pivots): &mut (Vec<f64>, Vec<f64>),
+    panel: Panel,
+    places: &mut Vec<u32>,
+    target: &mut [f64],
+) {
+    places.clear();
+    places.extend(0..panel.height);
+    Product {
+        source: columns,
+        stride: places.len(),
+        diagonal: pivots,
+        columns: panel.width as usize,
+        places,
+        target,
+        target_stride: places.len(),
+        shift: 0,
+    }
+    .subtract();
+    columns.clear();
+    pivots.clear();
 }
 
 #[cfg(test)]

@@ -10,6 +10,8 @@ mod ordering;
 mod pivoted;
 mod projection;
 mod saddle;
+mod schedule;
+mod sweeps;
 mod symbolic;
 
 pub(crate) use bordered::{Kkt, LazyKkt, OFF};

@@ -11,6 +11,9 @@ const NONE: u32 = u32::MAX;
 /// The variables updated between two questions whether to go on.
 const POLL_WORK: usize = 20_000;
 
+/// A degree is far above the mean past this multiple of it, and this number.
+const CROWDED: (f64, u32) = (4.0, 40);
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Variable,
@@ -84,9 +87,20 @@ struct Graph {
     mark: u32,
 }
 
-/// In a graph of this order, a node with more neighbours is set aside as dense.
-pub(crate) fn dense_degree(order: usize) -> u32 {
-    (10.0 * (order as f64).sqrt()) as u32 + 16
+/// In a graph with these degrees, a node with more neighbours is set aside as dense.
+///
+/// A node's list is read again for each neighbour that goes before it. So a node far above the
+/// mean is set aside too, if there are no more such nodes than it has neighbours: the dense block
+/// that they form is then no larger than their own entries.
+pub(crate) fn dense_degree(degrees: &[u32]) -> u32 {
+    let order = degrees.len() as f64;
+    let always = (10.0 * order.sqrt()) as u32 + 16;
+    let mean = degrees.iter().map(|&degree| f64::from(degree)).sum::<f64>() / order;
+    let least = ((CROWDED.0 * mean) as u32).max(CROWDED.1);
+    let mut large: Vec<u32> = degrees.iter().copied().filter(|&degree| degree > least).collect();
+    large.sort_unstable_by(|a, b| b.cmp(a));
+    let outnumbered = (1..).zip(large).find(|&(count, degree)| count > degree);
+    outnumbered.map_or(least, |(_, degree)| degree).min(always)
 }
 
 /// The nodes of a symmetric matrix, given by its upper triangle, in their order of elimination.
@@ -143,7 +157,7 @@ impl Graph {
         let edges = || upper.entries().filter(|&(i, j, _)| i != j);
         let mut counts = vec![0u32; n];
         edges().for_each(|(i, j, _)| [i, j].into_iter().for_each(|k| counts[k] += 1));
-        let limit = dense_degree(n);
+        let limit = dense_degree(&counts);
         let mut total = 0;
         let node = |&count: &u32| {
             total += count as usize;

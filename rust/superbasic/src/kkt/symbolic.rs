@@ -26,22 +26,11 @@ pub(super) struct Panel {
     pub values: u32,
 }
 
-/// The rows `from..to` of an earlier panel, which are columns of the one that it updates.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Update {
-    pub source: u32,
-    pub from: u32,
-    pub to: u32,
-}
-
 pub(super) struct Symbolic {
     /// The original index of each pivot.
     pub order: Vec<u32>,
     pub panels: Vec<Panel>,
     pub rows: Vec<u32>,
-    /// The updates of panel s are `updates[update_starts[s]..update_starts[s + 1]]`.
-    pub updates: Vec<Update>,
-    pub update_starts: Vec<usize>,
     /// Where each entry of the matrix goes among the values of L.
     pub slots: Vec<u32>,
     pub size: usize,
@@ -50,16 +39,16 @@ pub(super) struct Symbolic {
 }
 
 /// Items in groups by key, in their order of arrival, with the start of each group.
-fn grouped<T: Clone + Default>(
+pub(super) fn grouped<T: Clone + Default>(
     keys: usize,
     items: impl Iterator<Item = (usize, T)> + Clone,
-) -> (Vec<usize>, Vec<T>) {
-    let mut starts = vec![0; keys + 2];
+) -> (Vec<u32>, Vec<T>) {
+    let mut starts = vec![0u32; keys + 2];
     items.clone().for_each(|(key, _)| starts[key + 2] += 1);
     (2..keys + 2).for_each(|k| starts[k] += starts[k - 1]);
-    let mut sorted = vec![T::default(); starts[keys + 1]];
+    let mut sorted = vec![T::default(); starts[keys + 1] as usize];
     items.for_each(|(key, item)| {
-        sorted[starts[key + 1]] = item;
+        sorted[starts[key + 1] as usize] = item;
         starts[key + 1] += 1;
     });
     starts.pop();
@@ -99,7 +88,7 @@ impl Symbolic {
             (places[i].max(places[j]) as usize, (places[i].min(places[j]), entry as u32))
         });
         let (starts, entries) = grouped(n, moved);
-        let column = |k: usize| &entries[starts[k]..starts[k + 1]];
+        let column = |k: usize| &entries[starts[k] as usize..starts[k + 1] as usize];
 
         let (mut parents, mut counts, mut seen) = (vec![ROOT; n], vec![0u32; n], vec![ROOT; n]);
         let mut total = 0;
@@ -123,8 +112,6 @@ impl Symbolic {
             order: earlier.iter().map(|&k| by_degree[k as usize]).collect(),
             panels: Vec::new(),
             rows: Vec::new(),
-            updates: Vec::new(),
-            update_starts: Vec::new(),
             slots: vec![0; upper.nonzeros()],
             size: 0,
             operations: counts.iter().map(|&count| 0.5 * f64::from(count + 1).powi(2)).sum(),
@@ -154,7 +141,6 @@ impl Symbolic {
                 slots[entry as usize] = values + (renumbered[i as usize] - first) * height + row;
             }
         }
-        symbolic.list_updates(&panel_of);
         Some(symbolic)
     }
 
@@ -208,23 +194,6 @@ impl Symbolic {
         }
         self.rows = vec![0; rows as usize];
         panel_of
-    }
-
-    fn list_updates(&mut self, panel_of: &[u32]) {
-        let mut updates = Vec::with_capacity(self.rows.len());
-        for (source, panel) in self.panels.iter().enumerate() {
-            let mut from = panel.width;
-            for run in self.rows_of(panel)[from as usize..]
-                .chunk_by(|&a, &b| panel_of[a as usize] == panel_of[b as usize])
-            {
-                let to = from + run.len() as u32;
-                updates
-                    .push((panel_of[run[0] as usize], Update { source: source as u32, from, to }));
-                from = to;
-            }
-        }
-        let keyed = updates.iter().map(|&(target, update)| (target as usize, update));
-        (self.update_starts, self.updates) = grouped(self.panels.len(), keyed);
     }
 
     #[inline]

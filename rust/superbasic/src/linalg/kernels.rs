@@ -41,6 +41,36 @@ impl WithSimd for Dot<'_> {
     }
 }
 
+/// The inner products of y with W vectors that are at least as long.
+#[inline]
+pub(crate) fn dots<const W: usize>(x: [&[f64]; W], y: &[f64]) -> [f64; W] {
+    Arch::new().dispatch(Dots(x, y))
+}
+
+struct Dots<'a, const W: usize>([&'a [f64]; W], &'a [f64]);
+
+impl<const W: usize> WithSimd for Dots<'_, W> {
+    type Output = [f64; W];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f64; W] {
+        let (y, tail) = S::as_simd_f64s(self.1);
+        let whole = self.1.len() - tail.len();
+        let x = self.0.map(|x| &S::as_simd_f64s(x).0[..y.len()]);
+        let (mut sums, mut totals) = ([simd.splat_f64s(0.0); W], [0.0; W]);
+        for (r, &y) in y.iter().enumerate() {
+            for k in 0..W {
+                sums[k] = simd.mul_add_e_f64s(x[k][r], y, sums[k]);
+            }
+        }
+        for k in 0..W {
+            let rest = self.0[k][whole..].iter().zip(tail);
+            totals[k] = rest.fold(simd.reduce_sum_f64s(sums[k]), |sum, (a, b)| sum + a * b);
+        }
+        totals
+    }
+}
+
 /// Runs `body` compiled for the CPU's vector instructions. Mark it `#[inline(always)]`.
 #[inline(always)]
 pub(crate) fn vectorised<T>(body: impl FnOnce() -> T) -> T {

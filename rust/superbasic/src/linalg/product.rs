@@ -1,5 +1,7 @@
 //! The kernel of a sparse LDLᵀ factorisation: one panel's contribution, L D L', subtracted from another.
 
+use std::array::from_fn;
+
 use pulp::{Arch, Simd, WithSimd};
 
 /// The most columns that L may have: enough for the tiles, and few enough for the cache.
@@ -43,19 +45,31 @@ impl Product<'_> {
         }
     }
 
+    /// Takes up to four columns of L in each pass over the target.
     #[inline]
-    fn subtract_singly(self) {
-        let height = self.places.len();
+    fn subtract_singly(mut self) {
+        for k in (0..self.diagonal.len()).step_by(4) {
+            match self.diagonal.len() - k {
+                1 => self.subtract_group::<1>(k),
+                2 => self.subtract_group::<2>(k),
+                3 => self.subtract_group::<3>(k),
+                _ => self.subtract_group::<4>(k),
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn subtract_group<const W: usize>(&mut self, first: usize) {
+        let places = self.places;
+        let l: [&[f64]; W] = from_fn(|k| &self.source[(first + k) * self.stride..][..places.len()]);
+        let pivots: [f64; W] = from_fn(|k| self.diagonal[first + k]);
         for c in 0..self.columns {
-            let start = self.column_start(c);
+            let (start, weights): (_, [f64; W]) =
+                (self.column_start(c), from_fn(|k| l[k][c] * pivots[k]));
             let target = &mut self.target[start..];
-            for (k, pivot) in self.diagonal.iter().enumerate() {
-                let column = &self.source[k * self.stride..][c..height];
-                let multiple = column[0] * pivot;
-                self.places[c..]
-                    .iter()
-                    .zip(column)
-                    .for_each(|(&i, value)| target[i as usize] -= multiple * value);
+            for r in c..places.len() {
+                target[places[r] as usize] -=
+                    (0..W).fold(-0.0, |sum, k| sum + l[k][r] * weights[k]);
             }
         }
     }
@@ -77,7 +91,7 @@ impl WithSimd for Product<'_> {
             let count = COLUMNS.min(self.columns - c);
             for (k, (weights, pivot)) in weights.iter_mut().zip(self.diagonal).enumerate() {
                 let row = &self.source[k * self.stride + c..][..count];
-                *weights = std::array::from_fn(|j| row.get(j).map_or(0.0, |value| value * pivot));
+                *weights = from_fn(|j| row.get(j).map_or(0.0, |value| value * pivot));
             }
             for i in (c..height).step_by(tall) {
                 // The last tile is moved back to fit, and its first rows are then not used.

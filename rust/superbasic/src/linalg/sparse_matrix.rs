@@ -55,27 +55,33 @@ impl SparseMatrix {
         entries: impl Iterator<Item = (usize, usize, f64)> + Clone,
     ) -> Result<Self, MatrixError> {
         MatrixError::check_size(rows, columns)?;
-        let mut ends = vec![0; columns + 1];
+        let mut starts = vec![0; columns + 2];
         for (row, column, _) in entries.clone() {
             if row >= rows || column >= columns {
                 return Err(MatrixError::Index { row, column, rows, columns });
             }
-            ends[column + 1] += 1;
+            starts[column + 2] += 1;
         }
-        accumulate(&mut ends);
-        let mut sorted = vec![(0, 0.0); ends[columns]];
-        for (row, column, value) in entries {
-            sorted[ends[column]] = (row, value);
-            ends[column] += 1;
+        accumulate(&mut starts);
+        let count = starts[columns + 1];
+        let (mut indices, mut values) = (vec![0; count], vec![0.0; count]);
+        entries.for_each(|(row, column, value)| {
+            let slot = &mut starts[column + 1];
+            (indices[*slot], values[*slot]) = (row as u32, value);
+            *slot += 1;
+        });
+        starts.pop();
+        let sorted = Self { rows, starts, indices, values };
+        if (0..columns).all(|j| sorted.column_slices(j).0.is_sorted_by(|a, b| a < b)) {
+            return Ok(sorted);
         }
-        let mut matrix = Self::with_capacity(rows, columns, sorted.len());
-        let mut start = 0;
-        for &end in &ends[..columns] {
-            let column = &mut sorted[start..end];
+        let (mut matrix, mut column) = (Self::with_capacity(rows, columns, count), Vec::new());
+        for j in 0..columns {
+            column.clear();
+            column.extend(sorted.column(j));
             column.sort_by_key(|entry| entry.0);
             let repeats = column.chunk_by(|a, b| a.0 == b.0);
             matrix.push_column(repeats.map(|run| (run[0].0, run.iter().map(|e| e.1).sum())));
-            start = end;
         }
         Ok(matrix)
     }

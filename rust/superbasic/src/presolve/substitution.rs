@@ -9,11 +9,13 @@ use crate::model::State;
 /// A pivot must be this share of the largest entry in its row, or in its column.
 const PIVOT_SHARE: f64 = 0.01;
 
-/// How many more entries a substitution may make than it removes.
-const MOST_FILL: i64 = 10;
-
-/// A substitution reads every line that it changes, and may read this many entries.
-const MOST_WORK: u32 = 4000;
+/// How many more entries a substitution may make than it removes, and how many it may read in the
+/// lines that it changes.
+fn limits(model: &Model) -> (i64, u32) {
+    // A QP's KKT factors do the same eliminations in a better order. And on a grid, substitutions
+    // with fill march on from one another, which ruins the condition of what is left.
+    if model.hessian.is_some() { (0, 200) } else { (10, 4000) }
+}
 
 pub(super) struct Substituted {
     variable: usize,
@@ -62,7 +64,7 @@ pub(super) fn implied_free(model: &mut Model) {
         let j = j as usize;
         if let Some((fill, entry)) = shortest_equation(model, j)
             && is_affordable(model, entry.at(), j)
-            && fill - overlap(model, entry.at(), j) <= MOST_FILL
+            && fill - overlap(model, entry.at(), j) <= limits(model).0
         {
             substitute(model, entry.at(), j, entry.value);
         }
@@ -91,7 +93,7 @@ fn shortest_equation(model: &mut Model, j: usize) -> Option<(i64, Entry)> {
     let stable = |entry: &&Entry| {
         let (reach, row) = (entry.value.abs() / PIVOT_SHARE, entry.at());
         open(model, row)
-            && model.counts[row] < MOST_WORK
+            && model.counts[row] < limits(model).1
             && (reach >= in_column || reach >= largest(model.lines.line(row)))
     };
     let best =
@@ -103,7 +105,8 @@ fn is_affordable(model: &mut Model, row: usize, j: usize) -> bool {
     model.tidy(row);
     model.tidy(j);
     let crossing = model.lines.line(row).iter().chain(model.lines.line(j));
-    crossing.map(|entry| u64::from(model.counts[entry.at()])).sum::<u64>() <= u64::from(MOST_WORK)
+    crossing.map(|entry| u64::from(model.counts[entry.at()])).sum::<u64>()
+        <= u64::from(limits(model).1)
 }
 
 /// How many of the entries that a substitution would write are there already.

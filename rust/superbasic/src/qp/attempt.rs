@@ -1,11 +1,12 @@
 //! One solve on the sparse engine: its first basis, its methods, and its answers to a refusal.
 
-use super::plan::{DualSimplex, Predictor, SparsePlan};
+use super::course::{Arrival, Course};
+use super::plan::{DualSimplex, SparsePlan};
 use super::recession::RUNAWAY;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Hessian, QuadraticProgram, Solution, Start, State};
-use crate::program::{Curvature, Diagonal, Remedy, Run, Scale, ScaledHessian, Stop, Worker};
-use crate::sparse::{Basis, Engine, crash, crash_diagonal, polish};
+use crate::program::{Curvature, Remedy, Run, Scale, ScaledHessian, Stop, Worker};
+use crate::sparse::{Basis, Engine, crash, crash_diagonal};
 
 /// A tolerance that is at fault shrinks by at least this factor.
 const TIGHTENING: f64 = 0.03;
@@ -13,117 +14,42 @@ const TIGHTENING: f64 = 0.03;
 /// No working tolerance on scaled bounds can be met below this.
 const TIGHTEST: f64 = 1e-14;
 
-/// Where a solve begins.
-#[derive(Clone, Copy)]
-pub(super) enum Origin<'a> {
-    /// At the last basis.
-    Last,
-    Given(&'a Start),
-    /// At the basis restored from a reduced problem.
-    Restored {
-        start: &'a Start,
-        iterations: usize,
-    },
-    /// Nowhere: the solve has already ended, and needs only a point to show.
-    Halted(Stop),
-}
-
-/// What runs before the primal method, which always has the last word.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Opening {
-    Nothing,
-    /// For an LP, the dual method. It may be free to give way to the interior one.
-    Dual {
-        cold: bool,
-        may_restart: bool,
-    },
-    /// For a QP, a prediction of the active set, if many bounds prove to need a change.
-    Restart,
-    /// For a QP, the mending of the interior method's prediction.
-    Polish,
-}
-
 pub(super) struct Attempt<'a, 'w> {
     pub problem: &'a QuadraticProgram,
     pub engine: &'a mut Engine,
+    pub course: &'a mut Course,
     pub scale: &'a Scale,
     pub hessian: Option<ScaledHessian<'a>>,
-    pub opening: Opening,
+    /// What the next run does, and from where if not from the last basis.
+    pub plan: SparsePlan,
+    pub start: Option<&'a Start>,
     pub run: Run<'a, 'w>,
     /// Whether H is positive definite in all the variables, so that the optimum is unique.
     pub definite: bool,
 }
 
 impl Attempt<'_, '_> {
-    /// Sets up the first point and basis, even if the problem failed its examination.
-    pub fn start(
-        &mut self,
-        plan: SparsePlan,
-        origin: Origin,
-        examined: Result<(), Stop>,
-    ) -> Result<Opening, Stop> {
-        let Self { problem, engine, scale, run, .. } = self;
-        let start = match origin {
-            Origin::Last => None,
-            Origin::Given(start) => Some(start),
-            Origin::Restored { start, iterations } => {
-                run.iterations = iterations;
-                Some(start)
-            }
-            Origin::Halted(stop) => {
-                begin(engine, scale, problem, &Start::default(), false, run);
-                return Err(stop);
-            }
-        };
-        let mut none = Diagonal::default();
-        let hessian = self.hessian.as_mut().map_or(&mut none as &mut dyn Curvature, |h| h);
-        let linear = problem.hessian.is_none();
-        let interior = examined.is_ok()
-            && match plan.predictor {
-                Predictor::Always => true,
-                Predictor::IfCheaper => engine.interior_pays(hessian, run),
-                Predictor::IfSlow | Predictor::Never => false,
-            };
-        if interior && engine.start_from_interior(hessian, run)? {
-            return Ok(if linear { Opening::Nothing } else { Opening::Polish });
+    /// Moves to the start, for a solve that has ended before it began and needs a point to show.
+    pub fn show_start(&mut self) {
+        if let Some(start) = self.start {
+            begin(self.engine, self.scale, self.problem, start, false, &self.run);
         }
-        let may_restart = plan.predictor != Predictor::Never && !interior;
-        let cold = start.is_some_and(|start| start.states.is_none());
-        if let Some(start) = start {
-            begin(engine, scale, problem, start, cold && plan.dual == DualSimplex::Always, run);
-        }
-        examined?;
-        let dual_first = match plan.dual {
-            DualSimplex::Never => false,
-            DualSimplex::IfInfeasible => !engine.is_feasible(run),
-            DualSimplex::IfInfeasibleOrBoxed => {
-                !engine.is_feasible(run) || engine.flips_suffice(run)
-            }
-            DualSimplex::Always => true,
-        };
-        Ok(match dual_first {
-            true => Opening::Dual { cold, may_restart },
-            false if may_restart && !linear => Opening::Restart,
-            false => Opening::Nothing,
-        })
     }
 
     /// Runs the engine to what it takes for an optimum, and notes whether that is weak.
     fn run_methods(&mut self, solution: &mut Solution) -> Result<(), Stop> {
-        let Self { engine, hessian, run, .. } = self;
-        match (hessian.as_mut(), self.opening) {
-            (Some(h), Opening::Polish) => _ = polish(engine, h, run)?,
-            (Some(h), Opening::Restart) => _ = engine.solve_quadratic_or_restart(h, run)?,
-            (Some(h), _) => _ = engine.solve_quadratic(h, run)?,
-            (None, Opening::Dual { cold, may_restart }) => {
-                engine.solve_linear_by_dual(cold, may_restart, run)?;
-            }
-            (None, _) => engine.solve_linear(run)?,
-        }
-        if !self.definite {
-            let hessian = hessian.as_mut().map(|hessian| hessian as &mut dyn Curvature);
-            solution.weak = engine.is_weak(hessian, run).unwrap_or(true);
-        }
+        let Self { problem, engine, course, scale, hessian, plan, start, run, definite } = self;
+        let (start, for_dual) = (start.take(), plan.dual == DualSimplex::FromSlacks);
+        let curvature = hessian.as_mut().map(|hessian| hessian as &mut dyn Curvature);
+        let arrival = course.run(*plan, engine, curvature, run, |engine, run| {
+            start.into_iter().for_each(|start| begin(engine, scale, problem, start, for_dual, run));
+        })?;
+        let curvature = hessian.as_mut().map(|hessian| hessian as &mut dyn Curvature);
+        solution.weak = match arrival {
+            _ if *definite => false,
+            Arrival::Settled { weak } => weak,
+            _ => engine.is_weak(curvature, run).unwrap_or(true),
+        };
         Ok(())
     }
 
@@ -159,7 +85,7 @@ impl Worker for Attempt<'_, '_> {
 
     fn adjust(&mut self, remedy: Remedy) -> bool {
         let Self { engine, scale, run, .. } = self;
-        let opened = std::mem::replace(&mut self.opening, Opening::Nothing);
+        let ran = std::mem::replace(&mut self.plan, SparsePlan::PRIMAL).dual;
         let tightened = |tolerance: f64, needed: f64| (TIGHTENING * tolerance).min(0.1 * needed);
         match remedy {
             Remedy::Tighten { violated, mispriced } => {
@@ -176,8 +102,10 @@ impl Worker for Attempt<'_, '_> {
             Remedy::Reprove => {
                 run.optimality = (TIGHTENING * run.optimality).max(TIGHTEST);
                 // The other simplex method arrives at another proof.
-                if !matches!(opened, Opening::Dual { .. }) {
-                    self.opening = Opening::Dual { cold: false, may_restart: false };
+                if !engine.dual_has_proof
+                    && !matches!(ran, DualSimplex::Always | DualSimplex::FromSlacks)
+                {
+                    self.plan.dual = DualSimplex::Always;
                 }
             }
             Remedy::LookCloser => {

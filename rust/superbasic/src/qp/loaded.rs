@@ -1,17 +1,30 @@
 //! A user's LP or QP on the sparse engine: scale it, examine its objective, and hand it over.
 
-use super::attempt::{Attempt, Opening, Origin};
+use super::attempt::Attempt;
+use super::course::Course;
 use super::plan::SparsePlan;
 use super::refine::Judge;
-use crate::model::{Hessian, Options, QuadraticProgram, Solution};
+use crate::model::{Hessian, Options, QuadraticProgram, Solution, Start};
 use crate::program::{Products, Run, Scale, ScaledHessian, Stop, Watch};
 use crate::sparse::{Engine, notes};
 use crate::verdict::{Convexity, QuadraticCheck, convexity};
+
+/// Where a solve begins.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Origin<'a> {
+    /// Without one, at the last basis.
+    pub start: Option<&'a Start>,
+    /// Those of a reduced problem, which count on.
+    pub iterations: usize,
+    /// Why the solve has already ended, if it needs only a point to show.
+    pub halted: Option<Stop>,
+}
 
 /// The sparse engine, loaded with one problem's matrix. It keeps its basis and factors, so that
 /// the next solve starts where the last one ended.
 pub(super) struct LoadedSolver {
     engine: Engine,
+    course: Course,
     scale: Scale,
     products: Products,
     check: QuadraticCheck,
@@ -22,8 +35,8 @@ pub(super) struct LoadedSolver {
 impl LoadedSolver {
     pub fn new(problem: &QuadraticProgram, options: &Options) -> Self {
         let (scale, program) = Scale::new(problem, options);
-        let (products, check) = Default::default();
-        Self { engine: Engine::new(program), scale, products, check, convexity: None }
+        let (course, products, check) = Default::default();
+        Self { engine: Engine::new(program), course, scale, products, check, convexity: None }
     }
 
     /// Solves the problem. Its costs and bounds are read afresh.
@@ -38,23 +51,25 @@ impl LoadedSolver {
         self.products.count = 0;
         let mut solution = Solution::blank();
         let examined = self.examine(problem, options, watch);
-        let Self { engine, scale, products, check, .. } = self;
+        let Self { engine, course, scale, products, check, .. } = self;
         watch.note(|| notes::scaling(&engine.program, &scale.columns));
         let mut run = Run::new(&engine.program, options, watch);
+        run.iterations = origin.iterations;
         run.units = Some(scale.units(problem));
         run.nonlinear = problem.hessian.as_ref().map_or(0, Hessian::columns);
 
         let hessian =
             problem.hessian.as_ref().map(|hessian| ScaledHessian { hessian, scale, products });
-        let (definite, opening) = (self.convexity == Some(Convexity::Strict), Opening::Nothing);
-        let mut attempt = Attempt { problem, engine, scale, hessian, opening, run, definite };
+        let (definite, start) = (self.convexity == Some(Convexity::Strict), origin.start);
+        let mut attempt =
+            Attempt { problem, engine, course, scale, hessian, plan, start, run, definite };
         let mut judge = Judge { problem, options, check };
-        let ending = match attempt.start(plan, origin, examined) {
-            Ok(opening) => {
-                attempt.opening = opening;
-                judge.refine(&mut attempt, &mut solution)
+        let ending = match origin.halted.or(examined.err()) {
+            None => judge.refine(&mut attempt, &mut solution),
+            Some(stop) => {
+                attempt.show_start();
+                judge.measure(&attempt, &mut solution).err().unwrap_or(stop).into()
             }
-            Err(stop) => judge.measure(&attempt, &mut solution).err().unwrap_or(stop).into(),
         };
         solution.conclude(ending);
         if let Some(Convexity::Lacking(blame)) = self.convexity {

@@ -2,6 +2,7 @@
 
 mod attempt;
 pub(crate) mod choice;
+mod course;
 mod dense_route;
 mod elastic;
 mod engines;
@@ -14,8 +15,10 @@ mod refine;
 mod rescaled;
 mod sparse_route;
 
+pub(crate) use course::{Arrival, Course};
 use elastic::Relaxation;
 pub(crate) use engines::{Detour, Engines};
+pub(crate) use plan::SparsePlan;
 pub(crate) use sparse_route::SparseSolver;
 
 use crate::model::{Elastic, Error, Options, Outline, QuadraticProgram, Solution, Start, Status};

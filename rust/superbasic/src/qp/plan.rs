@@ -41,12 +41,14 @@ pub(super) enum Plan {
     Sparse(SparsePlan),
 }
 
-/// The steps before the sparse primal method, which always has the last word.
+/// The steps before the sparse primal method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct SparsePlan {
-    pub presolve: Presolve,
-    pub predictor: Predictor,
-    pub dual: DualSimplex,
+pub(crate) struct SparsePlan {
+    pub(super) presolve: Presolve,
+    pub(super) predictor: Predictor,
+    pub(super) dual: DualSimplex,
+    /// Whether it must end with a factorised basis, however much that costs.
+    pub(super) needs_basis: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +77,8 @@ pub(super) enum DualSimplex {
     /// Also if most of the variables that want to move can flip to their other bound.
     IfInfeasibleOrBoxed,
     Always,
+    /// Always, and from a first basis of its own.
+    FromSlacks,
 }
 
 impl Plan {
@@ -118,12 +122,12 @@ impl Plan {
                 };
                 [Some("dense engine"), Some(first), second, None, None]
             }
-            Self::Sparse(SparsePlan { presolve, predictor, dual }) => {
+            Self::Sparse(SparsePlan { presolve, predictor, dual, .. }) => {
                 let presolve = (presolve != Presolve::Never).then_some("presolve");
                 let dual = match dual {
                     _ if predictor == Predictor::Always => None,
                     DualSimplex::Never => None,
-                    DualSimplex::Always => Some("dual simplex"),
+                    DualSimplex::Always | DualSimplex::FromSlacks => Some("dual simplex"),
                     _ => Some("dual simplex if it suits the basis"),
                 };
                 let predictor = match predictor {
@@ -139,7 +143,15 @@ impl Plan {
 }
 
 impl SparsePlan {
-    pub fn new(problem: &QuadraticProgram, options: &Options, footing: Footing) -> Self {
+    /// The primal method alone.
+    pub(super) const PRIMAL: Self = Self {
+        presolve: Presolve::Never,
+        predictor: Predictor::Never,
+        dual: DualSimplex::Never,
+        needs_basis: true,
+    };
+
+    pub(super) fn new(problem: &QuadraticProgram, options: &Options, footing: Footing) -> Self {
         let (method, linear) = (options.method, problem.hessian.is_none());
         let cold = matches!(footing, Footing::Nothing | Footing::Point);
         let restored = matches!(footing, Footing::Restored { .. });
@@ -159,11 +171,22 @@ impl SparsePlan {
         let dual = match footing {
             _ if !linear || method == Method::Primal => DualSimplex::Never,
             Footing::Restored { least_violated: true } => DualSimplex::Never,
-            _ if cold || method == Method::Dual => DualSimplex::Always,
+            _ if cold => DualSimplex::FromSlacks,
+            _ if method == Method::Dual => DualSimplex::Always,
             Footing::Restored { .. } => DualSimplex::IfInfeasible,
             _ => DualSimplex::IfInfeasibleOrBoxed,
         };
-        Self { presolve, predictor, dual }
+        Self { presolve, predictor, dual, needs_basis: linear }
+    }
+
+    /// For a subproblem of SQP, which starts at the last one's basis and passes its own on.
+    pub fn of_subproblem(options: &Options, linear: bool) -> Self {
+        let predictor = match options.method {
+            _ if linear || !options.allows_interior() => Predictor::Never,
+            Method::Interior => Predictor::Always,
+            _ => Predictor::IfSlow,
+        };
+        Self { predictor, ..Self::PRIMAL }
     }
 }
 

@@ -1,7 +1,6 @@
 //! The way through the sparse engine: presolve on a cold start, and the last basis on a re-solve.
 
-use super::attempt::Origin;
-use super::loaded::LoadedSolver;
+use super::loaded::{LoadedSolver, Origin};
 use super::plan::{Footing, Presolve, SparsePlan};
 use crate::model::{Note, Options, QuadraticProgram, Solution, Start, State, Status};
 use crate::presolve::{self, Outcome, Postsolve};
@@ -46,7 +45,7 @@ impl SparseSolver {
     ) -> Solution {
         let restored = self.restored.take();
         let start = start.or(restored.as_ref());
-        let mut origin = start.map_or(Origin::Last, Origin::Given);
+        let mut origin = Origin { start, ..Origin::default() };
         if plan.presolve != Presolve::Never {
             let least_share = if plan.presolve == Presolve::Always { 0.0 } else { LEAST_SHARE };
             let reduction = presolve::reduce(problem, options, least_share, watch);
@@ -57,7 +56,7 @@ impl SparseSolver {
                 }
                 Ok(Outcome::Refuted(claim)) => return refuted(problem, options, claim, watch),
                 Ok(Outcome::Unchanged) => {}
-                Err(stop) => origin = Origin::Halted(stop),
+                Err(stop) => origin.halted = Some(stop),
             }
         }
         let mut solution =
@@ -98,8 +97,8 @@ impl SparseSolver {
             let mut solver = LoadedSolver::new(reduced, options);
             // Presolve may have taken all of H.
             let plan = SparsePlan::new(reduced, options, Footing::Nothing);
-            let solution =
-                solver.solve(reduced, options, plan, Origin::Given(&Start::default()), watch);
+            let origin = Origin { start: Some(&Start::default()), ..Origin::default() };
+            let solution = solver.solve(reduced, options, plan, origin, watch);
             least_violated = solution.status == Status::Infeasible && !solver.dual_has_proof();
             solution
         });
@@ -124,7 +123,7 @@ impl SparseSolver {
             return solution;
         }
         let plan = SparsePlan::new(problem, options, Footing::Restored { least_violated });
-        let origin = Origin::Restored { start: &start, iterations: solution.iterations };
+        let origin = Origin { start: Some(&start), iterations: solution.iterations, halted: None };
         let mut last = self.whole(problem, options).solve(problem, options, plan, origin, watch);
         last.hessian_products += solution.hessian_products;
         last

@@ -2,6 +2,9 @@
 //!
 //! With (A -I) = (B S N), the basic variables follow from the others through B x_B = -S x_S - N x_N.
 
+use std::cell::Cell;
+
+use super::matching::match_rows;
 use super::notes;
 use crate::interior::block::Guess;
 use crate::linalg::SparseMatrix;
@@ -29,6 +32,23 @@ const LARGEST_GROWTH: f64 = 1e16;
 /// A basis is chosen anew when the spread of U's diagonal has grown by this factor.
 const DECAY: f64 = 30.0;
 
+/// The work that a factorisation may take, and whether it has asked for more.
+struct Meter {
+    allowance: f64,
+    overrun: Cell<bool>,
+}
+
+impl Meter {
+    fn new(allowance: f64) -> Self {
+        Self { allowance, overrun: Cell::new(false) }
+    }
+
+    fn allows(&self, work: usize, run: &Run) -> bool {
+        self.overrun.set(self.overrun.get() || work as f64 > self.allowance);
+        !self.overrun.get() && run.watch.check().is_ok()
+    }
+}
+
 /// Invariant: `basic` lists the variables in state `Basic`, one for each row. While `factored`,
 /// `factors` holds their columns, in that order.
 #[derive(Default)]
@@ -41,6 +61,8 @@ pub(crate) struct Basis {
     pub y: Vec<f64>,
     pub(super) factors: Factors,
     factored: bool,
+    /// Whether the basic variables are so only in name, and must be chosen again before any use.
+    nominal: bool,
     /// For the log: why there are no factors, while there are none.
     demand: Demand,
     /// Changes whenever the set of basic or superbasic variables, or their columns, may have.
@@ -74,7 +96,7 @@ impl Basis {
     }
 
     /// The point as a guess for block pivoting.
-    pub(super) fn guess(&self) -> Guess {
+    pub fn guess(&self) -> Guess {
         Guess { x: self.x.clone(), y: self.y.clone(), states: self.states.clone() }
     }
 
@@ -101,19 +123,52 @@ impl Basis {
         self.basic.clear();
         self.basic.extend((0..self.states.len()).filter(|&j| self.states[j] == State::Basic));
         self.invalidate();
+        self.nominal = false;
+    }
+
+    pub(super) fn is_nominal(&self) -> bool {
+        self.nominal
+    }
+
+    /// Frees the memory of factors that proved too dear to finish.
+    pub(super) fn give_up_factors(&mut self) {
+        self.invalidate();
+        (self.factors, self.nominal) = (Factors::default(), true);
+    }
+
+    /// Names a basis among the basic and superbasic variables by their pattern alone.
+    pub(super) fn name(&mut self, program: &Program) {
+        let moves = |&j: &usize| matches!(self.states[j], State::Basic | State::Superbasic);
+        let candidates: Vec<usize> = (0..program.columns()).rev().filter(moves).collect();
+        candidates.iter().for_each(|&j| self.states[j] = State::Superbasic);
+        for (i, j) in match_rows(&program.matrix, &candidates).into_iter().enumerate() {
+            self.states[j.unwrap_or(program.variables() + i)] = State::Basic;
+        }
+        self.list_basic();
+        self.nominal = true;
     }
 
     /// Chooses a well-conditioned basis from the basic and superbasic variables, by the pivots in
     /// the LU of (B S)'. Basic slacks stay, and slacks make up any lack of rank.
     pub fn select(&mut self, program: &Program, run: &Run) {
-        self.select_with(SELECTION_TOLERANCE, program, run);
+        self.select_with(SELECTION_TOLERANCE, program, f64::INFINITY, run);
     }
 
     /// Selects a basis and factorises it. Bounded multipliers can still compound along a band, so
-    /// a basis whose solves blow up is chosen again with the smallest ones.
-    pub(super) fn select_and_factorize(&mut self, program: &Program, run: &Run) {
+    /// a basis whose solves blow up is chosen again with the smallest ones. False, with a nominal
+    /// basis, if the selection takes more work than the `allowance`.
+    pub(super) fn select_and_factorize(
+        &mut self,
+        program: &Program,
+        allowance: f64,
+        run: &Run,
+    ) -> bool {
         let (x, states) = (self.x.clone(), self.states.clone());
-        self.select(program, run);
+        if !self.select_with(SELECTION_TOLERANCE, program, allowance, run) {
+            self.give_up_factors();
+            self.name(program);
+            return false;
+        }
         self.factorize(program, run);
         let mut random = Random::new(0);
         self.residual.fill_with(|| random.uniform(-1.0, 1.0));
@@ -121,12 +176,19 @@ impl Basis {
         let bounded = max_norm(&self.residual) <= LARGEST_GROWTH;
         if !bounded {
             (self.x, self.states) = (x, states);
-            self.select_with(1.0, program, run);
+            self.select_with(1.0, program, f64::INFINITY, run);
             self.factorize(program, run);
         }
+        true
     }
 
-    fn select_with(&mut self, factor_tolerance: f64, program: &Program, run: &Run) {
+    fn select_with(
+        &mut self,
+        factor_tolerance: f64,
+        program: &Program,
+        allowance: f64,
+        run: &Run,
+    ) -> bool {
         let n = program.variables();
         let moves = |&j: &usize| {
             matches!(self.states[j], State::Basic | State::Superbasic) && !program.is_fixed(j)
@@ -156,7 +218,12 @@ impl Basis {
             ..lu::Settings::of(run.options)
         };
         let tall = columns.transpose();
-        self.factors.factorize(&tall, &settings, &|_| run.watch.check().is_ok());
+        drop(columns);
+        let meter = Meter::new(allowance);
+        self.factors.factorize(&tall, &settings, &|work| meter.allows(work, run));
+        if meter.overrun.get() {
+            return false;
+        }
         run.watch.note(|| notes::selection(&tall, &self.factors, run));
         for j in 0..program.columns() {
             if program.is_fixed(j) {
@@ -173,6 +240,7 @@ impl Basis {
             self.states[slacks[i].unwrap_or(n + i)] = State::Basic;
         }
         self.list_basic();
+        true
     }
 
     /// Factorises a basis whose columns have new values, and chooses another among the superbasics
@@ -211,6 +279,23 @@ impl Basis {
 
     /// Factorises B, with slacks in place of dependent columns. The order of `basic` changes.
     pub(super) fn factorize(&mut self, program: &Program, run: &Run) {
+        self.factorize_by(&Meter::new(f64::INFINITY), program, run);
+    }
+
+    /// Whether B has factors, or gets them within an allowance of work. If not, it stays as it is.
+    pub(super) fn factorize_within(
+        &mut self,
+        program: &Program,
+        allowance: f64,
+        run: &Run,
+    ) -> bool {
+        if !self.factored {
+            self.factorize_by(&Meter::new(allowance), program, run);
+        }
+        self.factored
+    }
+
+    fn factorize_by(&mut self, meter: &Meter, program: &Program, run: &Run) {
         let updates = self.factors.updates();
         let demand = match self.factored {
             false => self.demand,
@@ -220,7 +305,7 @@ impl Basis {
         };
         self.rejected.clear();
         // An interrupted factorisation keeps the point, and the caller's next check ends the solve.
-        let go_on = |_| run.watch.check().is_ok();
+        let go_on = |work| meter.allows(work, run);
         self.factors.factorize_basis(
             &program.matrix,
             &mut self.basic,
@@ -228,6 +313,9 @@ impl Basis {
             &mut self.rejected,
             &go_on,
         );
+        if meter.overrun.get() {
+            return self.list_basic();
+        }
         self.factored = true;
         if !self.rejected.is_empty() {
             self.revision += 1;

@@ -14,18 +14,13 @@ use crate::program::{Program, Run, Stop};
 /// Smaller entries of the tableau are not taken as pivots.
 const PIVOT: f64 = 1e-7;
 
-/// Makes `basis` the one that the estimate points to. With `vertex`, no superbasic is left.
-pub(super) fn cross_over(
-    estimate: &Estimate,
-    vertex: bool,
-    program: &Program,
-    basis: &mut Basis,
-    tools: &mut Tools,
-    run: &mut Run,
-) -> Result<(), Stop> {
+/// Moves to the point of an estimate, with every variable off its bounds superbasic. Returns the
+/// multiplier of each column.
+pub(super) fn adopt(estimate: &Estimate, program: &Program, basis: &mut Basis) -> Vec<f64> {
     let n = program.variables();
     let mut multipliers = estimate.multipliers.clone();
     basis.x.copy_from_slice(&estimate.x);
+    basis.y.copy_from_slice(&estimate.y);
     for (j, state) in basis.states.iter_mut().enumerate() {
         if program.is_fixed(j) && j >= n {
             multipliers[j] = estimate.y[j - n];
@@ -37,9 +32,20 @@ pub(super) fn cross_over(
         };
     }
     basis.snap(program);
-    basis.select_and_factorize(program, run);
+    multipliers
+}
+
+/// Makes a basis of those variables agree with the multipliers. With `vertex`, no superbasic is left.
+pub(super) fn push(
+    multipliers: &mut [f64],
+    vertex: bool,
+    program: &Program,
+    basis: &mut Basis,
+    tools: &mut Tools,
+    run: &mut Run,
+) -> Result<(), Stop> {
     run.watch.check()?;
-    push_multipliers(&mut multipliers, program, basis, tools, run)?;
+    push_multipliers(multipliers, program, basis, tools, run)?;
     if vertex {
         push_superbasics(program, basis, tools, run)?;
     }

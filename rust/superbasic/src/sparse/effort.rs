@@ -3,8 +3,9 @@
 use crate::kkt::{LazyKkt, dense_degree};
 use crate::program::{Curvature, Program, Watch};
 
-/// A typical count for the interior method, its ordering and crossover included.
-const INTERIOR_ITERATIONS: f64 = 20.0;
+/// What the interior method typically costs, in iterations. They are more, but its entries are read
+/// in order and cost less than those of the active-set methods.
+const INTERIOR_ITERATIONS: f64 = 12.0;
 
 /// The interior method seldom costs fewer passes, so less work than this is not worth an ordering.
 pub(super) const ORDERING_PASSES: f64 = 400.0;
@@ -13,6 +14,10 @@ pub(super) const ORDERING_PASSES: f64 = 400.0;
 /// factor.
 const CHEAP_ITERATIONS: f64 = 1000.0;
 const MOST_DEARNESS: f64 = 8.0;
+
+/// The passes, and the share of a KKT factorisation, that an LU may take. Its entries cost several
+/// times those of a solve, and a basis takes two of them.
+const LU_ALLOWANCE: (f64, f64) = (2.0, 0.02);
 
 /// One pass over the variables and the matrix.
 pub(super) fn pass_work(program: &Program) -> f64 {
@@ -33,12 +38,22 @@ pub(super) fn cold_active_set_work(program: &Program) -> Option<f64> {
         .then(|| dearness * iterations * active_set_iteration_work(program))
 }
 
-/// What long rows add to an ordering, which reads each row again for each of its entries.
+/// The entries that an LU may visit, given the cost of a KKT factorisation.
+pub(super) fn lu_allowance(program: &Program, kkt_factorization: f64) -> f64 {
+    LU_ALLOWANCE.0 * pass_work(program) + LU_ALLOWANCE.1 * kkt_factorization
+}
+
+/// What long lines add to an ordering, which reads each line again for each of its entries.
 pub(super) fn ordering_work(program: &Program) -> f64 {
-    let mut lengths = vec![0.0; program.rows()];
-    program.matrix.entries().for_each(|(i, ..)| lengths[i] += 1.0);
-    let dense = f64::from(dense_degree(program.columns()));
-    lengths.iter().filter(|&&length| length <= dense).map(|length| 8.0 * length * length).sum()
+    let (a, n) = (&program.matrix, program.variables());
+    let mut lengths = vec![0; program.rows()];
+    for j in (0..n).filter(|&j| a.column(j).len() > 1) {
+        a.column(j).for_each(|(i, _)| lengths[i] += 1);
+        lengths.push(a.column(j).len() as u32);
+    }
+    let dense = dense_degree(&lengths);
+    let rows = lengths[..program.rows()].iter().filter(|&&length| length <= dense);
+    rows.map(|&length| 8.0 * f64::from(length).powi(2)).sum()
 }
 
 /// A whole solve by the interior method. Orders the KKT matrix, if that has not been done. `None`

@@ -1,16 +1,16 @@
 //! The primal active-set method as a whole: phase 1, and then the simplex or QP iterations.
 
 use super::Basis;
-use super::crossover::cross_over;
+use super::crossover;
 use super::dual::{Dual, Forecast, Pause};
 use super::edges::Edges;
 use super::effort::{self, ORDERING_PASSES, interior_work, ordering_work, pass_work};
 use super::primal::{Goal, Primal};
 use super::quadratic::{ActiveSet, Exit, Model};
 use super::ratio::RatioTest;
-use super::restart::Restart;
 use super::tableau::Tableau;
-use crate::interior::{self, block};
+use crate::interior::block::{self, Guess};
+use crate::interior::{self, Estimate};
 use crate::kkt::LazyKkt;
 use crate::linalg::kernels::max_norm;
 use crate::model::{Change, Iteration, Method, State};
@@ -21,6 +21,15 @@ const RESETS: usize = 3;
 
 /// Fewer nonbasic variables with two bounds are not worth a look at their reduced costs.
 const LEAST_BOXED: usize = 200;
+
+/// Whether the dual method gives way to the interior one when that is likely to finish sooner, and
+/// from what kind of start it forecasts its own work.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Pace {
+    Unrivalled,
+    Cold,
+    Warm,
+}
 
 /// What every method needs in order to change the basis.
 pub(super) struct Tools {
@@ -43,7 +52,6 @@ pub(crate) struct Engine {
     dual: Dual,
     active_set: ActiveSet,
     kkt: LazyKkt,
-    restart: Restart,
 }
 
 impl Engine {
@@ -63,7 +71,6 @@ impl Engine {
             dual: Dual::default(),
             active_set: ActiveSet::default(),
             kkt: LazyKkt::default(),
-            restart: Restart::default(),
         }
     }
 
@@ -80,9 +87,12 @@ impl Engine {
 
     /// Finds a feasible point, from the current basis.
     pub fn find_feasible(&mut self, run: &mut Run) -> Result<(), Stop> {
+        if self.basis.is_nominal() {
+            self.basis.select_and_factorize(&self.program, f64::INFINITY, run);
+        }
         if run.options.method == Method::Dual && !self.is_feasible(run) {
             // Callers want the least violation, which only the primal method finds.
-            match self.solve_dual(Goal::Feasible, false, false, run) {
+            match self.solve_dual(Goal::Feasible, Pace::Unrivalled, run) {
                 Ok(_) | Err(Stop::Violated) => {}
                 Err(failure) => return Err(failure),
             }
@@ -120,23 +130,21 @@ impl Engine {
         wrong.map(|j| if boxed(j) { 1 } else { -1 }).sum::<isize>() > 0
     }
 
-    /// Runs the dual method. False if it gives way to the interior one, as `may_restart` allows.
-    fn solve_dual(
-        &mut self,
-        goal: Goal,
-        cold: bool,
-        may_restart: bool,
-        run: &mut Run,
-    ) -> Result<bool, Stop> {
+    /// Runs the dual method. False if it gives way to the interior one.
+    pub fn solve_by_dual(&mut self, pace: Pace, run: &mut Run) -> Result<bool, Stop> {
+        self.solve_dual(Goal::Optimal, pace, run)
+    }
+
+    fn solve_dual(&mut self, goal: Goal, pace: Pace, run: &mut Run) -> Result<bool, Stop> {
         let Self { program, basis, tools, primal, dual, kkt, .. } = self;
         let (mut none, mut threshold) = (Diagonal::default(), None);
         let mut rival = |work: f64, watch: &Watch| {
-            may_restart
+            pace != Pace::Unrivalled
                 && work > ORDERING_PASSES * pass_work(program)
                 && work > *threshold.get_or_insert_with(|| ordering_work(program))
                 && interior_work(program, kkt, &mut none, watch).is_some_and(|cost| cost < work)
         };
-        let forecast = &mut Forecast::new(cold, &mut rival);
+        let forecast = &mut Forecast::new(pace == Pace::Cold, &mut rival);
         loop {
             let pause = dual.solve(goal, program, basis, &mut tools.tableau, forecast, run);
             self.dual_has_proof = pause == Err(Stop::Violated);
@@ -151,22 +159,6 @@ impl Engine {
             basis.adopt_states(program, run);
             basis.snap(program);
         }
-    }
-
-    /// As [`solve_linear`](Self::solve_linear), but the dual method goes first. With `may_restart`,
-    /// it gives way to the interior method as soon as that is likely to finish sooner.
-    pub fn solve_linear_by_dual(
-        &mut self,
-        cold: bool,
-        may_restart: bool,
-        run: &mut Run,
-    ) -> Result<(), Stop> {
-        if !self.solve_dual(Goal::Optimal, cold, may_restart, run)?
-            && !self.start_from_interior(&mut Diagonal::default(), run)?
-        {
-            self.solve_dual(Goal::Optimal, false, false, run)?;
-        }
-        self.solve_linear(run)
     }
 
     /// Minimises the linear objective, from the current basis.
@@ -211,7 +203,7 @@ impl Engine {
 
     /// What the interior method would cost, in active-set iterations. `None` if H is an operator,
     /// or the factors do not fit in memory.
-    pub(super) fn interior_cost(&mut self, hessian: &mut dyn Curvature, run: &Run) -> Option<f64> {
+    pub fn interior_cost(&mut self, hessian: &mut dyn Curvature, run: &Run) -> Option<f64> {
         let work = interior_work(&self.program, &mut self.kkt, hessian, run.watch)?;
         Some(work / effort::active_set_iteration_work(&self.program))
     }
@@ -224,66 +216,87 @@ impl Engine {
         })
     }
 
-    /// Moves to the basis that the interior method predicts. False, with the basis as it was, if
-    /// that method cannot be used or gets nowhere.
-    pub fn start_from_interior(
+    /// The interior method's estimate. `None` if that method cannot be used or gets nowhere.
+    pub fn predict(
         &mut self,
         hessian: &mut dyn Curvature,
         run: &mut Run,
+    ) -> Result<Option<Estimate>, Stop> {
+        let Self { program, basis, kkt, .. } = self;
+        let Some(kkt) = kkt.get(program, hessian, run.watch) else { return Ok(None) };
+        let mut last = basis.x[..program.variables()].to_vec();
+        interior::estimate(program, hessian, kkt, &mut last, run).inspect_err(|_| {
+            *basis = basis.renewed(program);
+            basis.x[..last.len()].copy_from_slice(&last);
+            basis.snap(program);
+        })
+    }
+
+    /// The same by block pivoting, from a guess.
+    pub fn predict_from(
+        &mut self,
+        guess: &Guess,
+        hessian: &mut dyn Curvature,
+        run: &mut Run,
+    ) -> Result<Option<Estimate>, Stop> {
+        let Some(kkt) = self.kkt.get(&self.program, hessian, run.watch) else { return Ok(None) };
+        block::estimate(&self.program, hessian, kkt, guess, run)
+    }
+
+    /// Moves to the optimum by block pivoting, with no LU, and returns whether it is weak. `None`,
+    /// with the basis as it was, if that method does not settle.
+    pub fn settle(
+        &mut self,
+        guess: &Guess,
+        hessian: &mut dyn Curvature,
+        run: &mut Run,
+    ) -> Result<Option<bool>, Stop> {
+        let Self { program, basis, kkt, .. } = self;
+        let Some(kkt) = kkt.get(program, hessian, run.watch) else { return Ok(None) };
+        Ok(block::settle(program, hessian, kkt, guess, run)?.map(|(optimum, weak)| {
+            crossover::adopt(&optimum, program, basis);
+            basis.name(program);
+            weak
+        }))
+    }
+
+    /// Moves to the basis of an estimate, which for a `vertex` has no superbasic. False, with only
+    /// a nominal basis, if the choice of one takes more work than the `allowance`.
+    pub fn cross_over(
+        &mut self,
+        estimate: &Estimate,
+        vertex: bool,
+        allowance: f64,
+        run: &mut Run,
     ) -> Result<bool, Stop> {
-        self.kkt.get(&self.program, hessian, run.watch);
-        let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
-        else {
-            return Ok(false);
-        };
-        let n = program.variables();
+        let Self { program, basis, tools, .. } = self;
         tools.tableau.review();
-        let mut last = basis.x[..n].to_vec();
-        match interior::estimate(program, hessian, kkt, &mut last, run) {
-            Ok(Some(estimate)) => {
-                cross_over(&estimate, hessian.columns() == 0, program, basis, tools, run)?;
-                Ok(true)
-            }
-            Ok(None) => Ok(false),
-            Err(status) => {
-                *basis = basis.renewed(program);
-                basis.x[..n].copy_from_slice(&last);
-                basis.snap(program);
-                Err(status)
-            }
+        let mut multipliers = crossover::adopt(estimate, program, basis);
+        if !basis.select_and_factorize(program, allowance, run) {
+            return Ok(false);
         }
+        crossover::push(&mut multipliers, vertex, program, basis, tools, run).map(|()| true)
     }
 
-    /// Moves to the basis that block pivoting predicts. False, with the basis as it was, if that
-    /// method does not settle.
-    pub(super) fn start_from_guess(
-        &mut self,
-        guess: &block::Guess,
-        hessian: &mut dyn Curvature,
-        run: &mut Run,
-    ) -> Result<bool, Stop> {
-        let Self { program, basis, tools, kkt: LazyKkt { ordered: Some(kkt), .. }, .. } = self
-        else {
-            return Ok(false);
-        };
-        let Some(estimate) = block::estimate(program, hessian, kkt, guess, run)? else {
-            return Ok(false);
-        };
-        tools.tableau.review();
-        cross_over(&estimate, false, program, basis, tools, run).map(|()| true)
+    /// The work that an LU may take before the KKT factors alone are the cheaper way to finish.
+    pub fn lu_allowance(&mut self, hessian: &mut dyn Curvature, run: &Run) -> f64 {
+        let kkt = self.kkt.get(&self.program, hessian, run.watch);
+        kkt.map_or(f64::INFINITY, |kkt| effort::lu_allowance(&self.program, kkt.costs().0))
     }
 
-    /// As [`solve_quadratic`](Self::solve_quadratic), but predicts the active set if many bounds
-    /// have to change.
-    pub fn solve_quadratic_or_restart(
-        &mut self,
-        hessian: &mut dyn Curvature,
-        run: &mut Run,
-    ) -> Result<bool, Stop> {
-        let mut restart = self.restart;
-        let outcome = restart.solve(self, hessian, run);
-        self.restart = restart;
-        outcome
+    /// Whether the basis has factors, or gets them within that allowance.
+    pub fn affords_basis(&mut self, hessian: &mut dyn Curvature, run: &Run) -> bool {
+        // Most bases need so little that the KKT matrix is not worth ordering to know more.
+        let least = effort::lu_allowance(&self.program, 0.0);
+        let affords = !self.basis.is_nominal()
+            && (self.basis.factorize_within(&self.program, least, run) || {
+                let allowance = self.lu_allowance(hessian, run);
+                self.basis.factorize_within(&self.program, allowance, run)
+            });
+        if !affords {
+            self.basis.give_up_factors();
+        }
+        affords
     }
 
     /// The state of the factors for a log, with the swaps since the last time.

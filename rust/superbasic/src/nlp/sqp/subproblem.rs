@@ -9,10 +9,11 @@
 //! Its basis carries over from one subproblem to the next.
 
 use crate::linalg::SparseMatrix;
-use crate::model::{Iteration, Method, Note, Solution, State};
+use crate::model::{Iteration, Note, Solution, State};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::program::{Curvature, Program, Run, Stop, power_of_two};
 use crate::qp::indefinite::IndefiniteQp;
+use crate::qp::{Arrival, Course, SparsePlan};
 use crate::sparse::{Engine, entry_range};
 
 /// A row whose derivatives have shrunk below this share of its size is not scaled up further,
@@ -50,6 +51,7 @@ impl Step {
 
 pub(in crate::nlp) struct Subproblem {
     engine: Engine,
+    course: Course,
     /// The user's value of one unit of each variable and row in the engine.
     units: Sizes,
     /// Whether the engine holds the Jacobian, if that is constant.
@@ -81,6 +83,7 @@ impl Subproblem {
         let units = Sizes { variables: Vec::new(), ..Sizes::ones(structure) };
         Self {
             engine: Engine::new(Program::new(matrix)),
+            course: Course::default(),
             units,
             loaded: false,
             unchosen: None,
@@ -277,7 +280,7 @@ impl Subproblem {
         &mut self,
         structure: &Structure,
         point: &Point,
-        hessian: Option<&mut dyn Curvature>,
+        mut hessian: Option<&mut dyn Curvature>,
         run: &mut Run,
         step: &mut Step,
     ) -> Result<(), Stop> {
@@ -285,26 +288,15 @@ impl Subproblem {
         self.engine.hessian_changed();
         self.engine.basis.review(&self.engine.program, run);
         step.curvature = 0.0;
-        let outcome = match hessian {
-            Some(hessian) => {
-                let outcome = match run.options.method {
-                    Method::Interior => self
-                        .engine
-                        .start_from_interior(hessian, run)
-                        .and_then(|_| self.engine.solve_quadratic(hessian, run)),
-                    _ if run.options.allows_interior() => {
-                        self.engine.solve_quadratic_or_restart(hessian, run)
-                    }
-                    _ => self.engine.solve_quadratic(hessian, run),
-                };
-                let p = &self.engine.basis.x[..structure.nonlinear];
-                hessian.apply(p, &mut self.product)?;
-                step.curvature = crate::linalg::kernels::dot(p, &self.product);
-                outcome
-            }
-            None => self.engine.solve_linear(run).map(|()| true),
-        };
-        step.complete = outcome == Ok(true);
+        let plan = SparsePlan::of_subproblem(run.options, hessian.is_none());
+        let curvature = hessian.as_mut().map(|hessian| &mut **hessian as &mut dyn Curvature);
+        let outcome = self.course.run(plan, &mut self.engine, curvature, run, |_, _| {});
+        if let Some(hessian) = hessian {
+            let p = &self.engine.basis.x[..structure.nonlinear];
+            hessian.apply(p, &mut self.product)?;
+            step.curvature = crate::linalg::kernels::dot(p, &self.product);
+        }
+        step.complete = outcome == Ok(Arrival::Optimal);
         let Engine { program, basis, .. } = &self.engine;
         for (k, &j) in structure.order.iter().enumerate() {
             step.direction[j] =

@@ -24,7 +24,7 @@ fn by(method: Method) -> Options {
 }
 
 fn sparse(presolve: Presolve, predictor: Predictor, dual: DualSimplex) -> Plan {
-    Plan::Sparse(SparsePlan { presolve, predictor, dual })
+    Plan::Sparse(SparsePlan { presolve, predictor, dual, needs_basis: false })
 }
 
 #[test]
@@ -44,13 +44,15 @@ fn a_start_is_worth_what_it_holds() {
 fn the_start_of_an_lp_decides_presolve_and_the_dual_method() {
     let lp = problem(200, false, false);
     for (footing, presolve, dual) in [
-        (Footing::Nothing, Presolve::IfMuchGoes, DualSimplex::Always),
-        (Footing::Point, Presolve::Never, DualSimplex::Always),
+        (Footing::Nothing, Presolve::IfMuchGoes, DualSimplex::FromSlacks),
+        (Footing::Point, Presolve::Never, DualSimplex::FromSlacks),
         (Footing::States, Presolve::Never, DualSimplex::IfInfeasibleOrBoxed),
         (Footing::Restored { least_violated: false }, Presolve::Never, DualSimplex::IfInfeasible),
         (Footing::Restored { least_violated: true }, Presolve::Never, DualSimplex::Never),
     ] {
-        assert_eq!(plan(&lp, by(Method::Auto), footing), sparse(presolve, Predictor::IfSlow, dual));
+        let expected =
+            SparsePlan { presolve, predictor: Predictor::IfSlow, dual, needs_basis: true };
+        assert_eq!(plan(&lp, by(Method::Auto), footing), Plan::Sparse(expected));
     }
 }
 
@@ -89,4 +91,15 @@ fn dense_arrays_go_to_the_dense_engine_unless_an_option_needs_the_other() {
 fn an_engine_that_has_factors_is_kept() {
     let (qp, options) = (problem(20, true, true), Options::default());
     assert!(matches!(Plan::new(&qp, &options, Engine::Sparse, Footing::States), Plan::Sparse(_)));
+}
+
+#[test]
+fn a_subproblem_keeps_its_basis_and_is_predicted_like_a_warm_qp() {
+    let qp = problem(20, true, false);
+    for method in [Method::Auto, Method::Primal, Method::Dual, Method::Interior] {
+        let warm = SparsePlan::new(&qp, &by(method), Footing::States);
+        let subproblem = SparsePlan::of_subproblem(&by(method), false);
+        assert_eq!(subproblem, SparsePlan { needs_basis: true, ..warm });
+        assert_eq!(SparsePlan::of_subproblem(&by(method), true), SparsePlan::PRIMAL);
+    }
 }

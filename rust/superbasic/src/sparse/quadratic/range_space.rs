@@ -50,16 +50,13 @@ impl RangeSpace {
         };
         let (program, states) = (model.program, &model.basis.states);
         let free = |j: usize| matches!(states[j], State::Basic | State::Superbasic);
-        if !kkt.current {
-            kkt.load_singletons(program);
-        }
         self.owners.clear();
         self.owners.resize(program.rows(), None);
-        for &(j, entry) in kkt.singletons.iter().filter(|(j, _)| free(*j)) {
-            if let Some((i, value)) =
-                entry.filter(|&(i, _)| self.owners[i].is_none() || states[j] == State::Basic)
-            {
-                self.owners[i] = Some((j, value));
+        for j in kkt.singletons.iter().map(|&j| j as usize).filter(|&j| free(j)) {
+            for (i, value) in program.matrix.column(j).filter(|entry| entry.1 != 0.0) {
+                if self.owners[i].is_none() || states[j] == State::Basic {
+                    self.owners[i] = Some((j, value));
+                }
             }
         }
         let stiffness = parts.stiffness();
@@ -127,7 +124,7 @@ impl RangeSpace {
 
         let owned =
             self.owners.iter().flatten().any(|&(j, _)| model.basis.states[j] == State::Superbasic);
-        for &(j, _) in &kkt.singletons {
+        for j in kkt.singletons.iter().map(|&j| j as usize) {
             let loose = model.basis.states[j] == State::Superbasic;
             columns[j] = if loose {
                 (columns[j] - program.matrix.column_dot(j, rows)) / self.shift

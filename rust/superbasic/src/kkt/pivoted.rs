@@ -142,11 +142,6 @@ impl PivotedLdl {
         Inertia { positive, negative, zero: self.pivots.len() - positive - negative }
     }
 
-    /// The multiplications in a factorisation that delays nothing.
-    pub fn operations(&self) -> f64 {
-        self.symbolic.operations
-    }
-
     /// Factorises with one threshold. False if that delays too many pivots.
     fn eliminate<E>(
         &mut self,

@@ -89,11 +89,6 @@ impl Saddle {
         })
     }
 
-    /// The multiplications in one factorisation.
-    pub fn operations(&self) -> f64 {
-        self.ldl.operations()
-    }
-
     /// Forgets what earlier matrices needed.
     pub fn restart(&mut self) {
         (self.care, self.needed) = (0, 0.0);
@@ -129,7 +124,14 @@ impl Saddle {
         let (n, m) = (self.hessian.columns(), self.jacobian.rows());
         loop {
             watch.check()?;
-            let (threshold, gain) = CARE[self.care];
+            let (threshold, gain) = if self.care == 0 {
+                (crate::linalg::knob("THR", 1e-8), crate::linalg::knob("GAIN", 1e-12))
+            } else {
+                CARE[self.care]
+            };
+            if crate::linalg::knob("SBF", 0.0) > 0.0 {
+                eprintln!("    factor care {} shift {shift:e}", self.care);
+            }
             let upper = &mut self.upper;
             let own = Vec::from_iter((n..n + m).map(|k| upper.values[upper.starts[k + 1] - 1]));
             (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] -= gain);
@@ -210,7 +212,7 @@ impl Saddle {
             multiply_symmetric(upper, x, product);
             residual.iter_mut().zip(wanted().zip(&*product)).for_each(|(r, (b, kx))| *r = b - kx);
             let before = std::mem::replace(&mut last, max_norm(residual));
-            if last <= RESIDUALS.0 * size || last > 0.3 * before {
+            if last <= crate::linalg::knob("RES", 1e-11) * size || last > 0.3 * before {
                 break;
             }
         }

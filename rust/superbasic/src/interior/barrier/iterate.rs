@@ -82,7 +82,7 @@ impl Iterate {
         Self {
             y: vec![0.0; m],
             z: vec![1.0; sides.len()],
-            barrier: super::FIRST_BARRIER,
+            barrier: crate::linalg::knob("MU", super::FIRST_BARRIER),
             is_under_way: false,
             objective: 0.0,
             gradient: vec![0.0; n],
@@ -201,13 +201,33 @@ impl Iterate {
 
     /// Takes the multipliers along a step, once the values have moved by `length`.
     pub(super) fn move_multipliers(&mut self, step: &Move, length: f64) {
-        axpy(length, &step.y, &mut self.y);
+        let primal = length;
         let most = 1.0 - KEPT.min(self.barrier);
         let limits = self.z.iter().zip(&step.z).filter(|(_, dz)| **dz < 0.0);
         let length = limits.fold(1f64, |length, (z, dz)| length.min(-most * z / dz));
+        axpy(
+            match crate::linalg::knob("YS", 1.0) as i32 {
+                0 => primal,
+                1 if primal > 0.0 => length,
+                2 => primal.min(length),
+                _ => primal,
+            },
+            &step.y,
+            &mut self.y,
+        );
         for ((z, dz), side) in self.z.iter_mut().zip(&step.z).zip(&self.sides) {
             let centre = self.barrier / side.gap(&self.values);
             *z = (*z + length * dz).max(centre / DRIFT).min(centre * DRIFT);
+        }
+    }
+
+    /// Moves each slack onto its row, if that is further inside its one bound.
+    pub(super) fn follow_rows(&self, rows: &[f64], values: &mut [f64]) {
+        let n = self.variables();
+        for side in self.sides.iter().filter(|side| side.alone && side.index >= n) {
+            if side.sign * (rows[side.index - n] - values[side.index]) > 0.0 {
+                values[side.index] = rows[side.index - n];
+            }
         }
     }
 

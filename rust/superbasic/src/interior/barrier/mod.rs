@@ -21,7 +21,7 @@ use crate::kkt::Saddle;
 use crate::program::{Stop, Watch};
 
 /// The first μ, and the error at which the prediction is sharp enough.
-const FIRST_BARRIER: f64 = 0.1;
+const FIRST_BARRIER: f64 = 10.0;
 const TOLERANCE: f64 = 1e-8;
 
 /// μ falls once the error is within this many times μ: to this share, or to this power.
@@ -71,23 +71,27 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
             self.start()?;
         }
         self.filter.begin(self.at);
-        let (mut length, mut spent) = (0.0, 0);
+        let (mut length, mut spent, mut jammed) = (0.0, 0, 0.0);
         loop {
             self.problem.report(self.at, length)?;
             let errors = self.at.errors(&self.system.jacobian);
-            if self.at.error(errors, 0.0) <= TOLERANCE {
+            if self.at.error(errors, 0.0) <= crate::linalg::knob("TOL", TOLERANCE) {
                 return Ok(());
             }
             let still = length > 0.0 && self.step.is_negligible(self.at);
-            let mut centred =
-                still || self.at.error(errors, self.at.barrier) <= CENTRED * self.at.barrier;
-            if still && self.at.barrier <= TOLERANCE {
+            let mut centred = still
+                || self.at.error(errors, self.at.barrier)
+                    <= crate::linalg::knob("CEN", CENTRED) * self.at.barrier;
+            if still && self.at.barrier <= crate::linalg::knob("TOL", TOLERANCE) {
                 return Ok(());
             }
-            while centred && self.at.barrier > 0.1 * TOLERANCE {
+            while centred && self.at.barrier > 0.1 * crate::linalg::knob("TOL", TOLERANCE) {
                 let mu = self.at.barrier;
-                self.at.barrier = (FALL.0 * mu).min(mu.powf(FALL.1)).max(0.1 * TOLERANCE);
-                centred = self.at.error(errors, self.at.barrier) <= CENTRED * self.at.barrier;
+                self.at.barrier = (crate::linalg::knob("FALL", FALL.0) * mu)
+                    .min(mu.powf(FALL.1))
+                    .max(0.1 * crate::linalg::knob("TOL", TOLERANCE));
+                centred = self.at.error(errors, self.at.barrier)
+                    <= crate::linalg::knob("CEN", CENTRED) * self.at.barrier;
                 self.filter.clear();
                 spent = 0;
             }
@@ -96,6 +100,25 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
                 return Err(Stop::Stalled);
             }
 
+            jammed = if length > 0.0 && length < crate::linalg::knob("SHORT", 0.1) {
+                jammed + 1.0
+            } else {
+                0.0
+            };
+            if jammed > 0.0
+                && jammed % crate::linalg::knob("JAM", 3.0) == 0.0
+                && crate::linalg::kernels::max_norm(&self.at.residuals()) > 1e-4
+            {
+                if jammed < crate::linalg::knob("JAM2", 9.0) {
+                    self.at.barrier = (self.at.barrier * crate::linalg::knob("RAISE", 10.0))
+                        .min(crate::linalg::knob("MUMAX", 1e3));
+                    self.filter.clear();
+                } else {
+                    jammed = 0.0;
+                    length = self.restore()?;
+                    continue;
+                }
+            }
             self.problem.curvature(&self.at.y, self.system)?;
             self.at.load_diagonal(&mut self.system.diagonal);
             self.system.convexify(0.0, self.problem.watch())?;

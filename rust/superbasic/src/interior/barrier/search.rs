@@ -24,7 +24,7 @@ const CORRECTIONS: usize = 3;
 const SHORTEST: f64 = 1e-7;
 
 /// Restoration ends when θ has fallen to this share, and fails after so many steps.
-const RESTORED: (f64, usize) = (0.5, 60);
+const RESTORED: (f64, usize) = (0.1, 60);
 
 #[derive(Default)]
 pub(super) struct Filter {
@@ -77,11 +77,15 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     fn trial(&mut self, step: Option<&Move>, length: f64) -> Result<Trial, Stop> {
         self.problem.watch().check()?;
         let at = &*self.at;
-        let (values, mut rows) = (at.along(step.unwrap_or(&self.step), length), at.rows.clone());
+        let (mut values, mut rows) =
+            (at.along(step.unwrap_or(&self.step), length), at.rows.clone());
         let objective = match self.problem.values(&values[..at.variables()], &mut rows) {
             Err(Stop::Undefined) => f64::INFINITY,
             outcome => outcome?,
         };
+        if objective.is_finite() && crate::linalg::knob("FOLLOW", 1.0) > 0.0 {
+            at.follow_rows(&rows, &mut values);
+        }
         let residuals = at.residuals_of(&rows, &values);
         let violation = if objective.is_finite() { sum(&residuals) } else { f64::INFINITY };
         let pair = (violation, objective + at.repulsion(&values));
@@ -164,7 +168,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             if size <= super::TOLERANCE {
                 break;
             }
-            let weight = 1e-3 * size / barrier.max(size);
+            let weight = crate::linalg::knob("WT", 1e-5) * size / barrier.max(size);
             at.sides
                 .iter()
                 .zip(&mut at.z)
@@ -173,7 +177,10 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             (0..at.rows.len())
                 .filter(|&i| !at.is_linear[i])
                 .for_each(|i| self.system.diagonal[n + i] += weight);
-            self.system.convexify(damping * size.min(1.0) * 1e-2 / weight, self.problem.watch())?;
+            self.system.convexify(
+                damping * size.min(1.0) * crate::linalg::knob("LM", 1e-2) / weight,
+                self.problem.watch(),
+            )?;
             let mut slopes = at.slopes();
             axpy(-1.0, &at.gradient, &mut slopes[..n]);
             self.step.solve(
@@ -201,7 +208,9 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
                 }
             }
             let pair = self.pair();
-            if pair.0 <= RESTORED.0 * first.0 && self.filter.admits(pair) {
+            if pair.0 <= crate::linalg::knob("REST", RESTORED.0) * first.0
+                && self.filter.admits(pair)
+            {
                 return self.estimate_multipliers().map(|()| length);
             }
             self.problem.report(self.at, length)?;

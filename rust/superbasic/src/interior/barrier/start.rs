@@ -26,6 +26,12 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             at.values[n + i] = inside(at.rows[i], at.lower[n + i], at.upper[n + i]);
         }
         at.z.fill(1.0);
+        if crate::linalg::knob("ZI", 0.0) > 0.0 {
+            at.sides
+                .iter()
+                .zip(&mut at.z)
+                .for_each(|(side, z)| *z = at.barrier / side.gap(&at.values));
+        }
         at.is_under_way = true;
         self.estimate_multipliers()
     }
@@ -93,7 +99,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
         at.sides.iter().zip(&at.z).for_each(|(side, z)| slopes[side.index] -= side.sign * z);
         let none = vec![0.0; at.y.len()];
         self.step.solve(at, (&slopes, &none, 0.0), system, self.problem.watch())?;
-        if max_norm(&self.step.y) <= CREDIBLE {
+        if max_norm(&self.step.y) <= crate::linalg::knob("CRED", CREDIBLE) {
             at.y.clone_from(&self.step.y);
         }
         Ok(())
@@ -102,6 +108,8 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
 
 /// The nearest value that keeps its margin from both bounds.
 fn inside(value: f64, lower: f64, upper: f64) -> f64 {
-    let margin = |bound: f64| MARGIN * bound.abs().clamp(1.0, 100.0).min(upper - lower);
+    let margin = |bound: f64| {
+        crate::linalg::knob("PUSH", MARGIN) * bound.abs().clamp(1.0, 100.0).min(upper - lower)
+    };
     value.max(lower + margin(lower)).min(upper - margin(upper))
 }

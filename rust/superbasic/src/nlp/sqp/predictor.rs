@@ -36,8 +36,15 @@ impl Prediction {
         let is_linear = structure.is_curved.iter().map(|curved| !curved).collect();
         let iterate =
             Iterate::new(scaled(&[&point.x[..], &point.values].concat()), bounds, is_linear);
-        let unit =
-            if gradient > 0.0 { gradient / gradient.clamp(GRADIENT.0, GRADIENT.1) } else { 1.0 };
+        let unit = if gradient > 0.0 {
+            gradient
+                / gradient.clamp(
+                    crate::linalg::knob("G0", GRADIENT.0),
+                    crate::linalg::knob("G1", GRADIENT.1),
+                )
+        } else {
+            1.0
+        };
         Self { iterate, unit }
     }
 

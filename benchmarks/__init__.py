@@ -3,4 +3,4 @@
 import os
 
 # Before NumPy loads. Idle BLAS threads spin, and the processor time of a solve would include them.
-os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
+os.environ.update({f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "RAYON")})

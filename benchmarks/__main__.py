@@ -18,9 +18,9 @@ PEERS = {
     "lp": ["highs"],
     "lp-infeasible": ["highs"],
     "qp": ["piqp", "highs"],
-    "nlp-small": ["ipopt", "ipopt-lbfgs", "slsqp"],
-    "nlp-large": ["ipopt", "ipopt-lbfgs"],
-    "nlp-power": ["ipopt"],
+    "nlp-small": ["pounce", "ipopt", "ipopt-lbfgs", "slsqp"],
+    "nlp-large": ["pounce", "ipopt"],
+    "nlp-power": ["pounce", "ipopt"],
 }
 
 

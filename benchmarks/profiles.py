@@ -17,6 +17,7 @@ LABELS = {
     "superbasic": "superbasic",
     "highs": "HiGHS",
     "piqp": "PIQP",
+    "pounce": "POUNCE",
     "ipopt": "Ipopt",
     "ipopt-lbfgs": "Ipopt, L-BFGS",
     "callbacks": "superbasic, callbacks",

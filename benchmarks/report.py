@@ -48,7 +48,7 @@ def _verdict(record: Record) -> str:
 def header(solvers: list[str], nonlinear: bool) -> str:
     counts = f"{'majors':>7}{'evals':>7}{'SNOPT':>6}" if nonlinear else ""
     return (
-        f"{'problem':<14}{'rows':>7}{'columns':>8}  {'outcome':<18}{'objective':>15}"
+        f"{'problem':<20}{'rows':>7}{'columns':>8}  {'outcome':<18}{'objective':>15}"
         f"{'vs ref':>9}{'primal':>8}{'dual':>8}{'iters':>8}{counts}{'seconds':>10}"
         + "".join(f"{solver:>15}" for solver in solvers[1:])
     )
@@ -60,7 +60,7 @@ def line(name: str, records: Records, reference: dict[str, str], nonlinear: bool
     rows, columns = ours.shape or (None, None)
     known = next((float(reference[key]) for key in _OBJECTIVE_COLUMNS if reference.get(key)), None)
     gap = None if None in (known, ours.objective) else (ours.objective - known) / (1 + abs(known))
-    cells = [f"{name:<14.14}", _cell(rows, 7), _cell(columns, 8), f"  {_verdict(ours):<18}"]
+    cells = [f"{name:<20.20}", _cell(rows, 7), _cell(columns, 8), f"  {_verdict(ours):<18}"]
     cells += [_cell(ours.objective, 15, ".7e"), _cell(gap, 9, "+.0e")]
     cells += [_cell(ours.primal, 8, ".0e"), _cell(ours.dual, 8, ".0e"), _cell(ours.iterations, 8)]
     if nonlinear:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import gzip
 import tempfile
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,9 +51,9 @@ def _options(settings: Settings) -> dict[str, Any]:
     )
 
 
-def _answer(result: sb.Result, y: Vector) -> Answer:
+def read_result(result: sb.Result) -> Answer:
     counts = result.iterations, result.major_iterations or None, result.evaluations or None
-    return Answer(str(result.status), result.x, y, *counts, result.certificate)
+    return Answer(str(result.status), result.x, result.row_multipliers, *counts, result.certificate)
 
 
 def superbasic(case: Case, settings: Settings) -> Prepared:
@@ -65,7 +66,7 @@ def superbasic(case: Case, settings: Settings) -> Prepared:
     else:
         options |= {"pattern": problem.pattern, "objective_row": problem.objective_row}
         run = partial(sb.solve_nlp, problem.usrfun, **shared_arguments(problem), **options)
-    return run, lambda result: _answer(result, result.row_multipliers)
+    return run, read_result
 
 
 def callbacks(case: Case, settings: Settings) -> Prepared:
@@ -84,7 +85,9 @@ def callbacks(case: Case, settings: Settings) -> Prepared:
         maximize=problem.maximize,
         **_options(settings),
     )
-    return run, lambda result: _answer(result, functions.multipliers(result.row_multipliers[:-1]))
+    return run, lambda result: replace(
+        read_result(result), y=functions.multipliers(result.row_multipliers[:-1])
+    )
 
 
 def highs(case: Case, settings: Settings) -> Prepared:
@@ -232,15 +235,22 @@ def clarabel(case: Case, settings: Settings) -> Prepared:
     return lambda: clarabel.DefaultSolver(*data, options).solve(), answer
 
 
+@contextmanager
+def _plain_file(case: Case) -> Iterator[str]:
+    """The path of an uncompressed copy of the case's file."""
+    with tempfile.TemporaryDirectory() as folder:
+        plain, content = Path(folder, "problem.nl"), case.path.read_bytes()
+        plain.write_bytes(gzip.decompress(content) if case.path.suffix == ".gz" else content)
+        yield str(plain)
+
+
 def _casadi_model(case: Case) -> tuple[dict[str, Any], Any]:
     """The case as CasADi's own reader sees it, and which of its rows are constraints."""
     import casadi
 
     builder = casadi.NlpBuilder()
-    with tempfile.TemporaryDirectory() as folder:
-        plain, content = Path(folder, "problem.nl"), case.path.read_bytes()
-        plain.write_bytes(gzip.decompress(content) if case.path.suffix == ".gz" else content)
-        builder.import_nl(str(plain))
+    with _plain_file(case) as path:
+        builder.import_nl(path)
     outputs = [builder.f, casadi.vertcat(*builder.g)]
     original = casadi.Function("original", [casadi.vertcat(*builder.x)], outputs).expand()
     x = casadi.SX.sym("x", len(builder.x))
@@ -259,20 +269,38 @@ def ipopt(case: Case, settings: Settings, **options: Any) -> Prepared:
     data = {"lbx": problem.lower, "ubx": problem.upper, "x0": problem.x0}
     data |= {"lbg": problem.row_lower[kept], "ubg": problem.row_upper[kept]}
     quiet = {"print_time": False, "show_eval_warnings": False}
+    # Building the derivatives is CasADi's work, and is not charged to Ipopt.
+    solver = casadi.nlpsol("solver", "ipopt", model, quiet | {"ipopt": options})
+    run = partial(solver, **{name: value for name, value in data.items() if value is not None})
 
-    def run() -> Any:
-        solver = casadi.nlpsol("solver", "ipopt", model, quiet | {"ipopt": options})
-        return solver, solver(**{name: value for name, value in data.items() if value is not None})
-
-    def answer(outcome: Any) -> Answer:
-        stats, solution = outcome[0].stats(), outcome[1]
-        y = np.zeros(len(kept))
+    def answer(solution: Any) -> Answer:
+        stats, y = solver.stats(), np.zeros(len(kept))
         y[kept] = solution["lam_g"].full().ravel() * (1 if problem.maximize else -1)
         status = "optimal" if stats["success"] else stats["return_status"].lower()
         x = solution["x"].full().ravel()
         return Answer(status, x, y, stats["iter_count"], evaluations=stats["n_call_nlp_f"])
 
     return run, answer
+
+
+def pounce(case: Case, settings: Settings) -> Prepared:
+    """POUNCE reads the file itself, which must be text."""
+    import pounce
+
+    if settings.shuffle or settings.rescale or settings.mixed_units:
+        raise ValueError("pounce takes only the file as it is")
+    with _plain_file(case) as path:
+        model = pounce.read_nl(path)
+    options = {"max_wall_time": settings.limit}
+
+    def answer(outcome: Any) -> Answer:
+        (x, info), y = outcome[0], np.zeros(len(case.problem.row_lower))
+        y[: model.m] = info["mult_g"] * (1 if case.problem.maximize else -1)
+        status = info["status_msg"].lower()
+        solved = status in ("solve_succeeded", "solved_to_acceptable_level")
+        return Answer("optimal" if solved else status, x, y, info["iter_count"])
+
+    return partial(pounce.solve_nlp_batch, [model], options=options, parallel=False), answer
 
 
 class _LastCall:
@@ -337,5 +365,6 @@ SOLVERS: dict[str, Callable[[Case, Settings], Prepared]] = {
     "clarabel": clarabel,
     "ipopt": ipopt,
     "ipopt-lbfgs": partial(ipopt, hessian_approximation="limited-memory", tol=1e-6),
+    "pounce": pounce,
     "slsqp": slsqp,
 }

@@ -21,8 +21,8 @@ TOLERANCE = 1e-6
 NLP_DUAL_TOLERANCE = 1e-4
 # The same for an answer that is mapped back from mixed units.
 MAPPED_DUAL_TOLERANCE = 1e-2
-# Seconds for reading a file, which is not timed.
-LOADING_LIMIT = 120.0
+# Seconds for reading a file and building a peer's model, which are not timed.
+LOADING_LIMIT = 600.0
 # A solver that minds the time limit is given this many more seconds to say so.
 GRACE = 3.0
 MOST_REPEATS = 50

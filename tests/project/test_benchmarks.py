@@ -59,7 +59,7 @@ def test_a_disguised_problem_keeps_its_objective():
 
 
 @pytest.mark.parametrize(
-    "name", ["conflicts", "files", "large", "linear", "lu", "profiles", "threads"]
+    "name", ["conflicts", "files", "large", "linear", "lu", "power", "profiles", "threads"]
 )
 def test_every_benchmark_command_loads(name):
     assert callable(importlib.import_module(f"benchmarks.{name}").main)

@@ -64,6 +64,7 @@ def later(spoil):
         ({"hess": lambda x: -rosen_hess(x)}, "of the Hessian of row 0"),
         ({"hessp": lambda x, p: p[:2]}, "has shape"),
         ({"hess": optimize.SR1()}, "fun has no callable hess"),
+        ({"hess": "2-point", "hessian_flush": 50}, "hessian_flush is set"),
         ({"hess": rosen_hess, "jac": None}, "fun has no jac"),
         ({"hess": rosen_hess, "constraints": ball()}, r"constraints\[0\] has no callable hess"),
         ({"constraints": ball(hess=lambda x, v: np.eye(5))}, "fun has no callable hess"),

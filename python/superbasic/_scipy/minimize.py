@@ -99,7 +99,7 @@ def minimize(
     hessians = Hessians(model, hess, hessp, constraints)
     if hessians.offered and settings.get("hessian") in (None, "exact"):
         try:
-            hessians.take_up(x)
+            hessians.take_up(x, settings)
         except BadHessian as error:
             hessians.give_up(str(error))
     result = _solve(model, hessians, (x, limits), progress, settings)

@@ -17,6 +17,14 @@ from .minimize_model import Block, Model
 from .options import caution
 
 _FORMULAS = ("2-point", "3-point", "cs")
+# Options that are for the BFGS estimate, or that leave out first derivatives.
+_OF_BFGS = (
+    "hessian_updates",
+    "hessian_frequency",
+    "hessian_flush",
+    "derivative_level",
+    "derivative_option",
+)
 # A matrix is formed from products, or from differences, up to this order.
 _MOST_COLUMNS = 1000
 # Up to this order a sparse Hessian is taken as full, so that its pattern cannot grow.
@@ -46,8 +54,11 @@ class Hessians:
         self.places: Any = None
         self.latest: Any = None
 
-    def take_up(self, x: Vector) -> None:
+    def take_up(self, x: Vector, settings: dict[str, Any]) -> None:
         """Starts to use them, or raises BadHessian with the reason not to."""
+        for name in _OF_BFGS:
+            if name in settings and "hessian" not in settings:
+                raise BadHessian(f"{name} is set")
         blocks = [block for _, block in self.model.blocks]
         formulas = [isinstance(own, str) and own in _FORMULAS for own in self.own]
         for block, own, formula in zip(blocks, self.own, formulas, strict=True):

@@ -108,5 +108,8 @@ fn a_hessian_that_is_too_dense_is_not_offered() {
         nonlinear(file([n, 0, 1, 0], &format!("O0 0,o44,o54,{n}{terms}")))
     };
     assert_eq!(wide(100).functions.hessian_pattern().unwrap().len(), 5050);
-    assert!(wide(20_000).functions.hessian_pattern().is_none());
+    let (problem, mut options) = (wide(3000), crate::Options::default());
+    assert!(problem.functions.hessian_pattern().is_none());
+    options.hessian = Some(crate::HessianMemory::Exact);
+    assert!(crate::solve_nlp(&problem, &options).unwrap_err().to_string().contains("too dense"));
 }

@@ -93,3 +93,22 @@ def test_a_large_sparse_hessian_may_gain_entries():
     assert found.success and found.result.hessian_evaluations > 0
     with pytest.warns(RuntimeWarning, match="by products only up to"):
         sb.minimize(fun, np.zeros(3000), jac=jac, hessp=lambda x, p: hess(x) @ p, maxiter=1)
+
+
+def test_restarts_share_the_limit_on_iterations():
+    with pytest.warns(RuntimeWarning, match="not symmetric"):
+        found = sb.minimize(rosen, X0, jac=rosen_der, hess=later(np.triu), maxiter=4)
+    assert (found.status, found.nit) == (9, 4)
+
+
+def test_an_array_whose_nonzeros_keep_moving_is_taken_as_full():
+    calls = []
+
+    def hess(x):
+        calls.append(x)
+        H = rosen_hess(x)
+        H[0, len(calls) % 60] = H[len(calls) % 60, 0] = H[0, len(calls) % 60] + 1e-12
+        return H
+
+    found = sb.minimize(rosen, np.full(60, 1.2), jac=rosen_der, hess=hess)
+    assert found.success and found.result.hessian_evaluations > 0

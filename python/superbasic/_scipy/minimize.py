@@ -124,6 +124,8 @@ def _solve(
     while True:
         try:
             problem, options = hessians.program(*data), hessians.options() | settings
+            if progress.iterations and (limit := settings.get("major_iterations_limit")):
+                options["major_iterations_limit"] = max(float(limit) - progress.iterations, 0.0)
             result = solve(problem, start=progress.start, callback=progress, **options)
         except PatternGrew as grown:
             block, growths = grown.block, growths + 1

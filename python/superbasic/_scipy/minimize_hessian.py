@@ -27,9 +27,10 @@ _OF_BFGS = (
 )
 # A matrix is formed from products, or from differences, up to this order.
 _MOST_COLUMNS = 1000
-# Up to this order a sparse Hessian is taken as full, so that its pattern cannot grow.
+# A Hessian is taken as full, so that its pattern cannot grow: up to this order, once it has this
+# share of all entries, and after this many restarts for new nonzeros.
 _SMALL = 50
-# The most restarts for new nonzeros in a sparse Hessian.
+_CROWDED = 0.5
 _MOST_GROWTHS = 10
 
 
@@ -73,7 +74,7 @@ class Hessians:
             weights = np.random.default_rng(0).uniform(0.5, 1.5, self.model.count)
             with suppress(Undefined, StopIteration):
                 self._sum(x, weights)
-            if len(x) > _SMALL and not isinstance(self.latest, np.ndarray):
+            if len(x) > _SMALL:
                 self.places = np.arange(len(x)) * (len(x) + 1)
                 self.grow()
         self.in_use, self.by_differences = True, any(formulas)
@@ -94,7 +95,7 @@ class Hessians:
         except ValueError as error:
             # An error that has another cause comes again without them.
             self.model.program(x, bounds)
-            raise BadHessian("a dense Hessian is too large; return a sparse one") from error
+            raise BadHessian("the Hessian has too many nonzeros, or they keep moving") from error
 
     def options(self) -> dict[str, Any]:
         """Those of the solve. A wrong `hess` must be found out, so that BFGS can take over."""
@@ -104,13 +105,15 @@ class Hessians:
 
     def grow(self) -> bool:
         """Adds the nonzeros of the latest Hessian to the pattern. False if that changes nothing."""
-        if self.places is None or self.latest is None or self.growths == _MOST_GROWTHS:
+        if self.places is None or self.latest is None:
             return False
-        old, self.growths = self.places, self.growths + 1
+        n, old, self.growths = self.model.variables, self.places, self.growths + 1
         stored = triplets("hess", self.latest)
         rows, columns = np.maximum(stored.row, stored.col), np.minimum(stored.row, stored.col)
-        self.places = np.union1d(old, rows.astype(np.int64) * self.model.variables + columns)
-        return len(self.places) > len(old)
+        new = np.union1d(old, rows.astype(np.int64) * n + columns)
+        full = self.growths > _MOST_GROWTHS or len(new) > _CROWDED * n * (n + 1) / 2
+        self.places = None if full else new
+        return full or len(new) > len(old)
 
     def _check_order(self, source: str) -> None:
         if self.model.variables > _MOST_COLUMNS:

@@ -43,6 +43,8 @@ pub(crate) struct Saddle {
     pub diagonal: Vec<f64>,
     /// δ, at the last factorisation.
     pub shift: f64,
+    /// What δ multiplies in each variable: one, or mostly what its column lacks of being dominant.
+    pub weights: Vec<f64>,
     /// The last one that was needed.
     pub needed: f64,
     /// K, equilibrated by `scales`, and where each entry of a row lies among the values of J.
@@ -82,6 +84,7 @@ impl Saddle {
             diagonal: vec![0.0; order],
             shift: 0.0,
             needed: 0.0,
+            weights: vec![1.0; n],
             upper,
             scales: vec![1.0; order],
             care: 0,
@@ -92,6 +95,27 @@ impl Saddle {
     /// Forgets what earlier matrices needed.
     pub fn restart(&mut self) {
         (self.care, self.needed) = (0, 0.0);
+    }
+
+    /// Aims the shift at the variables whose curvature is in doubt.
+    pub fn weigh(&mut self, mode: f64) {
+        let Self { hessian, weights, .. } = self;
+        weights.fill(0.0);
+        for (i, j, value) in hessian.entries() {
+            if mode == 1.0 {
+                if i == j {
+                    weights[j] -= value
+                } else {
+                    weights[i] += value.abs();
+                    weights[j] += value.abs()
+                }
+            } else if mode == 2.0 {
+                (weights[i], weights[j]) =
+                    (weights[i].max(value.abs()), weights[j].max(value.abs()));
+            }
+        }
+        let floor = if mode == 0.0 { 1.0 } else { crate::linalg::knob("WF", 1e-3) };
+        weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + floor);
     }
 
     /// product = H x.
@@ -147,7 +171,9 @@ impl Saddle {
     }
 
     fn assemble(&mut self) {
-        let Self { hessian, jacobian, diagonal, upper, scales, sources, work, shift, .. } = self;
+        let Self {
+            hessian, jacobian, diagonal, upper, scales, sources, work, shift, weights, ..
+        } = self;
         let (n, (of_h, of_j)) = (hessian.columns(), upper.values.split_at_mut(hessian.nonzeros()));
         of_h.copy_from_slice(&hessian.values);
         if jacobian.nonzeros() > 0 {
@@ -158,7 +184,7 @@ impl Saddle {
         let SparseMatrix { starts, indices, values, .. } = upper;
         for (k, &added) in diagonal.iter().enumerate() {
             let own = &mut values[starts[k + 1] - 1];
-            *own = if k < n { *own + added + *shift } else { -added };
+            *own = if k < n { *own + added + *shift * weights[k] } else { -added };
             scales[k] = 1.0;
             if added == OFF {
                 (*own, scales[k]) = (0.0, 0.0);

@@ -30,6 +30,9 @@ pub(crate) struct IndefiniteQp {
     pub multipliers: Vec<f64>,
     /// A multiplier's sign is wrong only past this.
     pub tolerance: f64,
+    /// A multiple of the identity that is added to H in any case, and whether more may be.
+    pub damping: f64,
+    pub may_shift: bool,
     /// p'(H + δI)p.
     pub curvature: f64,
 }
@@ -45,6 +48,8 @@ impl IndefiniteQp {
             values: zeros.clone(),
             multipliers: zeros,
             tolerance: 0.0,
+            damping: 0.0,
+            may_shift: true,
             curvature: 0.0,
         }
     }
@@ -93,7 +98,14 @@ impl IndefiniteQp {
             run.permit()?;
             run.iterations += 1;
             self.hold(system, |k| self.held_at(k).is_some());
-            system.convexify(floor, run.watch)?;
+            system.diagonal[..self.gradient.len()]
+                .iter_mut()
+                .for_each(|entry| *entry += self.damping);
+            if self.may_shift {
+                system.convexify(floor, run.watch)?;
+            } else if !system.factorize(0.0, run.watch)? {
+                return Ok(false);
+            }
             floor = system.shift;
             self.step(system, &estimates, run)?;
             let (changes, holds) = self.change_working_set(run);
@@ -135,7 +147,10 @@ impl IndefiniteQp {
         let ((p, rates), (z, y)) = (self.values.split_at_mut(n), self.multipliers.split_at_mut(n));
         system.jacobian.multiply(p, rates);
         system.curve(p, z);
-        axpy(system.shift, p, z);
+        z.iter_mut()
+            .zip(&*p)
+            .zip(&system.weights)
+            .for_each(|((z, p), w)| *z += (self.damping + system.shift * w) * p);
         self.curvature = dot(p, z);
         for (j, (z, g)) in z.iter_mut().zip(&self.gradient).enumerate() {
             *z += g - system.jacobian.column_dot(j, y);

@@ -124,6 +124,11 @@ impl Iterate {
         states
     }
 
+    /// Follows the objective as it is multiplied by a factor.
+    pub fn rescale(&mut self, factor: f64) {
+        self.y.iter_mut().chain(&mut self.z).chain([&mut self.barrier]).for_each(|v| *v *= factor);
+    }
+
     /// c - s, for these rows and values.
     pub(super) fn residuals_of(&self, rows: &[f64], values: &[f64]) -> Vec<f64> {
         let pairs = rows.iter().zip(&values[self.variables()..]).enumerate();

@@ -29,7 +29,7 @@ const CENTRED: f64 = 10.0;
 const FALL: (f64, f64) = (0.2, 1.5);
 
 /// The method gives up after this many iterations at one μ, or when a variable passes this size.
-const PATIENCE: usize = 400;
+const PATIENCE: usize = 200;
 const RUNAWAY: f64 = 1e12;
 
 /// The problem, with variables, rows and objective all scaled to about one.
@@ -121,6 +121,7 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
             }
             self.problem.curvature(&self.at.y, self.system)?;
             self.at.load_diagonal(&mut self.system.diagonal);
+            self.system.weigh(crate::linalg::knob("BM", 0.0));
             self.system.convexify(0.0, self.problem.watch())?;
             let residuals = self.at.residuals();
             self.step.find(self.at, &residuals, self.system, self.problem.watch())?;

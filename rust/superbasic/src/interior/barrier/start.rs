@@ -55,6 +55,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     fn return_to_linear_rows(&mut self, mut from: Vec<f64>) -> Result<(), Stop> {
         let (n, mut change) = (self.at.variables(), vec![0.0; self.at.rows.len()]);
         self.system.hessian.values.fill(0.0);
+        self.system.weights.fill(1.0);
         for _ in 0..ON_ROWS.1 {
             let at = &mut *self.at;
             from.iter_mut().zip(&at.values).for_each(|(from, x)| *from = x - *from);
@@ -88,6 +89,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             return Ok(());
         }
         system.hessian.values.fill(0.0);
+        system.weights.fill(1.0);
         at.load_diagonal(&mut system.diagonal);
         for (k, entry) in system.diagonal.iter_mut().enumerate().filter(|(_, entry)| **entry != OFF)
         {

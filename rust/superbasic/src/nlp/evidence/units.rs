@@ -30,7 +30,8 @@ impl Lookout<'_, '_, '_> {
             ((bound - point.x[j]).abs() / sizes.variables[j]).min(MOST_GROWTH)
         };
         let is_suspect = |&j: &usize| {
-            let least = VANISHED * trail.pulls[j] + 3.0 * errors.get(j).unwrap_or(&0.0);
+            let least = VANISHED * trail.pulls.get(j).unwrap_or(&f64::INFINITY)
+                + 3.0 * errors.get(j).unwrap_or(&0.0);
             z[j].abs() > least * sizes.variables[j]
                 && room(j) > TOO_SMALL
                 && z[j].abs() * room(j) > gain

@@ -196,7 +196,14 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let mut last = Move::default();
         loop {
-            self.solve_subproblem(solution, last)?;
+            if !self.find_newton_step()? {
+                if std::mem::take(&mut self.is_interior) && self.lands_as_it_is(solution)? {
+                    return Ok(());
+                }
+                self.solve_subproblem(solution, last)?;
+            }
+            let Memory { structure, trail, .. } = &mut *self.memory;
+            trail.note_pulls(structure, &self.point, &self.direction.step.multipliers);
             let errors = self.measure(solution);
             self.report(solution, last)?;
             match self.judge(errors, solution)? {
@@ -233,23 +240,22 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     pub(super) fn find_direction(&mut self) -> Result<(), Stop> {
-        if self.find_newton_step()? {
-            return Ok(());
-        }
+        if self.find_newton_step()? { Ok(()) } else { self.find_convex_step() }
+    }
+
+    fn find_convex_step(&mut self) -> Result<(), Stop> {
         let scale = self.scale();
         self.journal.flag(self.memory.newton.as_ref().map(|_| Flag::Estimated));
         self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal)
     }
 
     fn solve_subproblem(&mut self, solution: &mut Solution, last: Move) -> Result<(), Stop> {
-        let outcome = self.find_direction();
+        let outcome = self.find_convex_step();
         if outcome == Err(Stop::SuperbasicsLimit) {
             self.journal.flag(Flag::SuperbasicsLimit);
             self.measure(solution);
             self.report(solution, last)?;
         }
-        let Memory { structure, trail, .. } = &mut *self.memory;
-        trail.note_pulls(structure, &self.point, &self.direction.step.multipliers);
         outcome
     }
 

@@ -36,8 +36,54 @@ pub(in crate::nlp) struct Newton {
     shift: f64,
     /// The iterations still to sit out, and those that the last failure cost.
     rest: (usize, usize),
+    rivalry: Rivalry,
     /// Whether the current step is Newton's.
     pub leads: bool,
+}
+
+/// Where the Hessian is indefinite, a shifted step may gain far less than the estimate's, or far
+/// more. Whichever gained more at its last turn leads, and the other is tried ever more seldom.
+#[derive(Default)]
+struct Rivalry {
+    estimate_leads: bool,
+    /// The gain of the last step before the lead changed, until the next has been compared with it.
+    to_beat: Option<f64>,
+    /// The steps since then, and the trials that have failed in a row.
+    steps: usize,
+    failures: usize,
+}
+
+impl Rivalry {
+    fn note(&mut self, by_newton: bool, shifted: bool, gain: f64) {
+        if by_newton && !shifted {
+            (self.steps, self.to_beat) = (0, None);
+            return;
+        }
+        if by_newton == self.estimate_leads {
+            return;
+        }
+        self.steps += 1;
+        match self.to_beat.take() {
+            Some(rival) if gain < rival => {
+                (self.estimate_leads, self.steps) = (!self.estimate_leads, 0);
+                self.failures += 1;
+            }
+            Some(_) => self.failures = 0,
+            None if self.steps
+                >= (crate::linalg::knob("TURN", 4.0) as usize) << self.failures.min(6) =>
+            {
+                (self.estimate_leads, self.steps) = (!self.estimate_leads, 0);
+                self.to_beat = Some(gain);
+            }
+            None => {}
+        }
+    }
+
+    fn record(&mut self, tape: &mut Tape) {
+        self.estimate_leads = tape.flag(self.estimate_leads);
+        tape.optional(&mut self.to_beat);
+        tape.counts([&mut self.steps, &mut self.failures]);
+    }
 }
 
 impl Newton {
@@ -53,6 +99,7 @@ impl Newton {
             damping: 0.0,
             shift: 0.0,
             rest: (0, 0),
+            rivalry: Rivalry::default(),
             leads: false,
         })
     }
@@ -60,6 +107,7 @@ impl Newton {
     /// Starts a run, with these multipliers if there are any.
     pub fn begin(&mut self, y: Option<&[f64]>) {
         (self.y, self.damping, self.rest) = (y.map(Vec::from), 0.0, (0, 0));
+        self.rivalry = Rivalry::default();
         self.model.restart();
     }
 
@@ -69,6 +117,7 @@ impl Newton {
         self.y = Some(y).filter(|y| !y.is_empty());
         tape.numbers([&mut self.damping]);
         tape.counts([&mut self.rest.0, &mut self.rest.1]);
+        self.rivalry.record(tape);
         self.model.record(tape);
     }
 
@@ -83,8 +132,11 @@ impl Newton {
         y.iter_mut().for_each(|y| *y *= 1.0 - last.length);
         axpy(last.length, multipliers, y);
         self.rest.0 = self.rest.0.saturating_sub(1);
+        self.rivalry.note(self.leads, self.shift > 0.0, last.decrease);
         if self.leads && last.length < SHORT {
-            self.damping = self.shift.max(DAMPING.0) * (SHORT / last.length).clamp(2.0, DAMPING.1);
+            self.damping =
+                self.damping.max(DAMPING.0).max(self.shift * crate::linalg::knob("DS", 1.0))
+                    * (SHORT / last.length).clamp(2.0, DAMPING.1);
         } else if self.leads && last.length == 1.0 {
             (self.damping, self.rest) = (0.0, (0, 0));
         } else {
@@ -119,8 +171,14 @@ impl Majors<'_, '_, '_> {
         qp.tolerance = (run.optimality / unit).max(1e-14);
         // Without multipliers, the Hessian has none of the rows' curvature.
         let blind = newton.y.is_none() && !structure.curved.is_empty();
-        let settled = qp.solve(system, if blind { 1.0 } else { newton.damping }, run)?;
+        qp.damping = if blind { 1.0 } else { newton.damping };
+        qp.may_shift = !newton.rivalry.estimate_leads;
+        system.weigh(crate::linalg::knob("WM", 1.0));
+        let settled = qp.solve(system, 0.0, run)?;
         newton.shift = system.shift;
+        if !settled && !qp.may_shift {
+            return Ok(false);
+        }
 
         let most = ElasticMode::first_weight(run.options.elastic_weight, scale.gradient);
         let limit = |i: usize| {

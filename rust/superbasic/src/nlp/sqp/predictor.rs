@@ -1,13 +1,15 @@
 //! The barrier method as the first phase of a large cold start. It leaves a point, multipliers and a
 //! working set, from which Newton's steps land on the active bounds.
 
+use super::convergence::Grade;
 use super::journal::Flag;
 use super::major::Majors;
 use super::memory::Memory;
 use super::search::Move;
+use super::subproblem::Step;
 use crate::interior::barrier::{Barrier, Iterate, Smooth};
 use crate::kkt::Saddle;
-use crate::model::{Method, Phase, Solution};
+use crate::model::{Method, Phase, Solution, State};
 use crate::nlp::hessian::{scale_hessian, scale_jacobian};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
@@ -20,11 +22,28 @@ const BREAK_EVEN: usize = 100;
 /// The objective is scaled so that its gradient lies between these.
 const GRADIENT: (f64, f64) = (1.0, 100.0);
 
+/// A slope below this share of the objective is rounding error.
+const FLAT: f64 = 1e-14;
+
+/// A variable within this share of its size of an active bound may simply be put on it.
+const NEAR: f64 = 1e-7;
+
 /// The barrier method's iterate, and the unit of its objective.
 #[derive(Clone)]
 pub(in crate::nlp) struct Prediction {
     iterate: Iterate,
     unit: f64,
+}
+
+/// The unit of an objective whose gradient has this size.
+fn unit_for(gradient: f64) -> f64 {
+    if gradient > 0.0 {
+        gradient
+            / gradient
+                .clamp(crate::linalg::knob("G0", GRADIENT.0), crate::linalg::knob("G1", GRADIENT.1))
+    } else {
+        1.0
+    }
 }
 
 impl Prediction {
@@ -36,15 +55,7 @@ impl Prediction {
         let is_linear = structure.is_curved.iter().map(|curved| !curved).collect();
         let iterate =
             Iterate::new(scaled(&[&point.x[..], &point.values].concat()), bounds, is_linear);
-        let unit = if gradient > 0.0 {
-            gradient
-                / gradient.clamp(
-                    crate::linalg::knob("G0", GRADIENT.0),
-                    crate::linalg::knob("G1", GRADIENT.1),
-                )
-        } else {
-            1.0
-        };
+        let unit = unit_for(gradient);
         Self { iterate, unit }
     }
 
@@ -67,7 +78,11 @@ impl Majors<'_, '_, '_> {
         let bounded =
             lower.iter().zip(upper).filter(|(l, u)| l < u && (l.is_finite() || u.is_finite()));
         let least = if options.method == Method::Interior { 1 } else { BREAK_EVEN };
+        // A start at which the objective's slopes are rounding errors gives it no scale.
+        let level = FLAT * self.memory.structure.minimised(&self.point.values).abs();
+        let flat = (f64::MIN_POSITIVE..level).contains(&self.convergence.gradient_size);
         self.memory.newton.is_some()
+            && !flat
             && !self.evaluator.estimates()
             && options.allows_interior()
             && bounded.count() >= std::env::var("SBE").map_or(least, |v| v.parse().unwrap())
@@ -84,8 +99,23 @@ impl Majors<'_, '_, '_> {
         scale_jacobian(&self.point, sizes, &mut system);
         let first = self.point.clone();
         let mut scaled = Scaled { majors: self, solution, unit };
-        let outcome = Barrier::new(&mut scaled, &mut system, &mut iterate).solve();
+        let outcome = loop {
+            let outcome = Barrier::new(&mut scaled, &mut system, &mut iterate).solve();
+            // An objective that was steep at the start has been solved to too few digits.
+            let Scaled { majors, unit, .. } = &mut scaled;
+            majors.convergence.observe(
+                &majors.memory.structure,
+                &majors.memory.sizes,
+                &majors.point,
+            );
+            let fitting = unit_for(majors.scale().gradient);
+            if outcome.is_err() || fitting > *unit / GRADIENT.1 {
+                break outcome;
+            }
+            iterate.rescale(std::mem::replace(unit, fitting) / fitting);
+        };
         scaled.set_multipliers(&iterate.y);
+        let unit = scaled.unit;
         if std::env::var("SBD").is_ok() {
             eprintln!("barrier {outcome:?} {} at {}", iterate.barrier, self.run.watch.seconds());
         }
@@ -114,6 +144,47 @@ impl Majors<'_, '_, '_> {
             Err(stop @ Stop::BadDerivatives) => Err(stop),
             _ => Ok(()),
         }
+    }
+
+    /// Where bounds are degenerate, Newton's step may not settle though the prediction is optimal.
+    /// This puts the variables on their bounds, and returns whether that is an answer.
+    pub(super) fn lands_as_it_is(&mut self, solution: &mut Solution) -> Result<bool, Stop> {
+        let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
+        let (mut states, trial) = (subproblem.working_set(structure), &mut self.search.trial);
+        trial.x.clone_from(&self.point.x);
+        let values = self.point.x.iter().chain(&self.point.values);
+        for (k, (value, size)) in values.zip(sizes.variables.iter().chain(&sizes.rows)).enumerate()
+        {
+            let bound =
+                if states[k] == State::Upper { structure.upper[k] } else { structure.lower[k] };
+            if !matches!(states[k], State::Lower | State::Upper)
+                || (value - bound).abs() > NEAR * size
+            {
+                states[k] = State::Between;
+            } else if let Some(x) = trial.x.get_mut(k) {
+                *x = bound;
+            }
+        }
+        match self.evaluator.evaluate(structure, trial, self.run.watch) {
+            Err(Stop::Undefined) => return Ok(false),
+            outcome => outcome?,
+        }
+        subproblem.hold(structure, &states);
+        std::mem::swap(&mut self.point, trial);
+        self.convergence.observe(structure, sizes, &self.point);
+        let step = &mut self.direction.step;
+        let y = std::mem::replace(step, Step::zero(structure)).multipliers;
+        let held = |i: usize| {
+            states[structure.variables() + i] != State::Between
+                || structure.row_bounds(i).0 == structure.row_bounds(i).1
+        };
+        step.multipliers
+            .iter_mut()
+            .zip(y)
+            .enumerate()
+            .filter(|(i, _)| held(*i))
+            .for_each(|(_, (kept, y))| *kept = y);
+        Ok(self.measure(solution).grade >= Grade::Good)
     }
 }
 

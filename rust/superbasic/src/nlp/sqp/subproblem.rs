@@ -214,6 +214,14 @@ impl Subproblem {
         (0..).zip(structure.order.iter().copied()).chain((self.program().variables()..).zip(rows))
     }
 
+    /// The states of the variables and then the rows.
+    pub fn working_set(&self, structure: &Structure) -> Vec<State> {
+        let mut states = vec![State::Basic; structure.variables() + structure.rows()];
+        self.columns(structure)
+            .for_each(|(column, k)| states[k] = self.engine.basis.states[column]);
+        states
+    }
+
     /// Takes a working set of the variables and then the rows.
     pub fn hold(&mut self, structure: &Structure, states: &[State]) {
         let columns = self.columns(structure);
@@ -248,8 +256,7 @@ impl Subproblem {
                 Some(i) => qp.multipliers[k] = y[i] * size / unit,
             }
         }
-        self.columns(structure)
-            .for_each(|(column, k)| qp.states[k] = self.engine.basis.states[column]);
+        qp.states = self.working_set(structure);
     }
 
     /// Takes the step and the working set from the solution of that problem.

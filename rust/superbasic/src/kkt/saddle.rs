@@ -114,7 +114,7 @@ impl Saddle {
                     (weights[i].max(value.abs()), weights[j].max(value.abs()));
             }
         }
-        let floor = if mode == 0.0 { 1.0 } else { crate::linalg::knob("WF", 1e-3) };
+        let floor = if mode == 0.0 { 1.0 } else { crate::linalg::knob("WF", 1e-4) };
         weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + floor);
     }
 

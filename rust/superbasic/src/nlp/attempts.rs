@@ -17,8 +17,9 @@ use crate::program::{Run, Stop, Watch};
 use crate::verdict::{Claim, Ending, Residuals, beyond};
 
 /// How far each second chance moves, as a share of each variable's size, and whether from the
-/// start in place of the dead end.
-const NUDGES: [(f64, bool); 2] = [(0.1, false), (0.5, true)];
+/// start in place of the dead end. All go without second derivatives, and the first is only for a
+/// run that had them: the estimate takes another path.
+const NUDGES: [(f64, bool); 3] = [(0.0, true), (0.1, false), (0.5, true)];
 
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
@@ -104,8 +105,10 @@ impl Attempts<'_, '_, '_> {
         let x = start.x.as_ref().unwrap_or(&self.problem.x0);
         let heat = self.inherit(start, x, hot);
         let mut best = self.attempt(x.clone(), start, heat, 0);
-        while let Some(&(nudge, from_start)) = NUDGES.get(self.memory.chances) {
-            if !self.deserves_another(&best) {
+        let nudges = &NUDGES[usize::from(self.memory.newton.is_none())..];
+        while let Some(&(nudge, from_start)) = nudges.get(self.memory.chances) {
+            let by_newton = nudge == 0.0;
+            if !self.deserves_another(&best, by_newton) {
                 break;
             }
             self.memory.chances += 1;
@@ -117,7 +120,8 @@ impl Attempts<'_, '_, '_> {
             if ends_the_solve(&other.solution, last) {
                 return other.solution;
             }
-            if is_better(&other.solution, last, self.memory.structure.sense) {
+            let rescued = by_newton && !last.success() && other.solution.success();
+            if rescued || is_better(&other.solution, last, self.memory.structure.sense) {
                 best = other;
             }
         }
@@ -153,7 +157,9 @@ impl Attempts<'_, '_, '_> {
 
     /// A random point whose variables are within a share of their sizes from x.
     fn nudged(&self, x: &[f64], share: f64) -> Vec<f64> {
-        let mut random = Random::new(6 + self.memory.chances as u64);
+        let mut random = Random::new(
+            6 + (self.memory.chances - usize::from(self.memory.newton.is_some())) as u64,
+        );
         let Memory { structure, sizes, .. } = &*self.memory;
         let nudge = |(j, &x): (usize, &f64)| {
             let size = sizes.variables[j] + sizes.way(j, x);
@@ -166,13 +172,18 @@ impl Attempts<'_, '_, '_> {
 
     /// First derivatives cannot tell a least violation from any other stationary point of it, nor
     /// a minimiser from a point that a huge multiplier holds.
-    fn deserves_another(&self, Attempt { solution, degenerate, .. }: &Attempt) -> bool {
+    fn deserves_another(
+        &self,
+        Attempt { solution, degenerate, .. }: &Attempt,
+        by_newton: bool,
+    ) -> bool {
         let violated = solution.infeasibilities > 0 && self.run.options.elastic_mode > 0;
         match solution.status {
             _ if !solution.objective.is_finite() => false,
-            Status::Infeasible | Status::NumericalError => violated,
+            Status::Infeasible => violated,
+            Status::NumericalError => violated || by_newton,
             Status::Inaccurate if self.evaluator.resolution.is_noisy() => false,
-            Status::Inaccurate => violated || solution.dual_residual > LOST,
+            Status::Inaccurate => violated || by_newton || solution.dual_residual > LOST,
             Status::Optimal => *degenerate,
             _ => false,
         }

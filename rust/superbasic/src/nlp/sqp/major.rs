@@ -325,6 +325,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         if self.progress.is_due_for_noise() && self.learn_noise(solution)? {
             return Ok(Next::Again);
         }
+        if self.progress.is_crawling() && self.memory.newton.is_some() && self.memory.chances == 0 {
+            return Err(Stop::Stalled);
+        }
         if self.progress.is_crawling() && self.memory.hessian.shorten_memory(self.run.options) {
             self.reset_hessian();
             return Ok(Next::Again);

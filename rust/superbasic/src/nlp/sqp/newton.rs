@@ -149,13 +149,14 @@ impl Majors<'_, '_, '_> {
     /// Makes Newton's step the current one, if it can be had.
     pub(super) fn find_newton_step(&mut self) -> Result<bool, Stop> {
         let scale = self.scale();
-        let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
+        let Memory { structure, subproblem, sizes, chances, newton: Some(newton), .. } =
+            &mut *self.memory
         else {
             return Ok(false);
         };
         let Self { point, run, evaluator, direction, .. } = self;
         newton.leads = false;
-        if newton.rest.0 > 0 || direction.elastic.is_at_top() {
+        if *chances > 0 || newton.rest.0 > 0 || direction.elastic.is_at_top() {
             return Ok(false);
         }
         let (n, unit, zeros) = (point.x.len(), scale.gradient, vec![0.0; structure.rows()]);

@@ -82,6 +82,7 @@ impl Majors<'_, '_, '_> {
         let level = FLAT * self.memory.structure.minimised(&self.point.values).abs();
         let flat = (f64::MIN_POSITIVE..level).contains(&self.convergence.gradient_size);
         self.memory.newton.is_some()
+            && self.memory.chances == 0
             && !flat
             && !self.evaluator.estimates()
             && options.allows_interior()

@@ -25,7 +25,8 @@ const GROWTH: f64 = 8.0;
 
 /// The pivot threshold, and what the rows' diagonal gains once K is equilibrated, from the fastest
 /// pair to the safest. Refinement takes that gain out again, unless the rows are dependent.
-const CARE: [(f64, f64); 4] = [(1e-8, 1e-12), (1e-5, 1e-11), (1e-3, 1e-9), (1e-2, 1e-7)];
+const CARE: [(f64, f64); 5] =
+    [(1e-14, 1e-10), (1e-8, 1e-12), (1e-5, 1e-11), (1e-3, 1e-9), (1e-2, 1e-7)];
 
 /// Refinement aims at the first relative residual, and the factors are poor if it misses the second.
 const RESIDUALS: (f64, f64) = (1e-11, 1e-6);
@@ -149,7 +150,7 @@ impl Saddle {
         loop {
             watch.check()?;
             let (threshold, gain) = if self.care == 0 {
-                (crate::linalg::knob("THR", 1e-8), crate::linalg::knob("GAIN", 1e-12))
+                (crate::linalg::knob("THR", 1e-14), crate::linalg::knob("GAIN", 1e-10))
             } else {
                 CARE[self.care]
             };

@@ -224,7 +224,9 @@ impl Attempts<'_, '_, '_> {
         let majors = Majors::new(memory, evaluator, convergence, run, point);
         let arrival = majors.solve(y.as_deref(), heat, &mut solution);
         let Arrival { found, degenerate, fault, flaw, .. } = arrival;
-        self.choose_basis(&arrival.point, &mut solution);
+        if let Memory { structure, subproblem, sizes, newton: Some(_), .. } = &mut *self.memory {
+            subproblem.complete_basis(structure, (&arrival.point, sizes), &self.run, &mut solution);
+        }
         let ending = self.judge(arrival, &x, &mut solution);
         self.conclude(&mut solution, ending, fault, flaw);
         if solution.success() {
@@ -237,17 +239,6 @@ impl Attempts<'_, '_, '_> {
             solution.second_order.take_if(|minimiser| *minimiser);
         }
         Attempt { solution, found, degenerate }
-    }
-
-    /// Makes the states a basis, if they are only the working set of Newton's step.
-    fn choose_basis(&mut self, point: &Point, solution: &mut Solution) {
-        let Memory { structure, subproblem, sizes, newton: Some(_), .. } = &mut *self.memory else {
-            return;
-        };
-        subproblem.load(structure, point, sizes);
-        subproblem.start(structure, Some(&solution.states), Some(&solution.row_states), &self.run);
-        subproblem.choose_basis(&self.run);
-        subproblem.export_states(structure, solution);
     }
 
     /// Asks the verdict what the iterations from `first` have proved.

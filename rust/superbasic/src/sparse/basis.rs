@@ -154,6 +154,15 @@ impl Basis {
         self.select_with(SELECTION_TOLERANCE, program, f64::INFINITY, run);
     }
 
+    /// The same for a basis that is only to be reported. It is nominal if an LU would be dear.
+    pub fn select_to_report(&mut self, program: &Program, run: &Run) {
+        let allowance = super::effort::lu_allowance(program, 0.0);
+        if !self.select_with(SELECTION_TOLERANCE, program, allowance, run) {
+            self.give_up_factors();
+            self.name(program);
+        }
+    }
+
     /// Selects a basis and factorises it. Bounded multipliers can still compound along a band, so
     /// a basis whose solves blow up is chosen again with the smallest ones. False, with a nominal
     /// basis, if the selection takes more work than the `allowance`.

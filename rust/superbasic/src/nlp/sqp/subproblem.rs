@@ -196,12 +196,32 @@ impl Subproblem {
     }
 
     /// Makes the states a basis for the loaded problem.
-    pub fn choose_basis(&mut self, run: &Run) {
+    fn choose_basis(&mut self, run: &Run) {
         let Engine { program, basis, .. } = &mut self.engine;
         match self.unchosen.take() {
             Some(true) => basis.adopt_states(program, run),
             Some(false) => basis.select(program, run),
             None => {}
+        }
+    }
+
+    /// Makes the states of a solution a basis, if they are only the working set of Newton's step.
+    pub fn complete_basis(
+        &mut self,
+        structure: &Structure,
+        (point, sizes): (&Point, &Sizes),
+        run: &Run,
+        solution: &mut Solution,
+    ) {
+        let states = [&solution.states[..], &solution.row_states].concat();
+        let basic = states.iter().filter(|&&state| state == State::Basic).count();
+        if basic != structure.rows() {
+            self.load(structure, point, sizes);
+            self.hold(structure, &states);
+            self.engine.basis.select_to_report(&self.engine.program, run);
+            self.export_states(structure, solution);
+            // The next Newton step wants every active row, dependent or not.
+            self.hold(structure, &states);
         }
     }
 

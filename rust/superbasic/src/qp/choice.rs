@@ -17,10 +17,14 @@ const FULL_QP: f64 = 0.1;
 /// The same for an LP.
 const FULL_LP: f64 = 0.25;
 
+/// The same for a QP in sparse storage, and the least entries that it must have. With fewer either
+/// engine takes microseconds, and the sparse one scales the problem.
+const FULL_STORED_SPARSE: (f64, usize) = (0.5, 1000);
+
 /// A larger LP may also have at most this many variables a row, since Q is of their order.
 const WIDEST_LP: usize = 4;
 
-/// The most entries, n (n + m), of any problem that `auto` gives to the dense engine.
+/// The most entries, n (n + m), of an LP or a sparse QP that `auto` gives to the dense engine.
 const MOST_ENTRIES: usize = 8_000_000;
 
 /// The most that the dense engine takes at all. Its factors then fill a few gigabytes.
@@ -33,8 +37,8 @@ fn entries(problem: &QuadraticProgram) -> usize {
     problem.variables().saturating_mul(problem.variables() + problem.rows())
 }
 
-/// Whether `auto` may use the dense engine.
-pub(crate) fn fits_dense(problem: &QuadraticProgram) -> bool {
+/// Whether `auto` may give the dense engine an LP, or a QP that is mostly zeros.
+pub(super) fn fits_dense(problem: &QuadraticProgram) -> bool {
     entries(problem) <= MOST_ENTRIES
 }
 
@@ -63,7 +67,7 @@ pub(crate) fn settled<'a>(problem: &QuadraticProgram, options: &'a Options) -> C
 }
 
 /// Whether the problem is small, or else full enough for dense factors to waste little.
-fn bears_dense(problem: &QuadraticProgram) -> bool {
+pub(crate) fn bears_dense(problem: &QuadraticProgram) -> bool {
     match entries(problem) {
         ..=MOST_ENTRIES_BY_OPTION => true,
         size => {
@@ -85,13 +89,13 @@ fn matrices(problem: &QuadraticProgram) -> impl Iterator<Item = &Matrix> {
 
 /// Whether H and A have this share of nonzeros.
 fn is_full(problem: &QuadraticProgram, share: f64) -> bool {
-    let values = matrices(problem).flat_map(|matrix| match matrix {
-        Matrix::Dense(a) => &a.values,
-        Matrix::Sparse(a) => &a.values,
+    let nonzeros = matrices(problem).map(|matrix| match matrix {
+        Matrix::Dense(a) => a.values.iter().filter(|&&value| value != 0.0).count(),
+        Matrix::Sparse(a) => a.nonzeros(),
     });
     let n = problem.variables();
     let height = problem.rows() + problem.hessian.as_ref().map_or(0, |_| n);
-    values.filter(|&&v| v != 0.0).count() as f64 >= share * (height * n) as f64
+    nonzeros.sum::<usize>() as f64 >= share * (height * n) as f64
 }
 
 /// Whether an option is set that only the sparse engine has.
@@ -149,12 +153,19 @@ pub(crate) fn prefers_dense(problem: &QuadraticProgram, options: &Options) -> bo
         Method::Dual => h.is_some(),
     };
     let stored_dense = matrices(problem).all(|matrix| matches!(matrix, Matrix::Dense(_)));
-    if !has_method || !stored_dense || !fits_dense(problem) || has_sparse_option(options) {
+    if !has_method || entries(problem) > MOST_ENTRIES_ON_REQUEST || has_sparse_option(options) {
         return false;
     }
     let n = problem.variables();
-    match h {
-        None => n <= SMALL_LP || (n <= WIDEST_LP * problem.rows() && is_full(problem, FULL_LP)),
-        Some(_) => n <= SMALL_QP || is_full(problem, FULL_QP),
+    match (h, stored_dense) {
+        (None, false) => false,
+        (None, true) => {
+            fits_dense(problem)
+                && (n <= SMALL_LP || (n <= WIDEST_LP * problem.rows() && is_full(problem, FULL_LP)))
+        }
+        (Some(_), false) => {
+            entries(problem) >= FULL_STORED_SPARSE.1 && is_full(problem, FULL_STORED_SPARSE.0)
+        }
+        (Some(_), true) => (n <= SMALL_QP && fits_dense(problem)) || is_full(problem, FULL_QP),
     }
 }

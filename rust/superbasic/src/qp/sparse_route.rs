@@ -59,18 +59,7 @@ impl SparseSolver {
                 Err(stop) => origin.halted = Some(stop),
             }
         }
-        let mut solution =
-            self.whole(problem, options).solve(problem, options, plan, origin, watch);
-        let cold = start.is_some_and(|start| start.x.is_none() && start.states.is_none());
-        if !cold && matches!(solution.status, Status::NumericalError | Status::Inaccurate) {
-            // A start can lead astray, as when it lies far out along the ray of an earlier problem.
-            solution.try_again(options, |rest, solution| {
-                self.whole = None;
-                *solution = self.solve(problem, rest, None, watch);
-                true
-            });
-        }
-        solution
+        self.whole(problem, options).solve(problem, options, plan, origin, watch)
     }
 
     fn whole(&mut self, problem: &QuadraticProgram, options: &Options) -> &mut LoadedSolver {

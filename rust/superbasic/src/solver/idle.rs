@@ -61,7 +61,7 @@ impl<'a> Idle<'a> {
         let may_go_to_sqp = !linear
             && o.engine == Engine::Auto
             && o.method != Method::Interior
-            && !choice::fits_dense(problem);
+            && !choice::bears_dense(problem);
         self.without_sqp(match may_go_to_sqp {
             true => "it is for SQP, which runs only if this QP proves nonconvex",
             false => "it is for a nonlinear program",

@@ -16,7 +16,7 @@ use crate::model::{
 };
 use crate::nlp::NonlinearSolver;
 use crate::program::Watch;
-use crate::qp::{self, Engines};
+use crate::qp::{self, Kept};
 use crate::verdict::explain;
 
 /// Solves a problem of either class from a cold start.
@@ -54,7 +54,7 @@ pub fn solve_qp_with(
         start,
         |start, watch, solution| {
             qp::solve(
-                &mut Engines::default(),
+                &mut Kept::default(),
                 nonconvex::solve,
                 problem,
                 options,

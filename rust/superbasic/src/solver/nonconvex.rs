@@ -1,4 +1,4 @@
-//! A nonconvex QP that is too large for the dense engine, as a nonlinear program.
+//! A nonconvex QP that is large and sparse, as a nonlinear program.
 
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{dot, max_norm};

@@ -7,7 +7,7 @@ use crate::model::{
     check_linear_part, check_point,
 };
 use crate::nlp::NonlinearSolver;
-use crate::qp::{self, Engines, objective};
+use crate::qp::{self, Kept, objective};
 use crate::verdict::explain;
 
 /// New data for a [`Solver`], in the shapes of the old. What is `None` stays as it is.
@@ -101,7 +101,7 @@ pub struct Solver {
     problem: Problem,
     options: Options,
     session: Option<Box<Session>>,
-    engines: Engines,
+    kept: Kept,
     sqp: Option<Box<NonlinearSolver>>,
     /// It has no x before the first solve.
     solution: Solution,
@@ -121,7 +121,7 @@ impl Solver {
         }
         let solution = Solution::blank();
         let session = Session::open(&options, Outline::new(&problem, &options))?;
-        Ok(Self { problem, options, session, engines: Engines::default(), sqp: None, solution })
+        Ok(Self { problem, options, session, kept: Kept::default(), sqp: None, solution })
     }
 
     /// The problem, with every update so far.
@@ -153,13 +153,13 @@ impl Solver {
                         (Some(Hessian::Matrix(old)), Hessian::Matrix(new)) => old.assign(new),
                         (old, new) => *old = Some(new.clone()),
                     }
-                    self.engines.hessian_changed();
+                    self.kept.hessian_changed();
                 }
                 if update.matrix.is_some() {
-                    self.engines.matrix_changed();
+                    self.kept.matrix_changed();
                 }
                 if problem.hessian.is_some() {
-                    self.engines.bounds_changed(|| update.loosens_equality(&problem.bounds));
+                    self.kept.bounds_changed(|| update.loosens_equality(&problem.bounds));
                 }
                 update.cost.into_iter().for_each(|cost| problem.cost.copy_from_slice(cost));
                 update.store(&mut problem.matrix, &mut problem.bounds, &mut problem.constant);
@@ -199,7 +199,7 @@ impl Solver {
         if self.result().is_none() {
             Idle::new(&self.options, monitor).solve(&self.problem, start);
         }
-        let Self { problem, options, session, engines, sqp, solution } = self;
+        let Self { problem, options, session, kept, sqp, solution } = self;
         let setting = (&*options, Outline::new(problem, options));
         watched(
             session,
@@ -209,7 +209,7 @@ impl Solver {
             solution,
             |start, watch, solution| match &*problem {
                 Problem::Quadratic(problem) => {
-                    qp::solve(engines, nonconvex::solve, problem, options, start, watch, solution);
+                    qp::solve(kept, nonconvex::solve, problem, options, start, watch, solution);
                 }
                 Problem::Nonlinear(problem) => {
                     let problem = &nonlinear::select(problem, options);

@@ -103,3 +103,10 @@ fn a_subproblem_keeps_its_basis_and_is_predicted_like_a_warm_qp() {
         assert_eq!(SparsePlan::of_subproblem(&by(method), true), SparsePlan::PRIMAL);
     }
 }
+
+#[test]
+fn a_full_qp_goes_to_the_dense_engine_at_any_size_and_in_either_storage() {
+    for qp in [problem(3000, true, true), problem(40, true, false)] {
+        assert!(matches!(plan(&qp, by(Method::Auto), Footing::Nothing), Plan::Dense(_)));
+    }
+}

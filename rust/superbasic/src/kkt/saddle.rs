@@ -23,6 +23,9 @@ const SHIFTS: (f64, f64) = (1e-12, 1e20);
 const DECAY: f64 = 1.0 / 3.0;
 const GROWTH: f64 = 8.0;
 
+/// An aimed shift gives this weight to a variable whose column is dominant.
+const LEAST_WEIGHT: f64 = 1e-4;
+
 /// The pivot threshold, and what the rows' diagonal gains once K is equilibrated, from the fastest
 /// pair to the safest. Refinement takes that gain out again, unless the rows are dependent.
 const CARE: [(f64, f64); 5] =
@@ -98,25 +101,19 @@ impl Saddle {
         (self.care, self.needed) = (0, 0.0);
     }
 
-    /// Aims the shift at the variables whose curvature is in doubt.
-    pub fn weigh(&mut self, mode: f64) {
+    /// Aims the shift at the variables whose curvature is in doubt, by Gershgorin's discs.
+    pub fn aim_shift(&mut self) {
         let Self { hessian, weights, .. } = self;
         weights.fill(0.0);
         for (i, j, value) in hessian.entries() {
-            if mode == 1.0 {
-                if i == j {
-                    weights[j] -= value
-                } else {
-                    weights[i] += value.abs();
-                    weights[j] += value.abs()
-                }
-            } else if mode == 2.0 {
-                (weights[i], weights[j]) =
-                    (weights[i].max(value.abs()), weights[j].max(value.abs()));
+            if i == j {
+                weights[j] -= value;
+            } else {
+                weights[i] += value.abs();
+                weights[j] += value.abs();
             }
         }
-        let floor = if mode == 0.0 { 1.0 } else { crate::linalg::knob("WF", 1e-4) };
-        weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + floor);
+        weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + LEAST_WEIGHT);
     }
 
     /// product = H x.
@@ -149,14 +146,7 @@ impl Saddle {
         let (n, m) = (self.hessian.columns(), self.jacobian.rows());
         loop {
             watch.check()?;
-            let (threshold, gain) = if self.care == 0 {
-                (crate::linalg::knob("THR", 1e-14), crate::linalg::knob("GAIN", 1e-10))
-            } else {
-                CARE[self.care]
-            };
-            if crate::linalg::knob("SBF", 0.0) > 0.0 {
-                eprintln!("    factor care {} shift {shift:e}", self.care);
-            }
+            let (threshold, gain) = CARE[self.care];
             let upper = &mut self.upper;
             let own = Vec::from_iter((n..n + m).map(|k| upper.values[upper.starts[k + 1] - 1]));
             (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] -= gain);
@@ -239,7 +229,7 @@ impl Saddle {
             multiply_symmetric(upper, x, product);
             residual.iter_mut().zip(wanted().zip(&*product)).for_each(|(r, (b, kx))| *r = b - kx);
             let before = std::mem::replace(&mut last, max_norm(residual));
-            if last <= crate::linalg::knob("RES", 1e-11) * size || last > 0.3 * before {
+            if last <= RESIDUALS.0 * size || last > 0.3 * before {
                 break;
             }
         }

@@ -21,7 +21,3 @@ pub(crate) use small_lu::SmallLu;
 pub use sparse_matrix::SparseMatrix;
 pub(crate) use sparse_vector::SparseVector;
 pub(crate) use triangular::Triangular;
-
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}

@@ -109,9 +109,6 @@ impl IndefiniteQp {
             floor = system.shift;
             self.step(system, &estimates, run)?;
             let (changes, holds) = self.change_working_set(run);
-            if std::env::var("SBD").is_ok() {
-                eprintln!("  round {changes} {holds} shift {floor:e}");
-            }
             if changes == 0 {
                 return Ok(holds);
             }

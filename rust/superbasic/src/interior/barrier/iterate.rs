@@ -82,7 +82,7 @@ impl Iterate {
         Self {
             y: vec![0.0; m],
             z: vec![1.0; sides.len()],
-            barrier: crate::linalg::knob("MU", super::FIRST_BARRIER),
+            barrier: super::FIRST_BARRIER,
             is_under_way: false,
             objective: 0.0,
             gradient: vec![0.0; n],
@@ -204,22 +204,15 @@ impl Iterate {
         }
     }
 
-    /// Takes the multipliers along a step, once the values have moved by `length`.
-    pub(super) fn move_multipliers(&mut self, step: &Move, length: f64) {
-        let primal = length;
+    /// Takes the sides' multipliers as far along a step as their signs allow, and the rows' with them
+    /// if the step is for the `whole` problem.
+    pub(super) fn move_multipliers(&mut self, step: &Move, whole: bool) {
         let most = 1.0 - KEPT.min(self.barrier);
         let limits = self.z.iter().zip(&step.z).filter(|(_, dz)| **dz < 0.0);
         let length = limits.fold(1f64, |length, (z, dz)| length.min(-most * z / dz));
-        axpy(
-            match crate::linalg::knob("YS", 1.0) as i32 {
-                0 => primal,
-                1 if primal > 0.0 => length,
-                2 => primal.min(length),
-                _ => primal,
-            },
-            &step.y,
-            &mut self.y,
-        );
+        if whole {
+            axpy(length, &step.y, &mut self.y);
+        }
         for ((z, dz), side) in self.z.iter_mut().zip(&step.z).zip(&self.sides) {
             let centre = self.barrier / side.gap(&self.values);
             *z = (*z + length * dz).max(centre / DRIFT).min(centre * DRIFT);

@@ -15,9 +15,10 @@ mod search;
 mod start;
 
 pub(crate) use self::iterate::Iterate;
-use self::iterate::Move;
+use self::iterate::{Errors, Move};
 use self::search::Filter;
 use crate::kkt::Saddle;
+use crate::linalg::kernels::max_norm;
 use crate::program::{Stop, Watch};
 
 /// The first μ, and the error at which the prediction is sharp enough.
@@ -27,6 +28,12 @@ const TOLERANCE: f64 = 1e-8;
 /// μ falls once the error is within this many times μ: to this share, or to this power.
 const CENTRED: f64 = 10.0;
 const FALL: (f64, f64) = (0.2, 1.5);
+
+/// Steps below this length, this many in a row, have jammed if the rows are still this far out.
+const JAM: (f64, usize, f64) = (0.1, 3, 1e-4);
+
+/// A jam raises μ by this factor, up to this value, this many times. Then feasibility is restored.
+const RECENTRING: (f64, f64, usize) = (10.0, 1e3, 2);
 
 /// The method gives up after this many iterations at one μ, or when a variable passes this size.
 const PATIENCE: usize = 200;
@@ -65,63 +72,37 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
     /// Iterates from a point that satisfies the linear rows, at which the system has its Jacobian.
     /// `Stop::Stalled` says that the iterate is no prediction, and `Stop::Ray` that it ran away.
     pub fn solve(&mut self) -> Result<(), Stop> {
+        self.system.weights.fill(1.0);
         if self.at.is_under_way {
             self.take_up()?;
         } else {
             self.start()?;
         }
         self.filter.begin(self.at);
-        let (mut length, mut spent, mut jammed) = (0.0, 0, 0.0);
+        let (mut length, mut spent, mut short) = (0.0, 0, 0);
         loop {
             self.problem.report(self.at, length)?;
             let errors = self.at.errors(&self.system.jacobian);
-            if self.at.error(errors, 0.0) <= crate::linalg::knob("TOL", TOLERANCE) {
-                return Ok(());
-            }
             let still = length > 0.0 && self.step.is_negligible(self.at);
-            let mut centred = still
-                || self.at.error(errors, self.at.barrier)
-                    <= crate::linalg::knob("CEN", CENTRED) * self.at.barrier;
-            if still && self.at.barrier <= crate::linalg::knob("TOL", TOLERANCE) {
+            if self.at.error(errors, 0.0) <= TOLERANCE || (still && self.at.barrier <= TOLERANCE) {
                 return Ok(());
             }
-            while centred && self.at.barrier > 0.1 * crate::linalg::knob("TOL", TOLERANCE) {
-                let mu = self.at.barrier;
-                self.at.barrier = (crate::linalg::knob("FALL", FALL.0) * mu)
-                    .min(mu.powf(FALL.1))
-                    .max(0.1 * crate::linalg::knob("TOL", TOLERANCE));
-                centred = self.at.error(errors, self.at.barrier)
-                    <= crate::linalg::knob("CEN", CENTRED) * self.at.barrier;
-                self.filter.clear();
-                spent = 0;
-            }
-            spent += 1;
+            spent = if self.lower_barrier(errors, still) { 1 } else { spent + 1 };
             if spent > PATIENCE {
                 return Err(Stop::Stalled);
             }
-
-            jammed = if length > 0.0 && length < crate::linalg::knob("SHORT", 0.1) {
-                jammed + 1.0
-            } else {
-                0.0
-            };
-            if jammed > 0.0
-                && jammed % crate::linalg::knob("JAM", 3.0) == 0.0
-                && crate::linalg::kernels::max_norm(&self.at.residuals()) > 1e-4
-            {
-                if jammed < crate::linalg::knob("JAM2", 9.0) {
-                    self.at.barrier = (self.at.barrier * crate::linalg::knob("RAISE", 10.0))
-                        .min(crate::linalg::knob("MUMAX", 1e3));
-                    self.filter.clear();
-                } else {
-                    jammed = 0.0;
-                    length = self.restore()?;
+            short = if length > 0.0 && length < JAM.0 { short + 1 } else { 0 };
+            if short > 0 && short % JAM.1 == 0 && max_norm(&self.at.residuals()) > JAM.2 {
+                if short > RECENTRING.2 * JAM.1 {
+                    (length, short) = (self.restore()?, 0);
                     continue;
                 }
+                self.at.barrier = (self.at.barrier * RECENTRING.0).min(RECENTRING.1);
+                self.filter.clear();
             }
+
             self.problem.curvature(&self.at.y, self.system)?;
             self.at.load_diagonal(&mut self.system.diagonal);
-            self.system.weigh(crate::linalg::knob("BM", 0.0));
             self.system.convexify(0.0, self.problem.watch())?;
             let residuals = self.at.residuals();
             self.step.find(self.at, &residuals, self.system, self.problem.watch())?;
@@ -133,5 +114,17 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
                 return Err(Stop::Ray);
             }
         }
+    }
+
+    /// Lowers μ for as long as the iterate is centred for it. Returns whether it has.
+    fn lower_barrier(&mut self, errors: Errors, still: bool) -> bool {
+        let (at, least) = (&mut *self.at, 0.1 * TOLERANCE);
+        let (first, is_centred) =
+            (at.barrier, |at: &Iterate| at.error(errors, at.barrier) <= CENTRED * at.barrier);
+        while at.barrier > least && (is_centred(at) || (still && at.barrier == first)) {
+            at.barrier = (FALL.0 * at.barrier).min(at.barrier.powf(FALL.1)).max(least);
+            self.filter.clear();
+        }
+        at.barrier < first
     }
 }

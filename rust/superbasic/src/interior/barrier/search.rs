@@ -26,6 +26,9 @@ const SHORTEST: f64 = 1e-7;
 /// Restoration ends when θ has fallen to this share, and fails after so many steps.
 const RESTORED: (f64, usize) = (0.1, 60);
 
+/// In restoration, the weights of the barrier terms and of the first damping, beside the violation.
+const RESTORING: (f64, f64) = (1e-5, 1e-2);
+
 #[derive(Default)]
 pub(super) struct Filter {
     /// The pairs (θ, φ) that a trial must beat.
@@ -83,7 +86,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             Err(Stop::Undefined) => f64::INFINITY,
             outcome => outcome?,
         };
-        if objective.is_finite() && crate::linalg::knob("FOLLOW", 1.0) > 0.0 {
+        if objective.is_finite() {
             at.follow_rows(&rows, &mut values);
         }
         let residuals = at.residuals_of(&rows, &values);
@@ -93,14 +96,14 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     }
 
     /// Moves to the latest trial. False if its derivatives are undefined.
-    fn take(&mut self, trial: Trial, length: f64) -> Result<bool, Stop> {
+    fn take(&mut self, trial: Trial, whole: bool) -> Result<bool, Stop> {
         match self.problem.accept(&mut self.at.gradient, self.system) {
             Err(Stop::Undefined) => return Ok(false),
             outcome => outcome?,
         }
         (self.at.values, self.at.objective, self.at.rows) =
             (trial.values, trial.objective, trial.rows);
-        self.at.move_multipliers(&self.step, length);
+        self.at.move_multipliers(&self.step, whole);
         Ok(true)
     }
 
@@ -143,7 +146,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
                 }
             }
             let remembered = !(descends && lowers(trial.pair));
-            if passed && self.take(trial, taken)? {
+            if passed && self.take(trial, true)? {
                 if remembered {
                     self.filter.add(now);
                 }
@@ -160,7 +163,6 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
         let (first, barrier, n) = (self.pair(), self.at.barrier, self.at.variables());
         self.filter.add(first);
         self.system.hessian.values.fill(0.0);
-        self.system.weights.fill(1.0);
         let mut damping = 1.0;
         for _ in 0..RESTORED.1 {
             let (residuals, at) = (self.at.residuals(), &mut *self.at);
@@ -169,7 +171,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             if size <= super::TOLERANCE {
                 break;
             }
-            let weight = crate::linalg::knob("WT", 1e-5) * size / barrier.max(size);
+            let weight = RESTORING.0 * size / barrier.max(size);
             at.sides
                 .iter()
                 .zip(&mut at.z)
@@ -178,10 +180,8 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             (0..at.rows.len())
                 .filter(|&i| !at.is_linear[i])
                 .for_each(|i| self.system.diagonal[n + i] += weight);
-            self.system.convexify(
-                damping * size.min(1.0) * crate::linalg::knob("LM", 1e-2) / weight,
-                self.problem.watch(),
-            )?;
+            self.system
+                .convexify(damping * size.min(1.0) * RESTORING.1 / weight, self.problem.watch())?;
             let mut slopes = at.slopes();
             axpy(-1.0, &at.gradient, &mut slopes[..n]);
             self.step.solve(
@@ -200,7 +200,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
                 let trial = self.trial(None, length)?;
                 let lower = trial.pair.1.is_finite()
                     && value(&trial.residuals, trial.pair.1 - trial.objective) < now;
-                if lower && self.take(trial, 0.0)? {
+                if lower && self.take(trial, false)? {
                     break;
                 }
                 (length, damping) = (0.5 * length, 4.0 * damping);
@@ -209,9 +209,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
                 }
             }
             let pair = self.pair();
-            if pair.0 <= crate::linalg::knob("REST", RESTORED.0) * first.0
-                && self.filter.admits(pair)
-            {
+            if pair.0 <= RESTORED.0 * first.0 && self.filter.admits(pair) {
                 return self.estimate_multipliers().map(|()| length);
             }
             self.problem.report(self.at, length)?;

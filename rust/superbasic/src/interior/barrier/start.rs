@@ -26,12 +26,6 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             at.values[n + i] = inside(at.rows[i], at.lower[n + i], at.upper[n + i]);
         }
         at.z.fill(1.0);
-        if crate::linalg::knob("ZI", 0.0) > 0.0 {
-            at.sides
-                .iter()
-                .zip(&mut at.z)
-                .for_each(|(side, z)| *z = at.barrier / side.gap(&at.values));
-        }
         at.is_under_way = true;
         self.estimate_multipliers()
     }
@@ -55,7 +49,6 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     fn return_to_linear_rows(&mut self, mut from: Vec<f64>) -> Result<(), Stop> {
         let (n, mut change) = (self.at.variables(), vec![0.0; self.at.rows.len()]);
         self.system.hessian.values.fill(0.0);
-        self.system.weights.fill(1.0);
         for _ in 0..ON_ROWS.1 {
             let at = &mut *self.at;
             from.iter_mut().zip(&at.values).for_each(|(from, x)| *from = x - *from);
@@ -89,7 +82,6 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             return Ok(());
         }
         system.hessian.values.fill(0.0);
-        system.weights.fill(1.0);
         at.load_diagonal(&mut system.diagonal);
         for (k, entry) in system.diagonal.iter_mut().enumerate().filter(|(_, entry)| **entry != OFF)
         {
@@ -101,7 +93,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
         at.sides.iter().zip(&at.z).for_each(|(side, z)| slopes[side.index] -= side.sign * z);
         let none = vec![0.0; at.y.len()];
         self.step.solve(at, (&slopes, &none, 0.0), system, self.problem.watch())?;
-        if max_norm(&self.step.y) <= crate::linalg::knob("CRED", CREDIBLE) {
+        if max_norm(&self.step.y) <= CREDIBLE {
             at.y.clone_from(&self.step.y);
         }
         Ok(())
@@ -110,8 +102,6 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
 
 /// The nearest value that keeps its margin from both bounds.
 fn inside(value: f64, lower: f64, upper: f64) -> f64 {
-    let margin = |bound: f64| {
-        crate::linalg::knob("PUSH", MARGIN) * bound.abs().clamp(1.0, 100.0).min(upper - lower)
-    };
+    let margin = |bound: f64| MARGIN * bound.abs().clamp(1.0, 100.0).min(upper - lower);
     value.max(lower + margin(lower)).min(upper - margin(upper))
 }

@@ -157,33 +157,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     /// Plans a run that inherits nothing, and that may have no multipliers either.
     fn begin_cold(&mut self, blind: bool) -> Result<(), Stop> {
         if blind && self.prediction_pays() {
-            let Memory { structure, sizes, .. } = &mut *self.memory;
-            if crate::linalg::knob("VARS", 0.0) > 0.0 {
-                let v = sizes.variables.iter().map(|s| s.max(1.0)).collect();
-                *sizes = crate::nlp::problem::Sizes::with_variables(structure, &self.point, v);
-            }
-            for &i in &structure.constraints {
-                let value = self.point.values[i];
-                let distance = structure.nearest_bound(i, value).map_or(0.0, |b| (value - b).abs());
-                let (l, u) = structure.row_bounds(i);
-                let size = sizes.rows[i];
-                let size = size / size.clamp(1.0, crate::linalg::knob("ROWCAP", 1.0));
-                sizes.rows[i] = crate::program::power_of_two(size.max(if l < u {
-                    distance.min(crate::linalg::knob("DIST", 1e9))
-                } else {
-                    0.0
-                }));
-            }
-            self.convergence.observe(structure, sizes, &self.point);
-            self.prediction = Some(self.new_prediction());
+            self.begin_prediction();
             return Ok(());
         }
         self.heed_first_step()
-    }
-
-    pub(super) fn new_prediction(&self) -> Prediction {
-        let Memory { structure, sizes, .. } = &*self.memory;
-        Prediction::new(structure, sizes, &self.point, self.convergence.gradient_size)
     }
 
     /// Fails if no further major iteration may begin.

@@ -16,6 +16,7 @@ mod progress;
 mod quasi_newton;
 mod recovery;
 pub(super) mod resume;
+mod rivalry;
 mod search;
 mod secant;
 mod second_order;

@@ -8,6 +8,7 @@ use super::elastic::ElasticMode;
 use super::journal::Flag;
 use super::major::Majors;
 use super::memory::Memory;
+use super::rivalry::Rivalry;
 use super::search::Move;
 use crate::linalg::kernels::axpy;
 use crate::model::{NonlinearProgram, Options};
@@ -39,51 +40,6 @@ pub(in crate::nlp) struct Newton {
     rivalry: Rivalry,
     /// Whether the current step is Newton's.
     pub leads: bool,
-}
-
-/// Where the Hessian is indefinite, a shifted step may gain far less than the estimate's, or far
-/// more. Whichever gained more at its last turn leads, and the other is tried ever more seldom.
-#[derive(Default)]
-struct Rivalry {
-    estimate_leads: bool,
-    /// The gain of the last step before the lead changed, until the next has been compared with it.
-    to_beat: Option<f64>,
-    /// The steps since then, and the trials that have failed in a row.
-    steps: usize,
-    failures: usize,
-}
-
-impl Rivalry {
-    fn note(&mut self, by_newton: bool, shifted: bool, gain: f64) {
-        if by_newton && !shifted {
-            (self.steps, self.to_beat) = (0, None);
-            return;
-        }
-        if by_newton == self.estimate_leads {
-            return;
-        }
-        self.steps += 1;
-        match self.to_beat.take() {
-            Some(rival) if gain < rival => {
-                (self.estimate_leads, self.steps) = (!self.estimate_leads, 0);
-                self.failures += 1;
-            }
-            Some(_) => self.failures = 0,
-            None if self.steps
-                >= (crate::linalg::knob("TURN", 4.0) as usize) << self.failures.min(6) =>
-            {
-                (self.estimate_leads, self.steps) = (!self.estimate_leads, 0);
-                self.to_beat = Some(gain);
-            }
-            None => {}
-        }
-    }
-
-    fn record(&mut self, tape: &mut Tape) {
-        self.estimate_leads = tape.flag(self.estimate_leads);
-        tape.optional(&mut self.to_beat);
-        tape.counts([&mut self.steps, &mut self.failures]);
-    }
 }
 
 impl Newton {
@@ -134,9 +90,8 @@ impl Newton {
         self.rest.0 = self.rest.0.saturating_sub(1);
         self.rivalry.note(self.leads, self.shift > 0.0, last.decrease);
         if self.leads && last.length < SHORT {
-            self.damping =
-                self.damping.max(DAMPING.0).max(self.shift * crate::linalg::knob("DS", 1.0))
-                    * (SHORT / last.length).clamp(2.0, DAMPING.1);
+            self.damping = self.damping.max(DAMPING.0).max(self.shift)
+                * (SHORT / last.length).clamp(2.0, DAMPING.1);
         } else if self.leads && last.length == 1.0 {
             (self.damping, self.rest) = (0.0, (0, 0));
         } else {
@@ -174,7 +129,7 @@ impl Majors<'_, '_, '_> {
         let blind = newton.y.is_none() && !structure.curved.is_empty();
         qp.damping = if blind { 1.0 } else { newton.damping };
         qp.may_shift = !newton.rivalry.estimate_leads;
-        system.weigh(crate::linalg::knob("WM", 1.0));
+        system.aim_shift();
         let settled = qp.solve(system, 0.0, run)?;
         newton.shift = system.shift;
         if !settled && !qp.may_shift {

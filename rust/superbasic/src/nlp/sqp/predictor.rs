@@ -13,7 +13,7 @@ use crate::model::{Method, Phase, Solution, State};
 use crate::nlp::hessian::{scale_hessian, scale_jacobian};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
-use crate::program::{Stop, Watch};
+use crate::program::{Stop, Watch, power_of_two};
 
 /// The barrier method takes some tens of factorisations whatever the active set, and the SQP method
 /// one or more for each bound that changes. They break even at about this many bounds.
@@ -37,13 +37,7 @@ pub(in crate::nlp) struct Prediction {
 
 /// The unit of an objective whose gradient has this size.
 fn unit_for(gradient: f64) -> f64 {
-    if gradient > 0.0 {
-        gradient
-            / gradient
-                .clamp(crate::linalg::knob("G0", GRADIENT.0), crate::linalg::knob("G1", GRADIENT.1))
-    } else {
-        1.0
-    }
+    if gradient > 0.0 { gradient / gradient.clamp(GRADIENT.0, GRADIENT.1) } else { 1.0 }
 }
 
 impl Prediction {
@@ -86,7 +80,26 @@ impl Majors<'_, '_, '_> {
             && !flat
             && !self.evaluator.estimates()
             && options.allows_interior()
-            && bounded.count() >= std::env::var("SBE").map_or(least, |v| v.parse().unwrap())
+            && bounded.count() >= least
+    }
+
+    /// Makes the barrier method due. It gives an inequality a scale of at least the distance to its
+    /// bound, since a row that is flat at the start shows no other.
+    pub(super) fn begin_prediction(&mut self) {
+        let Memory { structure, sizes, .. } = &mut *self.memory;
+        for &i in &structure.constraints {
+            let (value, (lower, upper)) = (self.point.values[i], structure.row_bounds(i));
+            let bound = structure.nearest_bound(i, value).filter(|_| lower < upper);
+            let distance = bound.map_or(0.0, |bound| (value - bound).abs());
+            sizes.rows[i] = power_of_two(sizes.rows[i].max(distance));
+        }
+        self.convergence.observe(structure, sizes, &self.point);
+        self.prediction = Some(self.new_prediction());
+    }
+
+    pub(super) fn new_prediction(&self) -> Prediction {
+        let Memory { structure, sizes, .. } = &*self.memory;
+        Prediction::new(structure, sizes, &self.point, self.convergence.gradient_size)
     }
 
     /// Runs the barrier method, if it is due. Whatever comes of it, the SQP method can go on.
@@ -117,10 +130,6 @@ impl Majors<'_, '_, '_> {
         };
         scaled.set_multipliers(&iterate.y);
         let unit = scaled.unit;
-        if std::env::var("SBD").is_ok() {
-            eprintln!("barrier {outcome:?} {} at {}", iterate.barrier, self.run.watch.seconds());
-        }
-
         let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
         else {
             return outcome;

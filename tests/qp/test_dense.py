@@ -180,18 +180,6 @@ def test_automatic_choice():
         sb.solve_lp(np.ones(20_000), engine="dense")
 
 
-def test_large_nonconvex_problem_goes_to_sqp():
-    n = 3000
-    diagonal = np.where(np.arange(n) < 5, -1.0, 1.0)
-    problem = sb.QuadraticProgram(sparse.diags_array(diagonal), np.full(n, 0.5), lower=-1, upper=1)
-    result = sb.solve(problem)
-    assert_optimal(problem, result)
-    assert result.major_iterations > 0 and result.x == approx(np.where(diagonal < 0, -1, -0.5))
-    # First derivatives cannot leave this saddle, but it must not be called optimal.
-    saddle = sb.solve_qp(problem.H, 0.5 * (diagonal > 0), lower=-1, upper=1)
-    assert saddle.status == "dead_point" or abs(saddle.x[:5]) == approx(1)
-
-
 @needs_data
 @pytest.mark.parametrize("name", ["biggsc4", "hatfldh", "hs044", "qudlin"])
 def test_nonconvex_files(name):

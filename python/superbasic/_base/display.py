@@ -26,7 +26,7 @@ def outcome(result: Result) -> dict[str, str]:
         "primal_residual": f"{result.primal_residual:.1e}",
         "dual_residual": f"{result.dual_residual:.1e}",
     }
-    if result.second_order is not None:
+    if result.second_order is not None and result.evaluations:
         facts["second_order"] = f"{'a' if result.second_order else 'not a'} local minimiser"
     if result.infeasibilities:
         facts["infeasibilities"] = f"{result.infeasibilities}, sum {result.infeasibility_sum:.6g}"

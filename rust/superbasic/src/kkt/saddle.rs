@@ -116,9 +116,16 @@ impl Saddle {
         weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + LEAST_WEIGHT);
     }
 
+    /// Sets D and E to hold the variables and rows that are `held`, and no others.
+    pub fn hold(&mut self, held: impl Fn(usize) -> bool) {
+        for (k, entry) in self.diagonal.iter_mut().enumerate() {
+            *entry = if held(k) == (k < self.hessian.columns()) { OFF } else { 0.0 };
+        }
+    }
+
     /// product = H x.
     pub fn curve(&self, x: &[f64], product: &mut [f64]) {
-        multiply_symmetric(&self.hessian, x, product);
+        self.hessian.multiply_symmetric(x, product);
     }
 
     /// Factorises with the least shift from `floor` up that gives the right inertia.
@@ -226,7 +233,7 @@ impl Saddle {
         for _ in 0..REFINEMENTS {
             ldl.solve(residual);
             axpy(1.0, residual, x);
-            multiply_symmetric(upper, x, product);
+            upper.multiply_symmetric(x, product);
             residual.iter_mut().zip(wanted().zip(&*product)).for_each(|(r, (b, kx))| *r = b - kx);
             let before = std::mem::replace(&mut last, max_norm(residual));
             if last <= RESIDUALS.0 * size || last > 0.3 * before {
@@ -260,18 +267,5 @@ impl Saddle {
         }
         v.truncate(n);
         Ok((v, curvature))
-    }
-}
-
-/// product = M x, given M's upper triangle with each diagonal last in its column.
-fn multiply_symmetric(upper: &SparseMatrix, x: &[f64], product: &mut [f64]) {
-    for (j, &own) in x.iter().enumerate() {
-        let (rows, values) = upper.column_slices(j);
-        let mut sum = values[values.len() - 1] * own;
-        for (&i, value) in rows.iter().zip(&values[..values.len() - 1]) {
-            product[i as usize] += value * own;
-            sum += value * x[i as usize];
-        }
-        product[j] = sum;
     }
 }

@@ -180,6 +180,19 @@ impl SparseMatrix {
         }
     }
 
+    /// product = M x, where this is M's upper triangle with each diagonal last in its column.
+    pub(crate) fn multiply_symmetric(&self, x: &[f64], product: &mut [f64]) {
+        for (j, &own) in x.iter().enumerate() {
+            let (rows, values) = self.column_slices(j);
+            let mut sum = values[values.len() - 1] * own;
+            for (&i, value) in rows.iter().zip(&values[..values.len() - 1]) {
+                product[i as usize] += value * own;
+                sum += value * x[i as usize];
+            }
+            product[j] = sum;
+        }
+    }
+
     /// The transpose, which is also this matrix stored by rows.
     pub(crate) fn transpose(&self) -> Self {
         let mut starts = vec![0; self.rows + 2];

@@ -39,6 +39,8 @@ pub(crate) struct Run<'a, 'w> {
     /// Whether a QP may be called infeasible without proof, when the interior method finds no
     /// feasible point. That suits a caller whose answer is to relax it.
     pub may_concede: bool,
+    /// Whether H may be indefinite, so that a step follows negative curvature to a bound.
+    pub bends: bool,
     /// The direction that no bound stopped, after an unbounded exit.
     pub ray: Vec<f64>,
     /// Without these, reports are in the engine's units and carry no x.
@@ -68,6 +70,7 @@ impl<'a, 'w> Run<'a, 'w> {
             soft_limit: usize::MAX,
             new_superbasics: usize::MAX,
             may_concede: false,
+            bends: false,
             ray: Vec::new(),
             units: None,
             numbers: Vec::new(),

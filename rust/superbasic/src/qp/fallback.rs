@@ -1,21 +1,19 @@
 //! What is tried when a plan has not ended at an optimum, and in what order.
 
 use super::elastic::Relaxation;
-use super::{Kept, choice, recession};
+use super::loaded::{LoadedSolver, Origin};
+use super::{Kept, SparsePlan, choice, nonconvex, recession};
 use crate::model::{Elastic, Engine, Method, Options, QuadraticProgram, Solution, Start, Status};
 use crate::program::{Relay, Watch};
 use crate::verdict::Claim;
-
-/// Solves a large nonconvex QP, from the solution's x.
-pub(crate) type Detour = fn(&QuadraticProgram, &Options, &mut Watch, &mut Solution);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Fallback {
     /// The sparse engine from a cold start. It scales the problem, which the dense one does not,
     /// and a start can lead astray, as when it lies far out along the ray of an earlier problem.
     Afresh,
-    /// The detour, for a nonconvex QP on which dense factors would be mostly waste.
-    Nonlinear,
+    /// The sparse methods for an indefinite H, if dense factors would be mostly waste.
+    Nonconvex,
     /// The dense engine, which takes any H, for a nonconvex QP that is still unsolved.
     Dense,
     /// Two LPs that tell whether a failure was an infeasible or unbounded problem.
@@ -28,12 +26,11 @@ pub(super) enum Fallback {
 
 /// Those that solve the problem as it stands.
 const STRICT: [Fallback; 4] =
-    [Fallback::Afresh, Fallback::Nonlinear, Fallback::Dense, Fallback::Recession];
+    [Fallback::Afresh, Fallback::Nonconvex, Fallback::Dense, Fallback::Recession];
 
 /// One solve of an LP or QP.
 pub(super) struct Way<'a> {
     pub kept: &'a mut Kept,
-    pub detour: Detour,
     pub problem: &'a QuadraticProgram,
     /// Without one, the solve goes on from the factors that were kept.
     pub start: Option<&'a Start>,
@@ -93,8 +90,8 @@ impl Way<'_> {
                 let cold = self.start.is_some_and(|s| s.x.is_none() && s.states.is_none());
                 has_failed(found) && if engine == Engine::Dense { free } else { !cold }
             }
-            Fallback::Nonlinear => concave && !choice::bears_dense(self.problem),
-            Fallback::Dense if last == Some(Fallback::Nonlinear) => {
+            Fallback::Nonconvex => concave && !choice::bears_dense(self.problem),
+            Fallback::Dense if last == Some(Fallback::Nonconvex) => {
                 let imposed = matches!(found.status, Status::TimeLimit | Status::Stopped)
                     || (found.status == Status::IterationLimit
                         && options.iterations_limit.is_some());
@@ -128,12 +125,22 @@ impl Way<'_> {
                 }
                 (*self.kept, *solution) = (kept, found);
             }
-            Fallback::Nonlinear => {
-                if let Some(x) = start.and_then(|start| start.x.as_ref().or(problem.x0.as_ref())) {
-                    solution.x.clone_from(x);
-                }
+            Fallback::Nonconvex => {
+                let reached = Start { x: Some(solution.x.clone()), ..Start::default() };
+                let origin = Origin {
+                    start: start.or(Some(&reached)),
+                    nonconvex: true,
+                    ..Origin::default()
+                };
+                watch.tell(&nonconvex::note(options));
                 *self.kept = Kept::Nothing;
-                (self.detour)(problem, options, watch, solution);
+                *solution = LoadedSolver::new(problem, options).solve(
+                    problem,
+                    options,
+                    SparsePlan::PRIMAL,
+                    origin,
+                    watch,
+                );
             }
             Fallback::Dense => {
                 // A local minimiser depends on the start, so the user's own is used if there is one.
@@ -171,7 +178,7 @@ impl Way<'_> {
         let mut eased = Solution::blank();
         let start = self.relaxed_start.map_or_else(Start::default, |start| relaxation.start(start));
         let (kept, problem, start) = (&mut Kept::Nothing, &relaxation.problem, Some(&start));
-        let mut way = Way { kept, problem, start, ..*self };
+        let mut way = Way { kept, problem, start, relaxed_start: None };
         Relay::run(relaxation, watch, |watch| way.solve_strictly(options, watch, &mut eased));
         let minimised = eased.success();
         relaxation.restore(self.problem, options, &mut eased);

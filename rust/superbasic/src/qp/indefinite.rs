@@ -8,7 +8,7 @@
 //! bounds that the step crosses then join the set, and those whose multipliers have the wrong sign
 //! leave it. Near a solution of an NLP that takes one round, with δ = 0.
 
-use crate::kkt::{OFF, Saddle};
+use crate::kkt::Saddle;
 use crate::linalg::kernels::{axpy, dot, max_norm};
 use crate::model::State;
 use crate::program::{Run, Stop};
@@ -65,13 +65,6 @@ impl IndefiniteQp {
         bound.is_finite().then_some(bound)
     }
 
-    /// Makes the system hold the values that are `held`, and no others.
-    pub fn hold(&self, system: &mut Saddle, held: impl Fn(usize) -> bool) {
-        for (k, entry) in system.diagonal.iter_mut().enumerate() {
-            *entry = if held(k) == (k < self.gradient.len()) { OFF } else { 0.0 };
-        }
-    }
-
     /// How many moves the working set leaves, if it is independent.
     pub fn freedoms(&self) -> usize {
         let held = (0..self.values.len()).filter(|&k| self.held_at(k).is_some());
@@ -97,7 +90,7 @@ impl IndefiniteQp {
         while idle < PATIENCE {
             run.permit()?;
             run.iterations += 1;
-            self.hold(system, |k| self.held_at(k).is_some());
+            system.hold(|k| self.held_at(k).is_some());
             system.diagonal[..self.gradient.len()]
                 .iter_mut()
                 .for_each(|entry| *entry += self.damping);

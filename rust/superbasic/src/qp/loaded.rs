@@ -2,6 +2,7 @@
 
 use super::attempt::Attempt;
 use super::course::Course;
+use super::nonconvex::Descent;
 use super::plan::SparsePlan;
 use super::refine::Judge;
 use crate::model::{Hessian, Options, QuadraticProgram, Solution, Start};
@@ -18,6 +19,8 @@ pub(super) struct Origin<'a> {
     pub iterations: usize,
     /// Why the solve has already ended, if it needs only a point to show.
     pub halted: Option<Stop>,
+    /// Whether H is known to be indefinite, and a local minimiser is wanted.
+    pub nonconvex: bool,
 }
 
 /// The sparse engine, loaded with one problem's matrix. It keeps its basis and factors, so that
@@ -50,7 +53,7 @@ impl LoadedSolver {
     ) -> Solution {
         self.products.count = 0;
         let mut solution = Solution::blank();
-        let examined = self.examine(problem, options, watch);
+        let examined = self.examine(problem, options, origin.nonconvex, watch);
         let Self { engine, course, scale, products, check, .. } = self;
         watch.note(|| notes::scaling(&engine.program, &scale.columns));
         let mut run = Run::new(&engine.program, options, watch);
@@ -65,6 +68,9 @@ impl LoadedSolver {
             Attempt { problem, engine, course, scale, hessian, plan, start, run, definite };
         let mut judge = Judge { problem, options, check };
         let ending = match origin.halted.or(examined.err()) {
+            None if origin.nonconvex => {
+                judge.refine(&mut Descent::new(&mut attempt), &mut solution)
+            }
             None => judge.refine(&mut attempt, &mut solution),
             Some(stop) => {
                 attempt.show_start();
@@ -91,6 +97,7 @@ impl LoadedSolver {
         &mut self,
         problem: &QuadraticProgram,
         options: &Options,
+        nonconvex: bool,
         watch: &mut Watch,
     ) -> Result<(), Stop> {
         let Self { engine: Engine { program, .. }, scale, products, .. } = self;
@@ -100,6 +107,9 @@ impl LoadedSolver {
         };
         scale.load(problem, options, program);
         fitted?;
+        if nonconvex {
+            return Ok(());
+        }
         let found = match (self.convexity, &problem.hessian) {
             (Some(found @ (Convexity::Strict | Convexity::Weak)), _) => found,
             (_, Some(hessian)) => {

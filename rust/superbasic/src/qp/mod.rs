@@ -18,6 +18,7 @@ mod fallback;
 pub(crate) mod indefinite;
 mod kept;
 mod loaded;
+mod nonconvex;
 pub(crate) mod objective;
 mod plan;
 mod recession;
@@ -26,7 +27,7 @@ mod rescaled;
 mod sparse_route;
 
 pub(crate) use course::{Arrival, Course};
-use fallback::{Detour, Way, has_failed};
+use fallback::{Way, has_failed};
 pub(crate) use kept::Kept;
 pub(crate) use plan::SparsePlan;
 pub(crate) use sparse_route::SparseSolver;
@@ -46,7 +47,7 @@ pub(crate) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<
 /// Solves from `start`, or else from `solution`, which is the last one or still empty.
 pub(crate) fn solve(
     kept: &mut Kept,
-    detour: Detour,
+
     problem: &QuadraticProgram,
     options: &Options,
     start: Option<&Start>,
@@ -64,7 +65,8 @@ pub(crate) fn solve(
         .then(|| if solution.x.is_empty() { Start::default() } else { Start::from(&*solution) });
     let relaxed_start = start.or(last.as_ref());
     let start = if unloaded { relaxed_start } else { start };
-    Way { kept, detour, problem, start, relaxed_start }.solve(options, watch, solution);
+    Way { kept, problem, start, relaxed_start }.solve(options, watch, solution);
+    solution.second_order = solution.success().then_some(true);
     explain(solution, &Outline::quadratic(problem, options));
     solution.seconds = watch.seconds();
 }

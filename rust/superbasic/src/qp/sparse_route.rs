@@ -112,7 +112,8 @@ impl SparseSolver {
             return solution;
         }
         let plan = SparsePlan::new(problem, options, Footing::Restored { least_violated });
-        let origin = Origin { start: Some(&start), iterations: solution.iterations, halted: None };
+        let origin =
+            Origin { start: Some(&start), iterations: solution.iterations, ..Origin::default() };
         let mut last = self.whole(problem, options).solve(problem, options, plan, origin, watch);
         last.hessian_products += solution.hessian_products;
         last

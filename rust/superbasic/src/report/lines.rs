@@ -270,9 +270,10 @@ pub(super) fn derivative_counts(solution: &Solution) -> Option<String> {
     (jacobians + hessians > 0).then(|| format!("{jacobians} Jacobians and {hessians} Hessians"))
 }
 
-/// What second derivatives prove, if anything.
+/// What second derivatives prove of a nonlinear program, if anything. A QP's status says it all.
 pub(super) fn second_order(solution: &Solution) -> Option<&'static str> {
-    Some(if solution.second_order? { "a local minimiser" } else { "not a local minimiser" })
+    let proved = solution.second_order.filter(|_| solution.evaluations > 0)?;
+    Some(if proved { "a local minimiser" } else { "not a local minimiser" })
 }
 
 /// How a solve ended.

@@ -4,8 +4,8 @@
 //! one that turns off what would not have happened.
 
 use crate::model::{
-    Derivatives, Engine, Hessian, HessianMemory, Method, Monitor, NonlinearProgram, Options,
-    Problem, ProblemType, QpSolver, QuadraticProgram, Start,
+    Derivatives, Hessian, HessianMemory, Monitor, NonlinearProgram, Options, Problem, ProblemType,
+    QpSolver, QuadraticProgram, Start,
 };
 use crate::nlp::starts_in_full_memory;
 use crate::qp::choice;
@@ -58,14 +58,7 @@ impl<'a> Idle<'a> {
         let linear = problem.hessian.is_none()
             || matches!(o.problem_type, ProblemType::FeasiblePoint | ProblemType::Linear)
             || o.hessian_rows == Some(0);
-        let may_go_to_sqp = !linear
-            && o.engine == Engine::Auto
-            && o.method != Method::Interior
-            && !choice::bears_dense(problem);
-        self.without_sqp(match may_go_to_sqp {
-            true => "it is for SQP, which runs only if this QP proves nonconvex",
-            false => "it is for a nonlinear program",
-        });
+        self.without_sqp("it is for a nonlinear program");
         let dense = || choice::prefers_dense(problem, &choice::settled(problem, o));
         let started = problem.x0.is_some()
             || super::session::input(o).is_some()

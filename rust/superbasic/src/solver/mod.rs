@@ -1,7 +1,7 @@
 //! The entry points: check the input, pick the engine, attach the logs and files.
 
 mod idle;
-mod nonconvex;
+
 mod nonlinear;
 mod padding;
 mod reuse;
@@ -53,15 +53,7 @@ pub fn solve_qp_with(
         Outline::quadratic(problem, options),
         start,
         |start, watch, solution| {
-            qp::solve(
-                &mut Kept::default(),
-                nonconvex::solve,
-                problem,
-                options,
-                start,
-                watch,
-                solution,
-            );
+            qp::solve(&mut Kept::default(), problem, options, start, watch, solution);
         },
     )
 }

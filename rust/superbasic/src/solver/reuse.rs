@@ -1,6 +1,6 @@
 //! [`Solver`]: one problem, solved again and again as its data change.
 
-use super::{Idle, Session, nonconvex, nonlinear, padding, watched};
+use super::{Idle, Session, nonlinear, padding, watched};
 use crate::linalg::Matrix;
 use crate::model::{
     Bounds, Error, Hessian, Monitor, Options, Outline, Problem, Solution, Start, check_limits,
@@ -209,7 +209,7 @@ impl Solver {
             solution,
             |start, watch, solution| match &*problem {
                 Problem::Quadratic(problem) => {
-                    qp::solve(kept, nonconvex::solve, problem, options, start, watch, solution);
+                    qp::solve(kept, problem, options, start, watch, solution);
                 }
                 Problem::Nonlinear(problem) => {
                     let problem = &nonlinear::select(problem, options);

@@ -135,7 +135,7 @@ impl Iterate {
         pairs.map(|(i, (c, s))| if self.counts(i) { c - s } else { 0.0 }).collect()
     }
 
-    pub(super) fn residuals(&self) -> Vec<f64> {
+    pub fn residuals(&self) -> Vec<f64> {
         self.residuals_of(&self.rows, &self.values)
     }
 

@@ -50,8 +50,8 @@ pub(crate) trait Smooth<'w> {
     /// Sets the system's Hessian at that point, for the Lagrangian f - y'c.
     fn curvature(&mut self, y: &[f64], system: &mut Saddle) -> Result<(), Stop>;
 
-    /// Sees each iterate, with the length of the step that led to it.
-    fn report(&mut self, iterate: &Iterate, length: f64) -> Result<(), Stop>;
+    /// Sees each iterate, with the length of the step that led to it and its largest error.
+    fn report(&mut self, iterate: &Iterate, length: f64, error: f64) -> Result<(), Stop>;
 
     fn watch(&self) -> &Watch<'w>;
 }
@@ -81,10 +81,11 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
         self.filter.begin(self.at);
         let (mut length, mut spent, mut short) = (0.0, 0, 0);
         loop {
-            self.problem.report(self.at, length)?;
             let errors = self.at.errors(&self.system.jacobian);
+            let error = self.at.error(errors, 0.0);
+            self.problem.report(self.at, length, error)?;
             let still = length > 0.0 && self.step.is_negligible(self.at);
-            if self.at.error(errors, 0.0) <= TOLERANCE || (still && self.at.barrier <= TOLERANCE) {
+            if error <= TOLERANCE || (still && self.at.barrier <= TOLERANCE) {
                 return Ok(());
             }
             spent = if self.lower_barrier(errors, still) { 1 } else { spent + 1 };

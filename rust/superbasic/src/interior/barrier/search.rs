@@ -212,7 +212,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
             if pair.0 <= RESTORED.0 * first.0 && self.filter.admits(pair) {
                 return self.estimate_multipliers().map(|()| length);
             }
-            self.problem.report(self.at, length)?;
+            self.problem.report(self.at, length, max_norm(&self.at.residuals()))?;
         }
         Err(Stop::Stalled)
     }

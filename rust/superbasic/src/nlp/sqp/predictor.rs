@@ -266,7 +266,7 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
         Ok(())
     }
 
-    fn report(&mut self, iterate: &Iterate, length: f64) -> Result<(), Stop> {
+    fn report(&mut self, iterate: &Iterate, length: f64, _: f64) -> Result<(), Stop> {
         self.solution.major_iterations += usize::from(length > 0.0);
         if self.majors.run.watch.wants(Phase::Major, self.solution.major_iterations) {
             self.set_multipliers(&iterate.y);

@@ -83,13 +83,13 @@ impl Majors<'_, '_, '_> {
             );
             scale_hessian(&ahead, (sizes, unit), system);
         }
-        qp.hold(system, binding);
+        system.hold(binding);
         if (left <= ARRIVED || !from.is_empty()) && curves_up(system, -1.0, run.watch)? {
             return Ok(Shape::Bowl);
         }
         scale_hessian(now, (sizes, unit), system);
         for proves in [true, false] {
-            qp.hold(system, |k| if proves { active(k) } else { binding(k) });
+            system.hold(|k| if proves { active(k) } else { binding(k) });
             if !curves_up(system, 1.0, run.watch)? {
                 return falling(system, proves, run.watch);
             }

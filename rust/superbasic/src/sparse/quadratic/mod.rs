@@ -1,4 +1,4 @@
-//! The reduced-gradient active-set method for a convex QP, from a feasible point.
+//! The reduced-gradient active-set method for a QP, from a feasible point.
 //!
 //! Each iteration moves the superbasic variables towards the minimiser with the nonbasic ones
 //! held. A bound that stops the step removes a superbasic. At the minimiser, a nonbasic variable

@@ -38,6 +38,10 @@ impl RangeSpace {
     /// The mean cost of a direction, with its share of a factorisation. `None` if there are no
     /// KKT factors to be had at a bearable cost.
     pub fn cost(model: &mut Model, run: &Run) -> Option<f64> {
+        // These factors do not pivot, so they need a convex H.
+        if run.bends {
+            return None;
+        }
         let (factor, solve) = model.kkt.get(model.program, model.hessian, run.watch)?.costs();
         (factor <= MOST_PASSES * pass_work(model.program))
             .then_some(solve + factor / BORDERS as f64)

@@ -90,7 +90,7 @@ impl Stepper {
         {
             let bend =
                 relative_curvature(p, model.hessian.columns(), |x, hx| model.hessian.apply(x, hx))?;
-            if bend < CLEARLY_CONCAVE {
+            if bend < CLEARLY_CONCAVE && !run.bends {
                 return Err(Stop::NegativeCurvature);
             }
             if bend <= FLAT && minimiser.is_finite() {
@@ -113,6 +113,10 @@ impl Stepper {
         } else {
             subspace.stiffen(curvature);
             return Ok(Move::Full(length));
+        }
+        // The dense factor took this curvature for none, which is harmless only if its column has left.
+        if curvature < 0.0 && run.bends && (block.is_some() || own + 1 < d.len()) {
+            subspace.reset(model);
         }
         Ok(Move::Blocked(length))
     }

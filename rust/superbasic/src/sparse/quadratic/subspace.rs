@@ -15,6 +15,9 @@ use crate::program::{Run, Stop};
 /// Left to itself, the dense factor grows to this order when there is nothing better.
 pub(crate) const DENSE_LIMIT: usize = 2000;
 
+/// The same for an indefinite H, whose factor is often built afresh.
+const DENSE_IF_BENDING: usize = 100;
+
 /// When the KKT factors can serve, the dense factor is built afresh only up to the first order,
 /// and grows by updates only up to the second, or for as long as it is the cheaper.
 pub(crate) const DENSE_BESIDE_KKT: (usize, usize) = (30, 250);
@@ -84,7 +87,7 @@ impl Subspace {
             return Form::Inverse;
         }
         let given = run.options.reduced_hessian_dimension;
-        let limit = given.unwrap_or(DENSE_LIMIT);
+        let limit = given.unwrap_or(if run.bends { DENSE_IF_BENDING } else { DENSE_LIMIT });
         // The gaps stop the dense factor from being rebuilt over and over near a limit.
         let fits = count < limit && (self.form != Form::Conjugate || 2 * count < limit);
         let beside = if self.is_direct() { DENSE_BESIDE_KKT.1 } else { DENSE_BESIDE_KKT.0 };

@@ -11,7 +11,7 @@ from benchmarks.check import residuals
 from benchmarks.models import build
 from benchmarks.problems import Settings
 from benchmarks.recipes import MODELS
-from known import INF
+from known import INF, assert_optimal
 from planted import ROUTES
 
 
@@ -150,7 +150,27 @@ def test_a_regression_with_many_features_ignores_the_redundant_ones(route, norm)
         A, lower = storage(np.hstack([X, eye, -eye])), np.where(residual * (2 - norm), 0, -INF)
         return sb.solve_qp(H, c, A, lower=lower, row_lower=y, row_upper=y, **options)
 
-    for seed in range(4):
-        X, redundant, y = redundant_features(seed, 1e4)
+    for seed, size in (0, 1e4), (1, 1e4), (10, 1e5), (11, 1e5):
+        X, redundant, y = redundant_features(seed, size)
         result = fit(redundant, y)
         assert result.success and result.objective == pytest.approx(fit(X, y).objective), seed
+
+
+@pytest.mark.parametrize(("shift", "weak"), [(0.0, False), (-1.0, False), (None, True)])
+def test_a_large_dense_h_need_not_be_definite_for_the_early_trial(shift, weak):
+    n, rng = 420, np.random.default_rng(0)
+    factors, c = rng.normal(size=(n, 3)), np.append(-np.ones(5), np.ones(n - 5))
+    H = np.ones((n, n)) if shift is None else factors @ factors.T + np.eye(n)
+    H[-1, -1] += (shift or 0) * 2 * H[-1, -1]
+    problem = sb.QuadraticProgram(H, c, lower=0, upper=1)
+    result, primal = sb.solve(problem), sb.solve(problem, method="primal")
+    assert_optimal(problem, result)
+    assert (result.weak, result.iterations) == (weak, primal.iterations)
+
+
+def test_a_sparse_nonconvex_qp_is_kept_from_dense_factors(capsys):
+    n = 1500
+    H = sparse.diags([1.0, 0.5, 1.0], [-1, 0, 1], shape=(n, n))
+    problem = sb.QuadraticProgram(H, np.sin(np.arange(n)), lower=-1, upper=1)
+    assert_optimal(problem, sb.solve(problem, verbose=True))
+    assert "dense engine" not in capsys.readouterr().out

@@ -17,6 +17,12 @@ const LEAST_HELD: f64 = 0.3;
 /// come free.
 const STAKE: f64 = 0.1;
 
+/// From this many variables, the factor of H alone costs more than many primal iterations.
+const LARGE_FACTOR: usize = 400;
+
+/// The work that is staked before that factor, as a share of n³: about a fifth of its time.
+const EARLY_STAKE: f64 = 0.01;
+
 /// What runs on a positive definite H. Any other H gets the primal method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum DenseMethod {
@@ -36,6 +42,13 @@ impl DenseMethod {
 pub(super) fn allowance(program: &Program, held: usize) -> Option<f64> {
     let (n, m, held) = (program.n as f64, program.a.rows as f64, held as f64);
     (held >= LEAST_HELD * n).then_some(STAKE * held * n * (n + held + m))
+}
+
+/// The same before H is factorised, if this many variables start on a bound.
+pub(super) fn early_allowance(program: &Program, held: usize) -> Option<f64> {
+    let n = program.n as f64;
+    (program.n >= LARGE_FACTOR && held as f64 >= (1.0 - LEAST_HELD) * n)
+        .then_some(EARLY_STAKE * n * n * n)
 }
 
 /// One iteration of the primal method, with this many free variables.

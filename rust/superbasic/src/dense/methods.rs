@@ -127,6 +127,31 @@ impl DenseWorker<'_, '_> {
         Ok(full && *definite == Some(true))
     }
 
+    /// The work that the primal method gets before H is factorised, if it may well need less.
+    pub fn early_allowance(&self) -> Option<f64> {
+        let (Methods { point, warm, definite, .. }, program) = (&*self.methods, &self.run.program);
+        let is_held = |&j: &usize| match warm {
+            true => point.states[j] != State::Basic,
+            false => program.violation(j, point.values[j]) >= 0.0,
+        };
+        let unfactorised = definite.is_none().then_some(program)?;
+        effort::early_allowance(unfactorised, (0..program.n).filter(is_held).count())
+    }
+
+    /// Runs the primal method for that allowance. `None`, back at the start, if it has not ended.
+    pub fn try_early(
+        &mut self,
+        allowance: f64,
+        solution: &mut Solution,
+    ) -> Option<Result<(), Stop>> {
+        let (start, warm) = (self.methods.point.clone(), self.methods.warm);
+        let outcome = self.try_primal(Some(allowance), solution);
+        if outcome.is_none() {
+            (self.methods.point, self.methods.warm) = (start, warm);
+        }
+        outcome
+    }
+
     /// Runs the dual method, unless the primal one is likely to be far quicker and proves so.
     pub fn work_by_dual(
         &mut self,
@@ -178,7 +203,8 @@ impl DenseWorker<'_, '_> {
     ) -> Option<Result<(), Stop>> {
         self.run.allowance = allowance?;
         let outcome = self.work(solution);
-        (self.run.allowance, solution.weak) = (f64::INFINITY, false);
+        self.run.allowance = f64::INFINITY;
+        solution.weak &= outcome.is_ok() && self.methods.definite != Some(true);
         if matches!(outcome, Err(Stop::Stalled | Stop::Rounding | Stop::Ray | Stop::DeadPoint)) {
             self.methods.factored = Factored::Neither;
             return None;

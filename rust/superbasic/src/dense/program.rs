@@ -171,6 +171,7 @@ impl Program<'_> {
 }
 
 /// The iterate, with an entry for each variable and then each row.
+#[derive(Clone)]
 pub(super) struct Point {
     /// (x, Ax).
     pub values: Vec<f64>,

@@ -23,6 +23,9 @@ struct Budget {
 const BEFORE_PIVOTING: Budget = Budget { iterations: 8, share: 0.1 };
 const BEFORE_INTERIOR: Budget = Budget { iterations: 40, share: 0.5 };
 
+/// On a cold start that may need few iterations.
+const TRIAL: Budget = Budget { iterations: 30, share: 0.5 };
+
 /// Between the interior method and block pivoting from where that has led.
 const AFTER_INTERIOR: Budget = Budget { iterations: 25, share: 0.15 };
 
@@ -70,7 +73,7 @@ impl Course {
         let predicts = match plan.predictor {
             Predictor::Always => true,
             Predictor::IfCheaper => engine.interior_pays(hessian, run),
-            Predictor::IfSlow | Predictor::Never => false,
+            Predictor::IfSlow | Predictor::AfterTrial | Predictor::Never => false,
         };
         let mut methods = Methods { plan, engine, hessian, run };
         if predicts {
@@ -84,6 +87,7 @@ impl Course {
         match plan.predictor {
             _ if linear => methods.by_simplex(),
             Predictor::Never => methods.by_active_set(),
+            Predictor::AfterTrial => methods.try_before_interior(TRIAL),
             _ => self.escalate(&mut methods),
         }
     }
@@ -92,7 +96,7 @@ impl Course {
     fn escalate(&mut self, methods: &mut Methods) -> Result<Arrival, Stop> {
         let (first, expected) = (methods.run.iterations, std::mem::take(&mut self.changes));
         if methods.engine.program.columns() < SMALL {
-            return methods.spend(WHEN_SMALL, first, 0).unwrap_or_else(|| methods.afresh());
+            return methods.try_before_interior(WHEN_SMALL);
         }
         let guess = methods.engine.basis.guess();
         if !methods.plan.needs_basis && !methods.engine.affords_basis(methods.hessian, methods.run)
@@ -185,6 +189,10 @@ impl Methods<'_, '_, '_> {
             iterations = fair;
         }
         Some(self.by_active_set())
+    }
+
+    fn try_before_interior(&mut self, budget: Budget) -> Result<Arrival, Stop> {
+        self.spend(budget, self.run.iterations, 0).unwrap_or_else(|| self.afresh())
     }
 
     /// Gives up the present basis of a QP for the interior method's, if that gets anywhere.

@@ -88,10 +88,15 @@ fn by_dual(
     judge: &mut Judge,
     solution: &mut Solution,
 ) -> Result<Option<Ending>, Stop> {
-    if method == DenseMethod::Primal || !worker.suits_dual()? {
-        return Ok(None);
-    }
-    let outcome = worker.work_by_dual(method, solution);
+    let early = (method == DenseMethod::Cheaper)
+        .then(|| worker.early_allowance())
+        .flatten()
+        .filter(|_| Rescaled::new(judge.problem, judge.options).is_none());
+    let outcome = match early.and_then(|allowance| worker.try_early(allowance, solution)) {
+        Some(outcome) => outcome,
+        None if method == DenseMethod::Primal || !worker.suits_dual()? => return Ok(None),
+        None => worker.work_by_dual(method, solution),
+    };
     Ok(match judge.assess(outcome, worker, solution) {
         Assessment::Final(Ending::Proved(_))
             if outcome.is_ok() && solution.dual_residual > DUAL_ROUTE_ACCURACY =>

@@ -10,6 +10,9 @@ use crate::model::{Engine, Method, Note, Options, QuadraticProgram, Start};
 /// Left to itself, presolve leaves alone a problem with fewer variables and rows than this.
 const SMALLEST_PRESOLVED: usize = 50;
 
+/// With this many variables for each row, the rows are few.
+const WIDE: usize = 25;
+
 /// How much a solve has to start from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Footing {
@@ -67,6 +70,8 @@ pub(super) enum Predictor {
     IfSlow,
     /// At once if the fill of the KKT factors promises less work than a cold start, or else if slow.
     IfCheaper,
+    /// After a trial of the active-set method, which is quick if few variables leave their bounds.
+    AfterTrial,
     Always,
 }
 
@@ -132,7 +137,9 @@ impl Plan {
                 };
                 let predictor = match predictor {
                     Predictor::Never => None,
-                    Predictor::IfSlow => Some("prediction if progress is slow"),
+                    Predictor::IfSlow | Predictor::AfterTrial => {
+                        Some("prediction if progress is slow")
+                    }
                     Predictor::IfCheaper => Some("interior method if cheaper"),
                     Predictor::Always => Some("interior method"),
                 };
@@ -164,7 +171,13 @@ impl SparsePlan {
         };
         let predictor = match method {
             Method::Interior if !restored => Predictor::Always,
-            Method::Auto if options.allows_interior() && cold && !linear => Predictor::IfCheaper,
+            Method::Auto if options.allows_interior() && cold && !linear => {
+                if is_allocation(problem, options) {
+                    Predictor::AfterTrial
+                } else {
+                    Predictor::IfCheaper
+                }
+            }
             Method::Auto if options.allows_interior() => Predictor::IfSlow,
             _ => Predictor::Never,
         };
@@ -188,6 +201,14 @@ impl SparsePlan {
         };
         Self { predictor, ..Self::PRIMAL }
     }
+}
+
+/// Whether a few rows bind many variables that have bounds. A vertex then leaves nearly all of those
+/// at a bound, and only the solve can tell whether H frees many more.
+fn is_allocation(problem: &QuadraticProgram, options: &Options) -> bool {
+    let limits = problem.bounds.stacked(options.infinite_bound_size).take(problem.variables());
+    let free = limits.filter(|(lower, upper)| lower.is_infinite() && upper.is_infinite());
+    problem.rows() > 0 && WIDE * problem.rows().max(free.count()) <= problem.variables()
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! A scaled copy of an LP or QP in mixed units, for the dense engine, which scales nothing itself.
 
-use crate::linalg::kernels::dot;
+use crate::linalg::kernels::{dot, max_norm};
 use crate::linalg::{Entries, Matrix};
 use crate::model::{Bounds, Hessian, Options, QuadraticProgram, Solution, Start, State};
 use crate::program::{Products, Remedy, Scale, Spread, StandIn, Stop, Worker};
@@ -32,7 +32,14 @@ impl<'a> Rescaled<'a> {
             data.include(value.abs());
             largest = largest.max(value.abs());
         });
-        h.iter().for_each(|h| h.visit(|_, _, value| data.include(value.abs())));
+        // Small entries off the diagonal say nothing of the units, and any large H has some.
+        match h {
+            Some(Matrix::Dense(h)) => (0..h.rows).for_each(|i| {
+                [h.row(i)[i].abs(), max_norm(h.row(i))].into_iter().for_each(|v| data.include(v))
+            }),
+            Some(Matrix::Sparse(h)) => h.values.iter().for_each(|value| data.include(value.abs())),
+            None => {}
+        }
         // A long row magnifies the rounding errors of a direction, until they pass for curvature.
         let long_rows = h.is_some() && largest > MODEST_UNITS;
         let limits = original.bounds.stacked(options.infinite_bound_size);

@@ -110,3 +110,13 @@ fn a_full_qp_goes_to_the_dense_engine_at_any_size_and_in_either_storage() {
         assert!(matches!(plan(&qp, by(Method::Auto), Footing::Nothing), Plan::Dense(_)));
     }
 }
+
+#[test]
+fn a_qp_with_few_rows_and_bounded_variables_gives_the_active_set_method_a_trial() {
+    let mut qp = problem(100, true, false);
+    let predictor = |qp: &_| SparsePlan::new(qp, &by(Method::Auto), Footing::Nothing).predictor;
+    assert_eq!(predictor(&qp), Predictor::AfterTrial);
+    qp.bounds.lower.fill(f64::NEG_INFINITY);
+    qp.bounds.upper.fill(f64::INFINITY);
+    assert_eq!(predictor(&qp), Predictor::IfCheaper);
+}

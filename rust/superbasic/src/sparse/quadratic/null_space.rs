@@ -8,7 +8,7 @@ use crate::program::{Curvature, Program, Stop};
 use crate::sparse::Basis;
 
 /// An entry of a move below this share of its largest may be the rounding error of a solve with B.
-pub(super) const STRAY: f64 = 1e-11;
+pub(super) const STRAY: f64 = 1e-9;
 
 /// The problem and the point, as the parts of the method share them.
 pub(in crate::sparse) struct Model<'a> {

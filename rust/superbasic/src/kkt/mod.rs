@@ -4,6 +4,7 @@
 //! and reports its inertia.
 
 mod bordered;
+mod dissection;
 mod front;
 mod ldl;
 mod ordering;

@@ -3,13 +3,23 @@
 //! Elimination is simulated on the quotient graph: an eliminated node becomes an element, which
 //! stands for the clique of its neighbours. A variable's list holds its elements first, and then
 //! the neighbours that no element covers. Variables with equal lists are merged and carry a weight.
+//!
+//! Where the factors are dear, it runs again within the stages of a nested dissection.
 
+use super::dissection::{self, LAST_STAGE};
 use crate::linalg::SparseMatrix;
 
 const NONE: u32 = u32::MAX;
 
 /// The variables updated between two questions whether to go on.
 const POLL_WORK: usize = 20_000;
+
+/// A dissection is tried when a factorisation takes more than this many multiplications for each
+/// entry of the matrix. It then costs about two factorisations, of the ten or more to come.
+const WORTH_DISSECTING: f64 = 800.0;
+
+/// The dense blocks of a good dissection's separators take less than this share of all the work.
+const OWN_SHARE: f64 = 0.2;
 
 /// A degree is far above the mean past this multiple of it, and this number.
 const CROWDED: (f64, u32) = (4.0, 40);
@@ -25,6 +35,8 @@ enum Kind {
 #[derive(Clone, Copy)]
 struct Node {
     kind: Kind,
+    /// A variable waits, outside the buckets, until all of earlier stages are gone.
+    stage: u8,
     start: usize,
     length: u32,
     /// How many entries of a variable's list are elements.
@@ -85,6 +97,9 @@ struct Graph {
     clique: Vec<(u32, u32)>,
     marks: Vec<u32>,
     mark: u32,
+    stage: u8,
+    /// The nodes that were set aside.
+    dense: Vec<u32>,
 }
 
 /// In a graph with these degrees, a node with more neighbours is set aside as dense.
@@ -105,54 +120,87 @@ pub(crate) fn dense_degree(degrees: &[u32]) -> u32 {
 
 /// The nodes of a symmetric matrix, given by its upper triangle, in their order of elimination.
 /// `None` as soon as L has about `largest` entries, or `go_on` says no.
-pub(super) fn minimum_degree(
+pub(super) fn order(
     upper: &SparseMatrix,
     largest: usize,
     go_on: &dyn Fn() -> bool,
 ) -> Option<Vec<u32>> {
-    let n = upper.columns();
-    let (mut graph, dense) = Graph::new(upper);
-    let mut buckets = Buckets { heads: vec![NONE; n + 1], links: vec![[NONE; 2]; n], least: 0 };
-    for (i, node) in graph.nodes.iter().enumerate().filter(|(_, node)| node.kind == Kind::Variable)
-    {
-        buckets.insert(i as u32, node.degree);
+    let (plain, operations) = Graph::new(upper).minimum_degree(0, largest, go_on)?;
+    if operations <= WORTH_DISSECTING * upper.nonzeros() as f64 {
+        return Some(plain);
     }
-    let mut work = 0;
-    while graph.order.len() + dense.len() < n
-        && let Some(pivot) = buckets.pop()
-    {
-        graph.gather_clique(pivot, &mut buckets);
-        graph.update_lists(pivot);
-        graph.merge_twins();
-        let Graph { nodes, pool, clique, order, .. } = &mut graph;
+    let mut graph = Graph::new(upper);
+    let neighbours = |i| &graph.pool[graph.list(i)];
+    let dissected = dissection::stages(plain.len(), neighbours, OWN_SHARE * operations, go_on)
+        .and_then(|stages| {
+            graph.nodes.iter_mut().zip(stages).for_each(|(node, stage)| node.stage = stage);
+            graph.minimum_degree(LAST_STAGE, largest, go_on)
+        });
+    Some(dissected.filter(|found| found.1 < operations).map_or(plain, |found| found.0))
+}
+
+impl Graph {
+    /// The order, and the multiplications of a factorisation without the dense nodes.
+    fn minimum_degree(
+        mut self,
+        last_stage: u8,
+        largest: usize,
+        go_on: &dyn Fn() -> bool,
+    ) -> Option<(Vec<u32>, f64)> {
+        let n = self.nodes.len();
+        let mut buckets = Buckets { heads: vec![NONE; n + 1], links: vec![[NONE; 2]; n], least: 0 };
+        let (mut work, mut operations) = (0, 0.0);
+        for stage in 0..=last_stage {
+            self.stage = stage;
+            for (i, node) in (0..).zip(&self.nodes) {
+                if node.kind == Kind::Variable && node.stage == stage {
+                    buckets.insert(i, node.degree);
+                }
+            }
+            while self.order.len() + self.dense.len() < n
+                && let Some(pivot) = buckets.pop()
+            {
+                let before = self.order.len();
+                self.gather_clique(pivot, &mut buckets);
+                self.update_lists(pivot);
+                self.merge_twins();
+                let size = self.form_element(pivot, &mut buckets) as usize;
+                // The clique is a dense block of L, whatever the order from here on.
+                (size.pow(2) / 2 <= largest).then_some(())?;
+                let front = size + self.order.len() - before;
+                operations += ((front as f64).powi(3) - (size as f64).powi(3)) / 6.0;
+                work += self.clique.len();
+                if work > POLL_WORK {
+                    work = 0;
+                    go_on().then_some(())?;
+                }
+            }
+        }
+        self.order.extend(self.dense);
+        Some((self.order, operations))
+    }
+
+    /// Makes the clique the pivot's element, and files its variables under their new degrees.
+    /// Returns its weight.
+    fn form_element(&mut self, pivot: u32, buckets: &mut Buckets) -> u32 {
+        let Self { nodes, pool, clique, order, dense, stage, .. } = self;
         let size: u32 = clique.iter().map(|&(_, i)| nodes[i as usize].weight).sum();
-        // The clique is a dense block of L, whatever the order from here on.
-        if (size as usize).pow(2) / 2 > largest {
-            return None;
-        }
-        work += clique.len();
-        if work > POLL_WORK {
-            work = 0;
-            go_on().then_some(())?;
-        }
-        let left = (n - dense.len() - order.len()) as u32;
-        let start = pool.len();
+        let (left, start) = ((nodes.len() - dense.len() - order.len()) as u32, pool.len());
         for &(_, i) in clique.iter() {
             let node = &mut nodes[i as usize];
             node.degree = (node.degree + size).min(left) - node.weight;
-            buckets.insert(i, node.degree);
+            if node.stage <= *stage {
+                buckets.insert(i, node.degree);
+            }
             pool.push(i);
         }
         let element = &mut nodes[pivot as usize];
         (element.start, element.length, element.degree) = (start, clique.len() as u32, size);
+        size
     }
-    graph.order.extend(dense);
-    Some(graph.order)
-}
 
-impl Graph {
     /// The graph without its dense nodes, which would slow every step and come last anyway.
-    fn new(upper: &SparseMatrix) -> (Self, Vec<u32>) {
+    fn new(upper: &SparseMatrix) -> Self {
         let n = upper.columns();
         let edges = || upper.entries().filter(|&(i, j, _)| i != j);
         let mut counts = vec![0u32; n];
@@ -165,6 +213,7 @@ impl Graph {
             let start = total - count as usize;
             Node {
                 kind,
+                stage: 0,
                 start,
                 length: 0,
                 elements: 0,
@@ -186,7 +235,17 @@ impl Graph {
         }
         let dense = (0..n as u32).filter(|&i| counts[i as usize] > limit).collect();
         let (ring, order) = ((0..n as u32).collect(), Vec::with_capacity(n));
-        (Self { nodes, pool, ring, order, clique: Vec::new(), marks: vec![0; n], mark: 0 }, dense)
+        Self {
+            nodes,
+            pool,
+            ring,
+            order,
+            clique: Vec::new(),
+            marks: vec![0; n],
+            mark: 0,
+            stage: 0,
+            dense,
+        }
     }
 
     fn list(&self, i: u32) -> std::ops::Range<usize> {
@@ -219,7 +278,9 @@ impl Graph {
                 let node = &mut self.nodes[i as usize];
                 if node.kind == Kind::Variable && node.visit != pivot {
                     node.visit = pivot;
-                    buckets.remove(i, node.degree);
+                    if node.stage <= self.stage {
+                        buckets.remove(i, node.degree);
+                    }
                     self.clique.push((0, i));
                 }
             }
@@ -297,7 +358,9 @@ impl Graph {
                     let alike = twin.kind == Kind::Variable && others.len() == list.len();
                     if alike && others.iter().all(|&other| self.marks[other as usize] == self.mark)
                     {
-                        self.nodes[i as usize].weight += twin.weight;
+                        let node = &mut self.nodes[i as usize];
+                        (node.weight, node.stage) =
+                            (node.weight + twin.weight, node.stage.min(twin.stage));
                         self.nodes[j as usize].kind = Kind::Gone;
                         self.ring.swap(i as usize, j as usize);
                     }
@@ -306,5 +369,43 @@ impl Graph {
         }
         clique.retain(|&(_, i)| self.nodes[i as usize].kind == Kind::Variable);
         self.clique = clique;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kkt::symbolic::Symbolic;
+
+    /// A grid with these sides, in which each node is joined to the next along each axis.
+    fn grid(sides: &[usize]) -> SparseMatrix {
+        let n = sides.iter().product();
+        let (mut entries, mut stride) = (Vec::from_iter((0..n).map(|i| (i, i, 1.0))), 1);
+        for side in sides {
+            let inner = (0..n).filter(|i| i / stride % side > 0);
+            entries.extend(inner.map(|i| (i - stride, i, 1.0)));
+            stride *= side;
+        }
+        SparseMatrix::from_triplets(n, n, &entries).unwrap()
+    }
+
+    fn operations_by_degree(upper: &SparseMatrix) -> f64 {
+        Graph::new(upper).minimum_degree(0, usize::MAX, &|| true).unwrap().1
+    }
+
+    #[test]
+    fn dissection_halves_the_work_on_a_cube() {
+        let upper = grid(&[22, 22, 22]);
+        let Symbolic { mut order, operations, .. } = Symbolic::new(&upper, &|| true).unwrap();
+        assert!(operations < 0.5 * operations_by_degree(&upper));
+        order.sort_unstable();
+        assert!(order.into_iter().eq(0..upper.columns() as u32));
+    }
+
+    #[test]
+    fn the_count_of_operations_is_that_of_the_factors() {
+        let upper = grid(&[50, 40]);
+        let exact = Symbolic::new(&upper, &|| true).unwrap().operations;
+        assert!((operations_by_degree(&upper) / exact - 1.0).abs() < 0.1);
     }
 }

@@ -4,7 +4,7 @@
 //! of the matrix. Along a chain of that tree each column's rows include the last one's, so a chain
 //! can be stored as one dense block, with a few explicit zeros.
 
-use super::ordering::minimum_degree;
+use super::ordering;
 use crate::linalg::SparseMatrix;
 use crate::linalg::product::WIDEST;
 
@@ -82,7 +82,7 @@ impl Symbolic {
     pub fn new(upper: &SparseMatrix, go_on: &dyn Fn() -> bool) -> Option<Self> {
         let n = upper.columns();
         u32::try_from(upper.nonzeros()).ok()?;
-        let by_degree = minimum_degree(upper, LARGEST, go_on)?;
+        let by_degree = ordering::order(upper, LARGEST, go_on)?;
         let places = inverse(&by_degree);
         let moved = upper.entries().enumerate().map(|(entry, (i, j, _))| {
             (places[i].max(places[j]) as usize, (places[i].min(places[j]), entry as u32))

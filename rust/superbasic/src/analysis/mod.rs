@@ -2,6 +2,8 @@
 
 mod conflict;
 mod ranging;
+#[cfg(test)]
+mod tests;
 
 pub use conflict::{Conflict, Limit, find_conflict};
 pub use ranging::{Ranging, ranging};

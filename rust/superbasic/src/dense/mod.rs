@@ -19,6 +19,8 @@ mod run;
 mod second_order;
 mod start;
 mod states;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use effort::DenseMethod;
 pub(crate) use methods::{DenseEngine, DenseWorker};

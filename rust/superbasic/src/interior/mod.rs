@@ -67,6 +67,7 @@ struct Variables {
 }
 
 /// A nearly optimal point.
+#[derive(Default)]
 pub(crate) struct Estimate {
     pub x: Vec<f64>,
     pub y: Vec<f64>,
@@ -135,7 +136,8 @@ pub(crate) fn estimate(
     let (factor, solve) = method.newton.kkt.costs();
     let correctors = ((factor / solve / 1.5).log2().max(0.0) as usize).min(3);
     method.start(run)?;
-    let (mut step, mut trial) = (method.point.clone(), method.point.clone());
+    let mut step = method.point.clone();
+    let mut trial = if correctors > 0 { step.clone() } else { Variables::default() };
     let (mut best, mut best_error, mut records, mut idle) = (None, USABLE, [f64::INFINITY; 2], 0);
     let (mut regularisation, least, most) = REGULARISATION;
     let mut most_balance = f64::INFINITY;
@@ -143,7 +145,8 @@ pub(crate) fn estimate(
         let errors = method.measure()?;
         let error = errors.worst();
         if error < best_error {
-            (best, best_error) = (Some(method.identify(&step)), error);
+            method.identify(&step, best.get_or_insert_default());
+            best_error = error;
         }
         // Unequal step lengths can raise a QP's dual residual, so progress also counts without it.
         let partial =
@@ -411,15 +414,19 @@ impl<'a> Interior<'a> {
 
     /// A bound seems active when the last step shrank its gap by a larger share than its
     /// multiplier, a test that does not depend on their units (Tapia's indicators).
-    fn identify(&self, step: &Variables) -> Estimate {
+    fn identify(&self, step: &Variables, estimate: &mut Estimate) {
         let (x, w) = self.point.xw.split_at(self.program.columns());
-        let mut multipliers = vec![0.0; x.len()];
+        x.clone_into(&mut estimate.x);
+        w.clone_into(&mut estimate.y);
+        estimate.y.iter_mut().for_each(|y| *y = -*y);
+        let multipliers = &mut estimate.multipliers;
+        multipliers.clear();
+        multipliers.resize(x.len(), 0.0);
         for (k, side) in self.sides.iter().enumerate() {
             let (t, z) = (self.point.t[k], self.point.z[k]);
             if z > CLEAR * t || (CLEAR * z > t && step.t[k] * z < step.z[k] * t) {
                 multipliers[side.column] += side.sign * z;
             }
         }
-        Estimate { x: x.to_vec(), y: w.iter().map(|w| -w).collect(), multipliers }
     }
 }

@@ -141,6 +141,12 @@ impl Kkt {
         })
     }
 
+    /// Frees the factors and keeps the ordering.
+    pub fn release(&mut self) {
+        self.ldl.release();
+        (self.current, self.spare, self.work) = Default::default();
+    }
+
     pub fn nodes(&self) -> usize {
         self.on.len()
     }

@@ -84,9 +84,15 @@ impl Ldl {
         self.eliminate(positive, poll)
     }
 
+    /// Frees the values of L, until the next factorisation.
+    pub fn release(&mut self) {
+        self.values = Vec::new();
+    }
+
     /// Begins a factorisation, with a matrix of zeros.
     pub fn clear<E>(&mut self, poll: &mut dyn FnMut() -> Result<(), E>) -> Result<(), E> {
         self.values.clear();
+        self.values.reserve_exact(self.symbolic.size);
         // Gigabytes of new memory take seconds to clear.
         while self.values.len() + CLEARED_AT_ONCE < self.symbolic.size {
             self.values.resize(self.values.len() + CLEARED_AT_ONCE, 0.0);

@@ -11,7 +11,7 @@ use crate::linalg::lines::{Entry, Lines};
 pub(super) const CANCELLATION: f64 = 4.0 * f64::EPSILON;
 
 /// Room for fill that each line starts with.
-const FILL_ROOM: usize = 4;
+const FILL_ROOM: usize = 2;
 
 /// The work between two questions whether to go on: about a millisecond.
 const POLL_WORK: usize = 500_000;

@@ -131,6 +131,12 @@ impl Factors {
         self.pivots.count()
     }
 
+    /// Frees what only a factorisation needs, which is often more than the factors.
+    pub fn release_workspace(&mut self) {
+        self.elimination = Elimination::default();
+        (self.pivots.lower, self.pivots.upper, self.columns) = Default::default();
+    }
+
     /// The magnitudes of the pivots, after `factorize`.
     pub(super) fn pivot_sizes(&self) -> impl Iterator<Item = f64> + '_ {
         self.pivots.diagonal.iter().map(|value| value.abs())

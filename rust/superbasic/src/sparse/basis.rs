@@ -188,6 +188,8 @@ impl Basis {
             self.select_with(1.0, program, f64::INFINITY, run);
             self.factorize(program, run);
         }
+        // A predicted basis is seldom factorised again.
+        self.factors.release_workspace();
         true
     }
 

@@ -11,7 +11,7 @@ use super::ratio::RatioTest;
 use super::tableau::Tableau;
 use crate::interior::block::{self, Guess};
 use crate::interior::{self, Estimate};
-use crate::kkt::LazyKkt;
+use crate::kkt::{Kkt, LazyKkt};
 use crate::linalg::kernels::max_norm;
 use crate::model::{Change, Iteration, Method, State};
 use crate::program::{Curvature, Diagonal, Program, Run, Stop, Watch};
@@ -222,8 +222,10 @@ impl Engine {
         hessian: &mut dyn Curvature,
         run: &mut Run,
     ) -> Result<Option<Estimate>, Stop> {
-        let Self { program, basis, kkt, .. } = self;
+        let Self { program, basis, tools, kkt, .. } = self;
         let Some(kkt) = kkt.get(program, hessian, run.watch) else { return Ok(None) };
+        tools.tableau.release();
+        basis.factors.release_workspace();
         let mut last = basis.x[..program.variables()].to_vec();
         interior::estimate(program, hessian, kkt, &mut last, run).inspect_err(|_| {
             *basis = basis.renewed(program);
@@ -269,7 +271,9 @@ impl Engine {
         allowance: f64,
         run: &mut Run,
     ) -> Result<bool, Stop> {
-        let Self { program, basis, tools, .. } = self;
+        let Self { program, basis, tools, kkt, .. } = self;
+        // The predictor's factors are of no more use, and the LU can have their memory.
+        kkt.ordered.iter_mut().for_each(Kkt::release);
         tools.tableau.review();
         let mut multipliers = crossover::adopt(estimate, program, basis);
         if !basis.select_and_factorize(program, allowance, run) {

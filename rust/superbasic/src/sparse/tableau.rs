@@ -44,6 +44,11 @@ impl Tableau {
         self.nonbasic.invalidate();
     }
 
+    /// Frees the copies of the matrix, until the next row is wanted.
+    pub fn release(&mut self) {
+        self.nonbasic = NonbasicRows::default();
+    }
+
     /// Notes that the bounds may have changed, and with them the set of fixed variables.
     pub fn review(&mut self) {
         self.nonbasic.review(&[]);

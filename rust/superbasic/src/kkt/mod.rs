@@ -6,6 +6,7 @@
 mod bordered;
 mod dissection;
 mod front;
+mod krylov;
 mod ldl;
 mod ordering;
 mod pivoted;

@@ -9,9 +9,10 @@
 //! eigenvalue for each row. The shift δ is the least that was found to give it those.
 
 use super::OFF;
+use super::krylov::Krylov;
 use super::pivoted::PivotedLdl;
 use crate::linalg::SparseMatrix;
-use crate::linalg::kernels::{axpy, dot, larger, max_norm};
+use crate::linalg::kernels::{dot, larger, max_norm};
 use crate::linalg::random::Random;
 use crate::program::{Stop, Watch};
 
@@ -33,7 +34,6 @@ const CARE: [(f64, f64); 5] =
 
 /// Refinement aims at the first relative residual, and the factors are poor if it misses the second.
 const RESIDUALS: (f64, f64) = (1e-11, 1e-6);
-const REFINEMENTS: usize = 8;
 
 /// The steps of inverse iteration towards the least eigenvalue.
 const INVERSE_STEPS: usize = 40;
@@ -57,7 +57,8 @@ pub(crate) struct Saddle {
     sources: Vec<u32>,
     ldl: PivotedLdl,
     care: usize,
-    work: [Vec<f64>; 3],
+    krylov: Krylov,
+    work: [Vec<f64>; 2],
 }
 
 impl Saddle {
@@ -92,7 +93,8 @@ impl Saddle {
             upper,
             scales: vec![1.0; order],
             care: 0,
-            work: [vec![0.0; order], vec![0.0; order], vec![0.0; order]],
+            krylov: Krylov::default(),
+            work: [vec![0.0; order], vec![0.0; order]],
         })
     }
 
@@ -224,22 +226,17 @@ impl Saddle {
     /// Leaves the equilibrated solution in the first workspace. Returns the residual, beside the
     /// right side and the solution, which is huge for dependent rows that disagree.
     fn refine(&mut self, right: &[f64]) -> f64 {
-        let Self { upper, scales, ldl, work: [x, residual, product], .. } = self;
-        let wanted =
-            || right.iter().zip(&*scales).map(|(b, s)| if *s == 0.0 { 0.0 } else { b * s });
+        let Self { upper, scales, ldl, krylov, work: [x, residual], .. } = self;
         x.fill(0.0);
-        residual.iter_mut().zip(wanted()).for_each(|(r, b)| *r = b);
-        let (size, mut last) = (max_norm(residual), f64::INFINITY);
-        for _ in 0..REFINEMENTS {
-            ldl.solve(residual);
-            axpy(1.0, residual, x);
-            upper.multiply_symmetric(x, product);
-            residual.iter_mut().zip(wanted().zip(&*product)).for_each(|(r, (b, kx))| *r = b - kx);
-            let before = std::mem::replace(&mut last, max_norm(residual));
-            if last <= RESIDUALS.0 * size || last > 0.3 * before {
-                break;
-            }
+        for ((r, b), s) in residual.iter_mut().zip(right).zip(&*scales) {
+            *r = if *s == 0.0 { 0.0 } else { b * s };
         }
+        let size = max_norm(residual);
+        krylov.refine((x, residual), RESIDUALS.0, |v, product| {
+            ldl.solve(v);
+            upper.multiply_symmetric(v, product);
+        });
+        let last = max_norm(residual);
         if last.is_finite() {
             last / (size + max_norm(x)).max(f64::MIN_POSITIVE)
         } else {

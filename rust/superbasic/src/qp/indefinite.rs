@@ -16,6 +16,9 @@ use crate::program::{Run, Stop};
 /// The method gives up after this many rounds that have not lessened the number of changes.
 const PATIENCE: usize = 4;
 
+/// It does so at once if they grow by this factor, to more than this many.
+const RUNAWAY: (usize, usize) = (10, 100);
+
 /// The QP's linear parts. H and J are those of a [`Saddle`].
 pub(crate) struct IndefiniteQp {
     pub gradient: Vec<f64>,
@@ -104,6 +107,9 @@ impl IndefiniteQp {
             let (changes, holds) = self.change_working_set(run);
             if changes == 0 {
                 return Ok(holds);
+            }
+            if changes > fewest.saturating_mul(RUNAWAY.0).max(RUNAWAY.1) {
+                break;
             }
             (fewest, idle) = if changes < fewest { (changes, 0) } else { (fewest, idle + 1) };
         }

@@ -18,6 +18,10 @@ const DRIFT: f64 = 1e10;
 /// Multipliers that are this large on average scale the errors down.
 const LARGE_MULTIPLIERS: f64 = 100.0;
 
+/// A bound is taken for active if its multiplier is this many times its gap. One that is held in
+/// error does more harm than one that is missed, since it may depend on the others.
+const SURE: f64 = 1e3;
+
 /// A finite bound of a value that is not fixed.
 #[derive(Clone)]
 pub(super) struct Side {
@@ -109,11 +113,11 @@ impl Iterate {
         self.lower[k].is_finite() || self.upper[k].is_finite()
     }
 
-    /// The bound that seems to hold each value: one whose multiplier is larger than its gap.
+    /// The bound that seems to hold each value: one whose multiplier is far larger than its gap.
     pub fn active_set(&self) -> Vec<State> {
         let state = |k| if self.is_fixed(k) { State::Lower } else { State::Between };
         let mut states = Vec::from_iter((0..self.values.len()).map(state));
-        let mut surest = vec![1.0; states.len()];
+        let mut surest = vec![SURE; states.len()];
         for (side, z) in self.sides.iter().zip(&self.z) {
             let ratio = z / side.gap(&self.values);
             if ratio > surest[side.index] {

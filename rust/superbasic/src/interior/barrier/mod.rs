@@ -35,6 +35,9 @@ const JAM: (f64, usize, f64) = (0.1, 3, 1e-4);
 /// A jam raises μ by this factor, up to this value, this many times. Then feasibility is restored.
 const RECENTRING: (f64, f64, usize) = (10.0, 1e3, 2);
 
+/// From this μ down, the iterate is worth more as it is than after either remedy.
+const LATE: f64 = 1e-6;
+
 /// The method gives up after this many iterations at one μ, or when a variable passes this size.
 const PATIENCE: usize = 200;
 const RUNAWAY: f64 = 1e12;
@@ -93,7 +96,11 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
                 return Err(Stop::Stalled);
             }
             short = if length > 0.0 && length < JAM.0 { short + 1 } else { 0 };
+            let late = self.at.barrier <= LATE;
             if short > 0 && short % JAM.1 == 0 && max_norm(&self.at.residuals()) > JAM.2 {
+                if late {
+                    return Err(Stop::Stalled);
+                }
                 if short > RECENTRING.2 * JAM.1 {
                     (length, short) = (self.restore()?, 0);
                     continue;
@@ -109,6 +116,7 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
             self.step.find(self.at, &residuals, self.system, self.problem.watch())?;
             length = match self.search()? {
                 Some(length) => length,
+                None if late => return Err(Stop::Stalled),
                 None => self.restore()?,
             };
             if self.at.values.iter().any(|v| v.abs() > RUNAWAY * (1.0 + self.filter.first_size)) {

@@ -24,6 +24,17 @@ const SHORT: f64 = 0.25;
 /// The damping starts here, and grows by at most this factor at a time.
 const DAMPING: (f64, f64) = (1e-4, 10.0);
 
+/// From this many variables and rows up, the convex subproblem costs many Newton steps.
+const LARGE: usize = 2000;
+
+/// Along flat directions, an undamped step crosses many weakly active bounds at once. So the first
+/// step from the barrier method's point has this damping, which then falls by this factor a step.
+const STEADYING: (f64, f64) = (1e-3, 0.03);
+
+/// In a large problem, a working set that does not settle undoes one such fall and is tried again,
+/// within these limits.
+const STEADYING_LIMITS: (f64, f64) = (1e-8, 1.0);
+
 /// After each failure the step sits out twice as many iterations, up to this many.
 const LONGEST_REST: usize = 8;
 
@@ -40,6 +51,10 @@ pub(in crate::nlp) struct Newton {
     rivalry: Rivalry,
     /// Whether the current step is Newton's.
     pub leads: bool,
+    /// The damping that lets the working set settle, where `damping` serves the line search.
+    steadying: f64,
+    /// Whether the barrier method has converged, in this run.
+    pub is_predicted: bool,
 }
 
 impl Newton {
@@ -57,13 +72,15 @@ impl Newton {
             rest: (0, 0),
             rivalry: Rivalry::default(),
             leads: false,
+            steadying: 0.0,
+            is_predicted: false,
         })
     }
 
     /// Starts a run, with these multipliers if there are any.
     pub fn begin(&mut self, y: Option<&[f64]>) {
         (self.y, self.damping, self.rest) = (y.map(Vec::from), 0.0, (0, 0));
-        self.rivalry = Rivalry::default();
+        (self.rivalry, self.steadying, self.is_predicted) = (Rivalry::default(), 0.0, false);
         self.model.restart();
     }
 
@@ -71,7 +88,8 @@ impl Newton {
         let mut y = self.y.take().unwrap_or_default();
         tape.vector(&mut y, structure.rows());
         self.y = Some(y).filter(|y| !y.is_empty());
-        tape.numbers([&mut self.damping]);
+        tape.numbers([&mut self.damping, &mut self.steadying]);
+        self.is_predicted = tape.flag(self.is_predicted);
         tape.counts([&mut self.rest.0, &mut self.rest.1]);
         self.rivalry.record(tape);
         self.model.record(tape);
@@ -88,6 +106,11 @@ impl Newton {
         y.iter_mut().for_each(|y| *y *= 1.0 - last.length);
         axpy(last.length, multipliers, y);
         self.rest.0 = self.rest.0.saturating_sub(1);
+        self.steadying = if self.steadying > 1e-2 * STEADYING_LIMITS.0 {
+            STEADYING.1 * self.steadying
+        } else {
+            0.0
+        };
         self.rivalry.note(self.leads, self.shift > 0.0, last.decrease);
         if self.leads && last.length < SHORT {
             self.damping = self.damping.max(DAMPING.0).max(self.shift)
@@ -123,14 +146,25 @@ impl Majors<'_, '_, '_> {
         };
         set_tolerances(run, sizes, scale);
         let qp = &mut newton.qp;
-        subproblem.pose(structure, (sizes, unit), (point, y), qp);
         qp.tolerance = (run.optimality / unit).max(1e-14);
         // Without multipliers, the Hessian has none of the rows' curvature.
         let blind = newton.y.is_none() && !structure.curved.is_empty();
-        qp.damping = if blind { 1.0 } else { newton.damping };
+        if self.is_interior {
+            newton.steadying = STEADYING.0;
+        }
+        qp.damping = if blind { 1.0 } else { newton.damping.max(newton.steadying) };
         qp.may_shift = !newton.rivalry.estimate_leads;
         system.aim_shift();
-        let settled = qp.solve(system, 0.0, run)?;
+        let persists = qp.may_shift && qp.states.len() >= LARGE;
+        let settled = loop {
+            subproblem.pose(structure, (sizes, unit), (point, y), qp);
+            let settled = qp.solve(system, 0.0, run)?;
+            if settled || !persists || qp.damping >= STEADYING_LIMITS.1 {
+                break settled;
+            }
+            newton.steadying = qp.damping.max(STEADYING_LIMITS.0) / STEADYING.1;
+            qp.damping = newton.steadying;
+        };
         newton.shift = system.shift;
         if !settled && !qp.may_shift {
             return Ok(false);
@@ -140,7 +174,14 @@ impl Majors<'_, '_, '_> {
         let limit = |i: usize| {
             direction.elastic.weight(structure, sizes, i).map_or(most, |w| w * sizes.rows[i])
         };
-        let strained = |&i: &usize| qp.multipliers[n + i].abs() * unit > limit(i);
+        // The barrier method's multipliers are those of a feasible point, however large.
+        let largest = |i: &usize| y[*i].abs() * sizes.rows[*i];
+        let known = if newton.is_predicted {
+            structure.curved.iter().map(largest).fold(0.0, f64::max)
+        } else {
+            0.0
+        };
+        let strained = |&i: &usize| qp.multipliers[n + i].abs() * unit > limit(i).max(10.0 * known);
         let room = run.options.superbasics_limit.is_none_or(|limit| qp.freedoms() <= limit);
         if !settled || !room || structure.curved.iter().any(strained) {
             newton.sit_out();

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-
 import numpy as np
 
 import superbasic as sb

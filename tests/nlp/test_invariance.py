@@ -1,4 +1,4 @@
-"""Units, origins, dust in the start and unrelated blocks change neither the answer nor much the work."""
+"""Units, origins, dust in the start and unrelated blocks change neither answer nor work much."""
 
 from dataclasses import replace
 
@@ -85,3 +85,14 @@ def test_a_run_that_rounding_stops_far_out_is_never_optimal(derivatives):
         rng = np.random.default_rng(seed)
         p = make.with_a_ray(make.planted(rng, quadratic=False, n=5), rng)
         assert not sb.solve(p.nonlinear(derivatives)).success, seed
+
+
+def test_a_run_that_rounding_stops_far_out_is_mostly_unbounded_and_always_ends(derivatives):
+    # Differences at 1e14 are mostly noise, so a few runs cannot tell.
+    statuses = []
+    for seed in range(200, 240):
+        rng = np.random.default_rng(seed)
+        p = make.with_a_ray(make.planted(rng, False, n=5), rng)
+        statuses.append(sb.solve(p.nonlinear(derivatives)).status)
+    assert set(statuses) <= {"unbounded", "inaccurate", "numerical_error"}
+    assert statuses.count("unbounded") >= 34

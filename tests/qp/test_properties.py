@@ -1,4 +1,4 @@
-"""Every engine and method gives the true status, whatever else the problem holds and in any units."""
+"""Every engine and method gives the true status, whatever the problem holds and in any units."""
 
 import numpy as np
 import pytest

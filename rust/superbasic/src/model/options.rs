@@ -79,7 +79,7 @@ choice! {
 choice! {
     /// The engine that solves an LP or QP.
     Engine {
-        /// Dense for small dense input and for a nonconvex QP, and otherwise sparse.
+        /// Dense for small dense input and for a small nonconvex QP, and otherwise sparse.
         Auto = "auto",
         /// Sparse factors. The QP must be convex.
         Sparse = "sparse",

@@ -248,10 +248,12 @@ impl Attempts<'_, '_, '_> {
         let stalled = matches!(stop, Stop::Violated | Stop::Stalled | Stop::Rounding);
         if outcome.is_ok()
             && let Some(claim) =
-                self.convergence.check.optimal(point.linearisation(), &mut found, solution)
+                self.convergence.check.optimal(point.linearisation(), &found, solution)
         {
             return claim.into();
         }
+        found.ran_away |=
+            stalled && self.convergence.check.is_astray(point.linearisation(), solution);
         let escaped = stop == Stop::Ray || (found.ran_away && stalled);
         if !escaped || self.memory.structure.sense == 0.0 {
             return Ending::or(least_violation.filter(|_| stalled), stop);
@@ -277,19 +279,25 @@ impl Attempts<'_, '_, '_> {
         if claim.is_some() {
             return Ending::or(claim, stop);
         }
-        let mut further = point.clone();
-        beyond(&solution.x, &mut further.x);
-        structure.clip(&mut further.x);
-        if self.evaluator.values(structure, &mut further).is_ok()
-            && let Some(claim) = check.runaway((solution, &found), at, &further.values)
-        {
-            return claim.into();
+        for back in [false, true] {
+            let mut further = point.clone();
+            beyond(&solution.x, &mut further.x, back);
+            structure.clip(&mut further.x);
+            if self.evaluator.values(structure, &mut further).is_ok()
+                && let Some(claim) = check.runaway((solution, &found), at, &further.values)
+            {
+                return claim.into();
+            }
         }
         let y = Vec::from_iter(far.row_multipliers.iter().map(|y| sense * y));
         let doubts = self.evaluator.slope_errors(&point).weighed(structure, &y);
         if stalled && let Some(claim) = check.optimal_far_out(at, (&y, &doubts), &found, &mut far) {
             *solution = far;
             return claim.into();
+        }
+        if stalled && far.infeasibilities == 0 && sense * far.objective < sense * solution.objective
+        {
+            *solution = far;
         }
         stop.into()
     }

@@ -66,7 +66,7 @@ impl<'a, 'w> Run<'a, 'w> {
             optimality: MARGIN * options.optimality_tolerance,
             pivot_tolerance: options.pivot_tolerance,
             iterations: 0,
-            limit: options.iterations_limit.unwrap_or(10_000 + 100 * program.columns()),
+            limit: options.iterations_limit.unwrap_or(Self::ample(program)),
             soft_limit: usize::MAX,
             new_superbasics: usize::MAX,
             may_concede: false,
@@ -79,6 +79,11 @@ impl<'a, 'w> Run<'a, 'w> {
             exchanges: None,
             reported: Vec::new(),
         }
+    }
+
+    /// More iterations than any program of this size should need.
+    pub fn ample(program: &Program) -> usize {
+        10_000 + 100 * program.columns()
     }
 
     /// The tolerance on a reduced cost whose terms have this size.

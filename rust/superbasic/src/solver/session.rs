@@ -262,7 +262,7 @@ impl Monitor for Scribe<'_> {
         }
         self.logs.iter_mut().for_each(|log| log.iteration(it));
         self.flush();
-        // A QP that has gone to SQP has one more row, its objective, and minor iterations with no x.
+        // An NLP's minor iterations have no x.
         let (n, m) = (self.outline.variables(), self.outline.rows());
         if self.saves(it.phase, it.iteration) && it.x.len() == n && it.states.len() >= n + m {
             let snapshot = Snapshot {

@@ -26,11 +26,16 @@ pub(crate) struct Linearisation<'a> {
     pub jacobian: &'a SparseMatrix,
 }
 
-/// Takes the variables that have run far from a point `near` further the same way.
-pub(crate) fn beyond(near: &[f64], x: &mut [f64]) {
-    let far =
-        x.iter_mut().zip(near).filter(|(x, from)| x.abs() > REACH.sqrt() * (1.0 + from.abs()));
-    far.for_each(|(x, from)| *x = from + FURTHER * (*x - from));
+/// Takes the variables that have run far from a point `near` further the same way. The others stay,
+/// or go `back` to that point, since rounding may have spoilt them on the way.
+pub(crate) fn beyond(near: &[f64], x: &mut [f64], back: bool) {
+    for (x, &from) in x.iter_mut().zip(near) {
+        if x.abs() > REACH.sqrt() * (1.0 + from.abs()) {
+            *x = from + FURTHER * (*x - from);
+        } else if back {
+            *x = from;
+        }
+    }
 }
 
 pub(crate) struct NonlinearCheck<'a> {
@@ -103,20 +108,22 @@ impl<'a> NonlinearCheck<'a> {
         evidence.measure(&mut objective, &mut self.scales, solution)
     }
 
-    /// The claim that a measured point is a local minimiser. One that is far beyond its start must
-    /// also be settled: there, the errors of a row's slopes can pass for a constant that holds it.
+    /// Whether a measured point is far beyond its start and not settled. There, the errors of a row's
+    /// slopes can pass for a constant that holds it.
+    pub fn is_astray(&self, at: Linearisation, solution: &Solution) -> bool {
+        let far =
+            at.x.iter().zip(&self.problem.x0).any(|(x, x0)| x.abs() > REACH * (1.0 + x0.abs()));
+        far && !is_settled(at.jacobian, &self.problem.bounds, (0.0, self.doubted), solution)
+    }
+
+    /// The claim that a measured point is a local minimiser.
     pub fn optimal(
         &self,
         at: Linearisation,
-        found: &mut Residuals,
+        found: &Residuals,
         solution: &Solution,
     ) -> Option<Claim> {
-        let far =
-            at.x.iter().zip(&self.problem.x0).any(|(x, x0)| x.abs() > REACH * (1.0 + x0.abs()));
-        let unsettled =
-            far && !is_settled(at.jacobian, &self.problem.bounds, (0.0, self.doubted), solution);
-        found.ran_away |= unsettled;
-        found.first_order().filter(|_| !unsettled)
+        found.first_order().filter(|_| !self.is_astray(at, solution))
     }
 
     /// The same for a point far beyond what the data explain, once another has been `found`

@@ -94,11 +94,16 @@ impl Lookout<'_, '_, '_> {
 
     /// The least fall of the Lagrangian that is neither slight nor noise.
     fn clear_gain(&self) -> f64 {
+        self.gain(CLEAR_GAIN)
+    }
+
+    /// The fall by a share of the objective's variation, beyond the noise.
+    fn gain(&self, share: f64) -> f64 {
         let errors = self.point.values.iter().enumerate().map(|(i, &value)| {
             let weight = if Some(i) == self.structure.objective { 1.0 } else { self.y[i].abs() };
             weight * self.evaluator.resolution.error(i, value)
         });
-        CLEAR_GAIN * self.objective_size + 10.0 * errors.sum::<f64>()
+        share * self.objective_size + 10.0 * errors.sum::<f64>()
     }
 }
 

@@ -24,7 +24,10 @@ const MIRRORED: f64 = 1e-7;
 const NEW: f64 = 1e-3;
 
 /// A known direction of negative curvature is tried at so many lengths.
-const SHORTENINGS: usize = 3;
+const SHORTENINGS: usize = 4;
+
+/// The Hessian vouches for that one, so a gain of this share of the objective's variation will do.
+const SURE_GAIN: f64 = 1e-10;
 
 /// A direction d of positive curvature, with H d.
 struct Conjugate {
@@ -98,7 +101,7 @@ impl Lookout<'_, '_, '_> {
         let Some(mut u) = self.cone(&z)?.admit(direction, self.watch)? else { return Ok(None) };
         for _ in 0..SHORTENINGS {
             let Some(rise) = self.rise(&z, &u, &mut probe)? else { break };
-            if rise < -self.clear_gain() {
+            if rise < -self.gain(SURE_GAIN) {
                 let outcome = self.evaluator.jacobian(self.structure, &mut probe, self.watch);
                 return Ok(if_defined(outcome)?.map(|()| probe));
             }

@@ -93,8 +93,10 @@ pub(in crate::nlp) fn scale_hessian(
 ) {
     let h = &mut system.hessian;
     for (j, size) in sizes.variables.iter().enumerate() {
-        for k in h.starts[j]..h.starts[j + 1] {
-            h.values[k] = values[k] * sizes.variables[h.indices[k] as usize] * (size / unit);
+        let column = h.starts[j]..h.starts[j + 1];
+        let given = values[column.clone()].iter().zip(&h.indices[column.clone()]);
+        for (scaled, (value, &i)) in h.values[column].iter_mut().zip(given) {
+            *scaled = value * sizes.variables[i as usize] * (size / unit);
         }
     }
 }

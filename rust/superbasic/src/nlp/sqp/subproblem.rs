@@ -317,7 +317,14 @@ impl Subproblem {
         step.curvature = 0.0;
         let plan = SparsePlan::of_subproblem(run.options, hessian.is_none());
         let curvature = hessian.as_mut().map(|hessian| &mut **hessian as &mut dyn Curvature);
-        let outcome = self.course.run(plan, &mut self.engine, curvature, run, |_, _| {});
+        // The solve as a whole may have no limit, and rounding can make one subproblem cycle.
+        let (limit, ample) = (run.limit, run.iterations + Run::ample(&self.engine.program));
+        run.limit = limit.min(ample);
+        let outcome = match self.course.run(plan, &mut self.engine, curvature, run, |_, _| {}) {
+            Err(Stop::IterationLimit) if ample < limit => Err(Stop::Rounding),
+            outcome => outcome,
+        };
+        run.limit = limit;
         if let Some(hessian) = hessian {
             let p = &self.engine.basis.x[..structure.nonlinear];
             hessian.apply(p, &mut self.product)?;

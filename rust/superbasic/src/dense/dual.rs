@@ -118,13 +118,11 @@ impl Dual {
                 self.delete(place, point);
             }
         }
-        // Most solves have no equality and no states to adopt, which a pass without branches tells.
-        let bounds = program.lower.iter().zip(program.upper);
-        let any_equality = bounds.fold(false, |any, (lower, upper)| any | (lower == upper));
+        // Most solves have no states to adopt, which a pass without branches tells.
         let any_state =
             !hot && point.states.iter().fold(false, |any, &s| any | (s != State::Basic));
         let all = |any| 0..if any { program.constraints() } else { 0 };
-        let equalities = all(any_equality).filter(|&k| program.is_equality(k));
+        let equalities = all(program.has_equality).filter(|&k| program.is_equality(k));
         for k in equalities.chain(all(any_state).filter(|&k| !program.is_equality(k))) {
             let state = match point.states[k] {
                 State::Lower | State::Upper if hot => continue,

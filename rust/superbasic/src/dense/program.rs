@@ -13,6 +13,7 @@ pub(super) struct Derived {
     lengths: Vec<f64>,
     lower: Vec<f64>,
     upper: Vec<f64>,
+    has_equality: bool,
 }
 
 impl Derived {
@@ -27,6 +28,8 @@ impl Derived {
         };
         load(&mut self.lower, &bounds.lower, &bounds.row_lower, -1.0);
         load(&mut self.upper, &bounds.upper, &bounds.row_upper, 1.0);
+        let pairs = self.lower.iter().zip(&self.upper);
+        self.has_equality = pairs.fold(false, |any, (lower, upper)| any | (lower == upper));
     }
 
     pub fn load_matrix(&mut self, problem: &QuadraticProgram) {
@@ -81,6 +84,7 @@ impl Derived {
             lengths: &self.lengths,
             lower: &self.lower,
             upper: &self.upper,
+            has_equality: self.has_equality,
         }
     }
 }
@@ -99,6 +103,7 @@ pub(super) struct Program<'a> {
     pub lengths: &'a [f64],
     pub lower: &'a [f64],
     pub upper: &'a [f64],
+    pub has_equality: bool,
 }
 
 impl Program<'_> {

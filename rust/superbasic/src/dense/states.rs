@@ -12,14 +12,16 @@ pub(super) fn export(program: &Program, states: &[State], solution: &mut Solutio
         .states
         .extend(variables.iter().map(|&s| if s == State::Basic { State::Superbasic } else { s }));
     rows.clone_into(&mut solution.row_states);
-    for (k, state) in solution.states.iter_mut().chain(&mut solution.row_states).enumerate() {
-        if matches!(*state, State::Upper | State::Between) && program.is_equality(k) {
-            *state = State::Lower;
+    if program.has_equality {
+        for (k, state) in solution.states.iter_mut().chain(&mut solution.row_states).enumerate() {
+            if matches!(*state, State::Upper | State::Between) && program.is_equality(k) {
+                *state = State::Lower;
+            }
         }
     }
-    let free = variables.iter().filter(|&&state| state == State::Basic).count();
+    let free = || variables.iter().filter(|&&state| state == State::Basic).count();
     let working = (0..rows.len()).filter(|&i| rows[i] != State::Basic).map(|i| program.a.row(i));
-    if program.h.is_none() && working.clone().count() < free {
+    if program.h.is_none() && working.clone().count() < free() {
         // Ranging needs an LP's basis to be nonsingular, which only elimination makes sure of.
         let mut rest: Vec<Vec<f64>> = working.map(<[f64]>::to_vec).collect();
         while let Some(row) = rest.pop() {

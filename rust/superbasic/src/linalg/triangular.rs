@@ -16,9 +16,8 @@ pub(crate) struct Triangular {
 impl Triangular {
     /// An empty factor that can grow to this order without allocating.
     pub fn with_room(order: usize) -> Self {
-        let mut factor = Self::default();
-        factor.reserve(order);
-        factor
+        let stride = order.next_multiple_of(8);
+        Self { order: 0, stride, values: Vec::with_capacity(stride * stride) }
     }
 
     /// Becomes the Cholesky factor of a symmetric matrix. `fill` writes row i of that matrix from
@@ -116,16 +115,17 @@ impl Triangular {
         }
     }
 
+    /// Makes room for this order, in whole blocks of four rows.
     fn reserve(&mut self, order: usize) {
-        if order <= self.stride {
-            return;
+        if order > self.stride {
+            let mut wider = Self::with_room(order.max(self.stride * 3 / 2));
+            wider.reserve(order);
+            wider.order = self.order;
+            (0..self.order).for_each(|i| wider.row_mut(i).copy_from_slice(self.row(i)));
+            *self = wider;
         }
-        let stride = order.max(self.stride * 3 / 2).next_multiple_of(8);
-        let mut values = vec![0.0; stride * stride];
-        for i in 0..self.order {
-            values[i * stride..][i..self.order].copy_from_slice(self.row(i));
-        }
-        (self.stride, self.values) = (stride, values);
+        let length = order.next_multiple_of(4) * self.stride;
+        self.values.resize(length.max(self.values.len()), 0.0);
     }
 
     /// Appends a column, given by its entries above the diagonal and on it.

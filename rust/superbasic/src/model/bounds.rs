@@ -56,9 +56,14 @@ impl Bounds {
     /// Makes equal the limits that only rounding has crossed.
     #[doc(hidden)]
     pub fn uncross(&mut self) {
-        let variables = self.lower.iter_mut().zip(&mut self.upper);
-        for (lower, upper) in variables.chain(self.row_lower.iter_mut().zip(&mut self.row_upper)) {
-            (*lower, *upper) = uncrossed(*lower, *upper);
+        let Self { lower, upper, row_lower, row_upper } = self;
+        for (lower, upper) in [(lower, upper), (row_lower, row_upper)] {
+            // Hardly any are crossed, which a pass without branches tells.
+            if lower.iter().zip(&*upper).fold(false, |any, (lower, upper)| any | (lower > upper)) {
+                for (lower, upper) in lower.iter_mut().zip(upper) {
+                    (*lower, *upper) = uncrossed(*lower, *upper);
+                }
+            }
         }
     }
 

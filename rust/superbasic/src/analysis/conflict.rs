@@ -9,8 +9,7 @@ use std::collections::HashSet;
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::max_norm;
 use crate::model::{
-    Bounds, Error, Method, Monitor, Options, Outline, Problem, QuadraticProgram, Solution, Start,
-    State, Status,
+    Bounds, Error, Monitor, Options, Outline, Problem, QuadraticProgram, Solution, State, Status,
 };
 use crate::program::Watch;
 use crate::qp::SparseSolver;
@@ -232,14 +231,7 @@ impl System {
             } = limit.value;
         }
         self.problem.bounds = bounds;
-        let mut solution = self.solver.solve(&self.problem, options, None, watch);
-        for method in [Method::Primal, Method::Dual] {
-            if !matches!(solution.status, Status::Inaccurate | Status::NumericalError) {
-                break;
-            }
-            let options = &Options { method, ..options.clone() };
-            solution = self.solver.solve(&self.problem, options, Some(&Start::default()), watch);
-        }
+        let solution = self.solver.solve(&self.problem, options, None, watch);
         match (solution.status, &solution.certificate) {
             (Status::Optimal, _) => Finding::Feasible,
             (Status::Infeasible, Some(y)) => {

@@ -6,6 +6,7 @@ use super::gradient::Gradient;
 use super::run::Run;
 use super::second_order::Bending;
 use crate::linalg::kernels::dot;
+use crate::verdict::FLAT;
 
 /// A pivot of R that keeps this share of its terms has enough digits to be used as computed.
 const SAFE_PIVOT: f64 = 1e-4;
@@ -88,7 +89,7 @@ impl Direction {
         p.fill(0.0);
         factors.add_null(1.0, weights, p);
         run.curve(p, &mut self.product);
-        let (curvature, flat) = (dot(p, &self.product), run.flat * bending.size(p));
+        let (curvature, flat) = (dot(p, &self.product), FLAT * bending.size(p));
         let slope = dot(p, &gradient.values);
         if curvature > flat {
             return Bend::Positive(curvature);

@@ -286,10 +286,6 @@ impl Worker for DenseWorker<'_, '_> {
             }
             Remedy::Relax(violation) => run.feasibility = run.feasibility.max(1.01 * violation),
             Remedy::Reprove => run.pivot_tolerance *= TIGHTENING,
-            Remedy::LookCloser => {
-                run.pivot_tolerance *= TIGHTENING;
-                run.flat *= TIGHTENING;
-            }
             Remedy::Refactorize => {}
         }
         (self.methods.factored, self.adjustments) = (Factored::Neither, self.adjustments + 1);

@@ -5,7 +5,6 @@ use super::program::{Point, Program};
 use crate::linalg::kernels::dot;
 use crate::model::{Iteration, Options, Phase, State, WorkingFactors, WorkingSet};
 use crate::program::{Stop, Watch};
-use crate::verdict::FLAT;
 
 /// The engine works to this share of the feasibility tolerance, so that putting the working set
 /// exactly on its bounds leaves the other constraints within it.
@@ -31,8 +30,7 @@ pub(super) struct Run<'a, 'w> {
     pub optimality: f64,
     /// A constraint at so small an angle to the direction cannot stop a step.
     pub pivot_tolerance: f64,
-    /// Curvature below this share of H's entries is none.
-    pub flat: f64,
+
     pub rank_tolerance: f64,
     pub iterations: usize,
     /// Products with H.
@@ -52,7 +50,7 @@ impl<'a, 'w> Run<'a, 'w> {
             feasibility: FEASIBILITY_MARGIN * options.feasibility_tolerance,
             optimality: OPTIMALITY_MARGIN * options.optimality_tolerance,
             pivot_tolerance: options.pivot_tolerance,
-            flat: FLAT,
+
             rank_tolerance: options.rank_tolerance.unwrap_or(RANK_TOLERANCE),
             iterations: 0,
             products: 0,

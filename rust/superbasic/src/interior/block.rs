@@ -21,9 +21,6 @@ const ROUNDS: usize = 15;
 /// fewest faults so far.
 const PATIENCE: (usize, f64) = (3, 0.8);
 
-/// So few faults are left to the active-set method, once they stop falling.
-const FEW: usize = 4;
-
 /// The regularisation, relative to the size of H.
 const REGULARISATION: f64 = 1e-9;
 
@@ -69,11 +66,13 @@ pub(crate) fn estimate(
         method.point.y.copy_from_slice(&guess.y);
         let excess = method.minimise((1.0, REFINEMENTS), run)?;
         let faults = method.exchange(1.0, run)?;
-        let idle = progress.idle_rounds(faults);
-        if excess <= INCONSISTENT && (faults == 0 || (idle > 0 && faults <= FEW)) {
+        if excess <= INCONSISTENT && faults == 0 {
             return Ok(Some(method.point));
         }
-        if faults == 0 || idle >= PATIENCE.0 || !max_norm(&method.point.x).is_finite() {
+        if faults == 0
+            || progress.idle_rounds(faults) >= PATIENCE.0
+            || !max_norm(&method.point.x).is_finite()
+        {
             break;
         }
     }
@@ -90,13 +89,12 @@ pub(crate) fn settle(
 ) -> Result<Option<(Estimate, bool)>, Stop> {
     let mut method = Pivoting::new(program, hessian, kkt, guess);
     let (mut progress, mut faults) = (Progress::new(), 1);
-    let (mut regularisation, mut last_excess) = (SAFE_REGULARISATION, f64::INFINITY);
+    let mut last_excess = f64::INFINITY;
     for _ in 0..2 * ROUNDS {
         let Estimate { x, y, .. } = &method.point;
         let balance = (max_norm(y).max(1.0) / max_norm(x).max(1.0)).sqrt();
-        if faults > 0 && method.factorize(regularisation, balance, run)? > 0 {
-            regularisation *= 10.0;
-            continue;
+        if faults > 0 && method.factorize(SAFE_REGULARISATION, balance, run)? > 0 {
+            break;
         }
         let excess = method.minimise((CLOSELY * FINE_REFINEMENT.0, FINE_REFINEMENT.1), run)?;
         faults = method.exchange(CLOSELY, run)?;

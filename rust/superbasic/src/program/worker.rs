@@ -13,8 +13,6 @@ pub(crate) enum Remedy {
     Relax(f64),
     /// To find another proof of infeasibility.
     Reprove,
-    /// To look for the slow variable or the slight curvature that stops its ray.
-    LookCloser,
     /// To start again from its point, with new factors.
     Refactorize,
 }

@@ -108,10 +108,6 @@ impl Worker for Attempt<'_, '_> {
                     self.plan.dual = DualSimplex::Always;
                 }
             }
-            Remedy::LookCloser => {
-                run.pivot_tolerance *= 1e-3;
-                run.feasibility = (TIGHTENING * run.feasibility).max(TIGHTEST);
-            }
             // The methods have tried new factors already.
             Remedy::Refactorize => return false,
         }

@@ -10,9 +10,6 @@ use crate::verdict::{
 /// The most runs of one engine.
 const ROUNDS: usize = 8;
 
-/// A gap of this share of the feasibility tolerance is the rounding of a large bound.
-const BOUND_ROUNDING: f64 = 1e-7;
-
 /// What a candidate is worth.
 pub(super) enum Assessment {
     Final(Ending),
@@ -101,24 +98,20 @@ impl Judge<'_> {
             (Ok(()) | Err(Stop::DeadPoint), None) => Assessment::Refused(Stop::Stalled, tighten),
             (Err(Stop::Violated), _) => {
                 let rows = (&*problem.matrix.to_sparse(), &problem.bounds);
-                let slight =
-                    solution.primal_residual <= BOUND_ROUNDING * options.feasibility_tolerance;
                 match prove_infeasible(rows, options, &solution.x, &worker.multipliers()) {
                     Some(Proof::Convincing(claim)) if !holds => Assessment::Final(claim.into()),
                     Some(Proof::Weak(claim)) if !holds => {
                         Assessment::Passable(claim, Remedy::Reprove)
                     }
-                    _ if holds || slight => {
+                    _ if holds => {
                         Assessment::Refused(Stop::Violated, Remedy::Relax(found.violation))
                     }
                     _ => Assessment::Refused(Stop::Violated, Remedy::Reprove),
                 }
             }
             (Err(Stop::Ray), _) => {
-                match prove_unbounded(problem, options, (&solution.x, &found), &worker.ray()) {
-                    Some(claim) => Assessment::Final(claim.into()),
-                    None => Assessment::Refused(Stop::Ray, Remedy::LookCloser),
-                }
+                let proof = prove_unbounded(problem, options, (&solution.x, &found), &worker.ray());
+                Assessment::Final(Ending::or(proof, Stop::Ray))
             }
             (Err(Stop::Rounding), _) => Assessment::Refused(Stop::Rounding, Remedy::Refactorize),
             (Err(stop), _) => Assessment::Final(stop.into()),

@@ -373,7 +373,7 @@ impl Basis {
     }
 
     /// Solves for the basic variables, with iterative refinement, factorising first if that is
-    /// due and again if the factors prove inaccurate.
+    /// due.
     pub(super) fn settle(&mut self, program: &Program, run: &Run) {
         if self.needs_factors(run) {
             self.factorize(program, run);
@@ -384,10 +384,6 @@ impl Basis {
         for attempt in 0..3 {
             if self.rows_hold(program) && attempt > 0 {
                 return;
-            }
-            if attempt == 2 && self.factors.updates() > 0 {
-                self.factorize(program, run);
-                self.rows_hold(program);
             }
             self.factors.solve_dense(&mut self.residual);
             self.basic.iter().zip(&self.residual).for_each(|(&j, r)| self.x[j] -= r);

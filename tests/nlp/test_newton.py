@@ -201,3 +201,28 @@ def test_a_run_that_is_cut_short_anywhere_goes_on_to_the_same_answer():
         rest = sb.solve(problem, start=sb.solve(problem, major_iterations_limit=majors))
         assert rest.success and rest.objective == pytest.approx(whole.objective, rel=1e-3)
         assert majors + rest.major_iterations <= 1.5 * whole.major_iterations
+
+
+def test_a_large_warm_start_near_a_vertex_takes_few_steps():
+    # With next to no curvature, Newton's step from the old working set crosses most bounds at once.
+    n, m, rng = 2000, 40, np.random.default_rng(0)
+    A = sp.random_array((m, n), density=0.1, rng=rng, format="csr")
+    costs, k = rng.normal(size=n), np.arange(n)
+    problem = sb.NonlinearProgram(
+        lambda x: np.append(costs @ x + 1e-3 * np.exp(x).sum(), np.zeros(m)),
+        np.full(n, 0.5),
+        jacobian=lambda x: costs + 1e-3 * np.exp(x),
+        pattern=(0 * k, k),
+        lagrangian_hessian=lambda x, w: 1e-3 * w[0] * np.exp(x),
+        hessian_pattern=(k, k),
+        A=sp.vstack([sp.csr_array((1, n)), A]),
+        lower=0,
+        upper=1,
+        row_lower=np.append(-INF, A.sum(1) / 2),
+        row_upper=np.append(INF, A.sum(1) / 2),
+    )
+    first = sb.solve(problem)
+    costs += 0.003 * rng.normal(size=n)
+    warm, cold = sb.solve(problem, start=first), sb.solve(problem)
+    assert warm.success and warm.objective == pytest.approx(cold.objective, rel=1e-8)
+    assert warm.major_iterations <= 4 and warm.iterations < 100

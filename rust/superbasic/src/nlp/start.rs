@@ -40,9 +40,8 @@ fn project(structure: &Structure, x: &mut [f64], run: &mut Run) -> Result<Option
         return Ok(None);
     }
     let sizes = Sizes::unevaluated(structure, &point);
-    let (mut subproblem, mut step) = (Subproblem::new(structure), Step::zero(structure));
-    subproblem.load(structure, &point, &sizes);
-    subproblem.keep_linear_rows(structure);
+    let mut subproblem = Subproblem::of_linear_rows(structure, &point, &sizes);
+    let mut step = Step::zero(structure);
     subproblem.start(structure, None, None, run);
     run.feasibility = (1e-3 * tolerance).max(1e-14);
     run.optimality = 1e-3;

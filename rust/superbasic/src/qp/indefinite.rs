@@ -7,6 +7,9 @@
 //! Each round takes the Newton step on a working set, with δ only as large as that set needs. The
 //! bounds that the step crosses then join the set, and those whose multipliers have the wrong sign
 //! leave it. Near a solution of an NLP that takes one round, with δ = 0.
+//!
+//! Near a vertex, bounds that join together may contradict each other. A parametric method is then
+//! safe: it goes from p = 0 towards each minimiser only as far as the first change.
 
 use crate::kkt::Saddle;
 use crate::linalg::kernels::{axpy, dot, max_norm};
@@ -74,12 +77,71 @@ impl IndefiniteQp {
         self.gradient.len().saturating_sub(held.count())
     }
 
+    /// Solves with one change of the working set at a time, and at most `budget` of them. The
+    /// multipliers must be those of p = 0.
+    pub fn follow(
+        &mut self,
+        system: &mut Saddle,
+        budget: usize,
+        run: &mut Run,
+    ) -> Result<bool, Stop> {
+        unless_spoilt(self.trace(system, budget, run))
+    }
+
+    fn trace(&mut self, system: &mut Saddle, budget: usize, run: &mut Run) -> Result<bool, Stop> {
+        let estimates = self.multipliers[self.gradient.len()..].to_vec();
+        self.values.fill(0.0);
+        self.complete(system);
+        let (mut values, mut multipliers) = (self.values.clone(), self.multipliers.clone());
+        let mut floor = 0.0;
+        for _ in 0..budget {
+            if !self.factorize(system, floor, run)? {
+                break;
+            }
+            floor = system.shift;
+            self.step(system, &estimates, run)?;
+            let share = |k: usize, state: State| {
+                let (from, to) = match state {
+                    State::Lower => (values[k] - self.lower[k], self.values[k] - self.lower[k]),
+                    State::Upper => (self.upper[k] - values[k], self.upper[k] - self.values[k]),
+                    _ if self.states[k] == State::Upper => (-multipliers[k], -self.multipliers[k]),
+                    _ => (multipliers[k], self.multipliers[k]),
+                };
+                // What is wrong already changes first, and the more so the more wrong it gets.
+                if from > 0.0 { from / (from - to) } else { to }
+            };
+            let changes = (0..values.len()).filter_map(|k| Some((k, self.change(k, run)?)));
+            let first = changes
+                .map(|(k, state)| (share(k, state), k, state))
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            let Some((share, k, state)) = first else { return Ok(self.holds(run)) };
+            for (now, goal) in [(&mut values, &self.values), (&mut multipliers, &self.multipliers)]
+            {
+                now.iter_mut()
+                    .zip(goal)
+                    .for_each(|(now, goal)| *now += share.max(0.0) * (goal - *now));
+            }
+            self.states[k] = state;
+        }
+        Ok(false)
+    }
+
+    /// Factorises for the working set. False if that needs a shift which is not allowed.
+    fn factorize(&self, system: &mut Saddle, floor: f64, run: &mut Run) -> Result<bool, Stop> {
+        run.permit()?;
+        run.iterations += 1;
+        system.hold(|k| self.held_at(k).is_some());
+        system.diagonal[..self.gradient.len()].iter_mut().for_each(|entry| *entry += self.damping);
+        if self.may_shift {
+            system.convexify(floor, run.watch).map(|()| true)
+        } else {
+            system.factorize(0.0, run.watch)
+        }
+    }
+
     /// Solves with a δ of at least `floor`. False if the working set does not settle.
     pub fn solve(&mut self, system: &mut Saddle, floor: f64, run: &mut Run) -> Result<bool, Stop> {
-        match self.iterate(system, floor, run) {
-            Err(Stop::Rounding) => Ok(false),
-            outcome => outcome,
-        }
+        unless_spoilt(self.iterate(system, floor, run))
     }
 
     fn iterate(
@@ -91,22 +153,19 @@ impl IndefiniteQp {
         let estimates = self.multipliers[self.gradient.len()..].to_vec();
         let (mut fewest, mut idle) = (usize::MAX, 0);
         while idle < PATIENCE {
-            run.permit()?;
-            run.iterations += 1;
-            system.hold(|k| self.held_at(k).is_some());
-            system.diagonal[..self.gradient.len()]
-                .iter_mut()
-                .for_each(|entry| *entry += self.damping);
-            if self.may_shift {
-                system.convexify(floor, run.watch)?;
-            } else if !system.factorize(0.0, run.watch)? {
+            if !self.factorize(system, floor, run)? {
                 return Ok(false);
             }
             floor = system.shift;
             self.step(system, &estimates, run)?;
-            let (changes, holds) = self.change_working_set(run);
+            let mut changes = 0;
+            for k in 0..self.values.len() {
+                if let Some(state) = self.change(k, run) {
+                    (self.states[k], changes) = (state, changes + 1);
+                }
+            }
             if changes == 0 {
-                return Ok(holds);
+                return Ok(self.holds(run));
             }
             if changes > fewest.saturating_mul(RUNAWAY.0).max(RUNAWAY.1) {
                 break;
@@ -153,24 +212,29 @@ impl IndefiniteQp {
         }
     }
 
-    /// Returns how many bounds joined or left, and whether all that were in the set hold.
-    fn change_working_set(&mut self, run: &Run) -> (usize, bool) {
-        let (mut changes, mut holds) = (0, true);
-        let missed = run.feasibility * max_norm(&self.values).max(1.0);
-        for k in 0..self.values.len() {
-            let (value, held) = (self.values[k], self.held_at(k));
-            let tolerance = run.feasibility.max(1e-13 * value.abs());
-            holds &= held.is_none_or(|bound| (value - bound).abs() <= missed);
-            let sign = if self.states[k] == State::Upper { -1.0 } else { 1.0 };
-            self.states[k] = match held {
-                Some(_) if self.lower[k] == self.upper[k] => continue,
-                Some(_) if sign * self.multipliers[k] < -self.tolerance => State::Between,
-                None if value < self.lower[k] - tolerance => State::Lower,
-                None if value > self.upper[k] + tolerance => State::Upper,
-                _ => continue,
-            };
-            changes += 1;
+    /// The new state of value k, if it has crossed a bound or its multiplier has the wrong sign.
+    fn change(&self, k: usize, run: &Run) -> Option<State> {
+        let value = self.values[k];
+        let tolerance = run.feasibility.max(1e-13 * value.abs());
+        let sign = if self.states[k] == State::Upper { -1.0 } else { 1.0 };
+        match self.held_at(k) {
+            Some(_) if self.lower[k] == self.upper[k] => None,
+            Some(_) if sign * self.multipliers[k] < -self.tolerance => Some(State::Between),
+            None if value < self.lower[k] - tolerance => Some(State::Lower),
+            None if value > self.upper[k] + tolerance => Some(State::Upper),
+            _ => None,
         }
-        (changes, holds)
     }
+
+    /// Whether all the bounds of the working set hold, which dependent ones may not.
+    fn holds(&self, run: &Run) -> bool {
+        let missed = run.feasibility * max_norm(&self.values).max(1.0);
+        let mut values = self.values.iter().enumerate();
+        values.all(|(k, value)| self.held_at(k).is_none_or(|bound| (value - bound).abs() <= missed))
+    }
+}
+
+/// A solve that rounding has spoilt has not settled.
+fn unless_spoilt(outcome: Result<bool, Stop>) -> Result<bool, Stop> {
+    if outcome == Err(Stop::Rounding) { Ok(false) } else { outcome }
 }

@@ -18,6 +18,9 @@ const ESCAPES: usize = 20;
 /// Going on has paid if it has gained this share of how much the objective varies.
 const PAID: f64 = 1e-8;
 
+/// With this many rows, the projection of a probe costs more than a Newton step.
+const MANY_ROWS: usize = 500;
+
 /// A derivative that is off by less than this share is inexact, and not wrong.
 const INEXACT: f64 = 0.03;
 
@@ -101,15 +104,20 @@ impl Majors<'_, '_, '_> {
             self.resize(Sizes::with_variables(structure, &self.point, variables))?;
             return Ok(true);
         }
-        let lower = match shape {
-            Shape::Bowl => None,
-            Shape::Falling { direction, proves } => {
-                let lower = lookout.way_along(direction)?;
-                self.second_order = (proves && lower.is_some()).then_some(false);
-                lower.map_or_else(|| lookout.way_down(), |lower| Ok(Some(lower)))?
-            }
-            Shape::Unknown => lookout.way_down()?,
+        // Beyond what the Hessian shows, probes can find only terms of third order.
+        let probes = match shape {
+            Shape::Bowl => false,
+            Shape::Unknown => true,
+            _ => structure.constraints.len() < MANY_ROWS,
         };
+        let mut lower = None;
+        if let Shape::Falling { direction, proves } = shape {
+            lower = lookout.way_along(direction)?;
+            self.second_order = (proves && lower.is_some()).then_some(false);
+        }
+        if probes && lower.is_none() {
+            lower = lookout.way_down()?;
+        }
         let Some(lower) = lower else { return Ok(false) };
         self.memory.trail.note_step(&self.memory.sizes, &self.point, &lower);
         self.point = lower;

@@ -27,11 +27,15 @@ const DAMPING: (f64, f64) = (1e-4, 10.0);
 /// From this many variables and rows up, the convex subproblem costs many Newton steps.
 const LARGE: usize = 2000;
 
+/// There, a working set that does not settle gets this many changes one by one, which is about the
+/// work of a cold start.
+const CHANGES: usize = 60;
+
 /// Along flat directions, an undamped step crosses many weakly active bounds at once. So the first
 /// step from the barrier method's point has this damping, which then falls by this factor a step.
 const STEADYING: (f64, f64) = (1e-3, 0.03);
 
-/// In a large problem, a working set that does not settle undoes one such fall and is tried again,
+/// A large problem whose working set has still not settled undoes one such fall and tries again,
 /// within these limits.
 const STEADYING_LIMITS: (f64, f64) = (1e-8, 1.0);
 
@@ -53,8 +57,8 @@ pub(in crate::nlp) struct Newton {
     pub leads: bool,
     /// The damping that lets the working set settle, where `damping` serves the line search.
     steadying: f64,
-    /// Whether the barrier method has converged, in this run.
-    pub is_predicted: bool,
+    /// Whether the multipliers go back to a solution: the barrier method's, or that of a warm start.
+    pub is_vouched_for: bool,
 }
 
 impl Newton {
@@ -73,14 +77,15 @@ impl Newton {
             rivalry: Rivalry::default(),
             leads: false,
             steadying: 0.0,
-            is_predicted: false,
+            is_vouched_for: false,
         })
     }
 
     /// Starts a run, with these multipliers if there are any.
     pub fn begin(&mut self, y: Option<&[f64]>) {
         (self.y, self.damping, self.rest) = (y.map(Vec::from), 0.0, (0, 0));
-        (self.rivalry, self.steadying, self.is_predicted) = (Rivalry::default(), 0.0, false);
+        (self.rivalry, self.steadying, self.is_vouched_for) =
+            (Rivalry::default(), 0.0, y.is_some());
         self.model.restart();
     }
 
@@ -89,7 +94,7 @@ impl Newton {
         tape.vector(&mut y, structure.rows());
         self.y = Some(y).filter(|y| !y.is_empty());
         tape.numbers([&mut self.damping, &mut self.steadying]);
-        self.is_predicted = tape.flag(self.is_predicted);
+        self.is_vouched_for = tape.flag(self.is_vouched_for);
         tape.counts([&mut self.rest.0, &mut self.rest.1]);
         self.rivalry.record(tape);
         self.model.record(tape);
@@ -158,7 +163,11 @@ impl Majors<'_, '_, '_> {
         let persists = qp.may_shift && qp.states.len() >= LARGE;
         let settled = loop {
             subproblem.pose(structure, (sizes, unit), (point, y), qp);
-            let settled = qp.solve(system, 0.0, run)?;
+            let mut settled = qp.solve(system, 0.0, run)?;
+            if !settled && persists && newton.steadying == 0.0 && !blind {
+                subproblem.pose(structure, (sizes, unit), (point, y), qp);
+                settled = qp.follow(system, CHANGES, run)?;
+            }
             if settled || !persists || qp.damping >= STEADYING_LIMITS.1 {
                 break settled;
             }
@@ -174,9 +183,9 @@ impl Majors<'_, '_, '_> {
         let limit = |i: usize| {
             direction.elastic.weight(structure, sizes, i).map_or(most, |w| w * sizes.rows[i])
         };
-        // The barrier method's multipliers are those of a feasible point, however large.
+        // The multipliers of a solution are no sign of infeasibility, however large.
         let largest = |i: &usize| y[*i].abs() * sizes.rows[*i];
-        let known = if newton.is_predicted {
+        let known = if newton.is_vouched_for {
             structure.curved.iter().map(largest).fold(0.0, f64::max)
         } else {
             0.0

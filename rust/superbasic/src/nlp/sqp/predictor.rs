@@ -142,7 +142,7 @@ impl Majors<'_, '_, '_> {
             _ => {
                 subproblem.hold(structure, &iterate.active_set());
                 (newton.y, self.is_interior) = (Some(y.clone()), true);
-                newton.is_predicted = outcome.is_ok();
+                newton.is_vouched_for = outcome.is_ok();
             }
         }
         self.convergence.observe(structure, sizes, &self.point);

@@ -13,6 +13,9 @@ const CLEAR: f64 = 1e-5;
 /// second of the objective's gradient.
 const LEVEL: (f64, f64) = (1e-9, 1e-12);
 
+/// Negative curvature within this share of that gradient gains nothing that values could confirm.
+const SLIGHT: f64 = 1e-7;
+
 /// The Hessian must stay positive definite for this many times the step that is left. At a point of
 /// inflection, Newton's steps shrink slowly and the curvature shrinks with them.
 const AHEAD: f64 = 4.0;
@@ -32,6 +35,8 @@ pub(super) enum Shape {
         direction: Vec<f64>,
         proves: bool,
     },
+    /// It curves down along none of those moves, but is level along some.
+    Level,
     Unknown,
 }
 
@@ -84,32 +89,38 @@ impl Majors<'_, '_, '_> {
             scale_hessian(&ahead, (sizes, unit), system);
         }
         system.hold(binding);
-        if (left <= ARRIVED || !from.is_empty()) && curves_up(system, -1.0, run.watch)? {
+        if (left <= ARRIVED || !from.is_empty())
+            && curves_up(system, (-LEVEL.0, -LEVEL.1), run.watch)?
+        {
             return Ok(Shape::Bowl);
         }
         scale_hessian(now, (sizes, unit), system);
         for proves in [true, false] {
             system.hold(|k| if proves { active(k) } else { binding(k) });
-            if !curves_up(system, 1.0, run.watch)? {
+            if !curves_up(system, (LEVEL.0, SLIGHT), run.watch)? {
                 return falling(system, proves, run.watch);
             }
             if (0..clear.len()).all(|k| active(k) == binding(k)) {
                 break;
             }
         }
-        Ok(Shape::Unknown)
+        Ok(Shape::Level)
     }
 }
 
-/// Whether H is positive definite on the moves that the system allows, with rounding errors of this
-/// sign on its diagonal.
-fn curves_up(system: &mut Saddle, sign: f64, watch: &Watch) -> Result<bool, Stop> {
+/// Whether H is positive definite on the moves that the system allows, once its diagonal has gained a
+/// share of each column and a constant.
+fn curves_up(
+    system: &mut Saddle,
+    (share, constant): (f64, f64),
+    watch: &Watch,
+) -> Result<bool, Stop> {
     let mut sizes = vec![0f64; system.hessian.columns()];
     for (i, j, value) in system.hessian.entries() {
         (sizes[i], sizes[j]) = (sizes[i].max(value.abs()), sizes[j].max(value.abs()));
     }
     let errors = system.diagonal.iter_mut().zip(sizes);
-    errors.for_each(|(entry, size)| *entry += sign * (LEVEL.0 * size + LEVEL.1));
+    errors.for_each(|(entry, size)| *entry += share * size + constant);
     system.factorize(0.0, watch)
 }
 

@@ -54,6 +54,8 @@ pub(in crate::nlp) struct Subproblem {
     course: Course,
     /// The user's value of one unit of each variable and row in the engine.
     units: Sizes,
+    /// Whether each row has its entries in the engine.
+    filled: Vec<bool>,
     /// Whether the engine holds the Jacobian, if that is constant.
     loaded: bool,
     product: Vec<f64>,
@@ -66,6 +68,26 @@ pub(in crate::nlp) struct Subproblem {
 
 impl Subproblem {
     pub fn new(structure: &Structure) -> Self {
+        Self::with_rows(structure, |_| true)
+    }
+
+    /// Without the objective and the nonlinear rows, which are not known before usrfun is called.
+    pub fn of_linear_rows(structure: &Structure, point: &Point, sizes: &Sizes) -> Self {
+        let mut linear = Self::with_rows(structure, |i| !structure.is_curved[i]);
+        linear.load(structure, point, sizes);
+        let program = &mut linear.engine.program;
+        program.cost.fill(0.0);
+        let slacks = (program.variables()..).zip(&structure.constraints);
+        for (k, _) in slacks.filter(|&(_, &i)| structure.is_curved[i]) {
+            (program.lower[k], program.upper[k]) = (f64::NEG_INFINITY, f64::INFINITY);
+        }
+        linear
+    }
+
+    fn with_rows(structure: &Structure, wanted: impl Fn(usize) -> bool) -> Self {
+        let filled = Vec::from_iter(
+            (0..structure.rows()).map(|i| wanted(i) && Some(i) != structure.objective),
+        );
         let m = structure.constraints.len();
         let mut matrix = SparseMatrix::with_capacity(
             m,
@@ -73,8 +95,7 @@ impl Subproblem {
             structure.linear.nonzeros() + 3 * m,
         );
         for &j in &structure.order {
-            let rows =
-                structure.linear.column(j).filter(|entry| Some(entry.0) != structure.objective);
+            let rows = structure.linear.column(j).filter(|entry| filled[entry.0]);
             matrix.push_column(rows.map(|(i, _)| {
                 (i - usize::from(structure.objective.is_some_and(|row| row < i)), 0.0)
             }));
@@ -85,6 +106,7 @@ impl Subproblem {
             engine: Engine::new(Program::new(matrix)),
             course: Course::default(),
             units,
+            filled,
             loaded: false,
             unchosen: None,
             product: vec![0.0; structure.nonlinear],
@@ -128,8 +150,7 @@ impl Subproblem {
         }
         let mut values = self.engine.program.matrix.values.iter_mut();
         for &j in &structure.order {
-            let rows =
-                point.jacobian.column(j).filter(|entry| Some(entry.0) != structure.objective);
+            let rows = point.jacobian.column(j).filter(|entry| self.filled[entry.0]);
             for ((i, derivative), value) in rows.zip(&mut values) {
                 *value = derivative * self.units.variables[j] / self.units.rows[i];
             }
@@ -147,19 +168,6 @@ impl Subproblem {
                 weight(i).map_or((0.0, 0.0), |weight| (weight * self.units.rows[i], f64::INFINITY));
             program.cost[pair.clone()].fill(cost);
             program.upper[pair].fill(upper);
-        }
-    }
-
-    /// Drops the objective and the nonlinear rows, which are not known before usrfun is called.
-    pub fn keep_linear_rows(&mut self, structure: &Structure) {
-        let program = &mut self.engine.program;
-        program.cost.fill(0.0);
-        let first_slack = program.variables();
-        for (k, _) in
-            structure.constraints.iter().enumerate().filter(|&(_, &i)| structure.is_curved[i])
-        {
-            (program.lower[first_slack + k], program.upper[first_slack + k]) =
-                (f64::NEG_INFINITY, f64::INFINITY);
         }
     }
 

@@ -129,13 +129,20 @@ impl DenseWorker<'_, '_> {
 
     /// The work that the primal method gets before H is factorised, if it may well need less.
     pub fn early_allowance(&self) -> Option<f64> {
-        let (Methods { point, warm, definite, .. }, program) = (&*self.methods, &self.run.program);
+        if self.methods.definite.is_some() {
+            return None;
+        }
+        effort::early_allowance(&self.run.program, self.held(self.methods.warm))
+    }
+
+    /// How many variables are held at a bound: by their states if `warm`, and else by their values.
+    fn held(&self, warm: bool) -> usize {
+        let (point, program) = (&self.methods.point, &self.run.program);
         let is_held = |&j: &usize| match warm {
             true => point.states[j] != State::Basic,
             false => program.violation(j, point.values[j]) >= 0.0,
         };
-        let unfactorised = definite.is_none().then_some(program)?;
-        effort::early_allowance(unfactorised, (0..program.n).filter(is_held).count())
+        (0..program.n).filter(is_held).count()
     }
 
     /// Runs the primal method for that allowance. `None`, back at the start, if it has not ended.
@@ -161,17 +168,15 @@ impl DenseWorker<'_, '_> {
         let (program, cold) = (self.run.program, !self.methods.warm);
         let chooses = method == DenseMethod::Cheaper && self.methods.factored != Factored::Dual;
         if chooses && !cold {
-            let states = &self.methods.point.states[..program.n];
-            let held = states.iter().filter(|&&state| state != State::Basic).count();
+            let held = self.held(true);
             if let Some(outcome) = self.try_primal(effort::allowance(&program, held), solution) {
                 return outcome;
             }
         }
         self.begin_dual()?;
         if chooses && cold {
+            let held = self.held(false);
             let Methods { point, warm, .. } = self.methods;
-            let values = point.values[..program.n].iter().enumerate();
-            let held = values.filter(|&(j, &x)| program.violation(j, x) >= 0.0).count();
             if let Some(allowance) = effort::allowance(&program, held) {
                 start::hold_most(point, &program);
                 *warm = false;

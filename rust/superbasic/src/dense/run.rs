@@ -30,7 +30,6 @@ pub(super) struct Run<'a, 'w> {
     pub optimality: f64,
     /// A constraint at so small an angle to the direction cannot stop a step.
     pub pivot_tolerance: f64,
-
     pub rank_tolerance: f64,
     pub iterations: usize,
     /// Products with H.
@@ -50,7 +49,6 @@ impl<'a, 'w> Run<'a, 'w> {
             feasibility: FEASIBILITY_MARGIN * options.feasibility_tolerance,
             optimality: OPTIMALITY_MARGIN * options.optimality_tolerance,
             pivot_tolerance: options.pivot_tolerance,
-
             rank_tolerance: options.rank_tolerance.unwrap_or(RANK_TOLERANCE),
             iterations: 0,
             products: 0,

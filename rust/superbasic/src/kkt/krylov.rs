@@ -4,7 +4,7 @@
 //! Factors of a regularised matrix solve for its few smallest singular values poorly. Plain
 //! refinement then crawls, where each step of this method takes one of them out.
 
-use crate::linalg::kernels::{axpy, dot, max_norm};
+use crate::linalg::kernels::{axpy, dot, max_norm, norm};
 
 /// The most steps.
 const STEPS: usize = 24;
@@ -36,7 +36,7 @@ impl Krylov {
     ) {
         let mut lengths = [0.0; STEPS];
         for k in 0..STEPS {
-            lengths[k] = dot(residual, residual).sqrt();
+            lengths[k] = norm(residual);
             if lengths[k] <= (share * lengths[0]).max(ROUNDING * max_norm(x))
                 || (k >= STALL.0 && lengths[k] > STALL.1 * lengths[k - STALL.0])
             {
@@ -50,13 +50,13 @@ impl Krylov {
             let (known, [product, ..]) = self.products.split_at_mut(k) else { return };
             correction.copy_from_slice(residual);
             step(correction, product);
-            let before = dot(product, product).sqrt();
+            let before = norm(product);
             for (earlier, known) in earlier.iter().zip(&*known) {
                 let part = dot(known, product);
                 axpy(-part, known, product);
                 axpy(-part, earlier, correction);
             }
-            let length = dot(product, product).sqrt();
+            let length = norm(product);
             if !(length > FRESH * before.max(lengths[k]) && length.is_finite()) {
                 return;
             }

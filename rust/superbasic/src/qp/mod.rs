@@ -47,7 +47,6 @@ pub(crate) fn validate(problem: &QuadraticProgram, options: &Options) -> Result<
 /// Solves from `start`, or else from `solution`, which is the last one or still empty.
 pub(crate) fn solve(
     kept: &mut Kept,
-
     problem: &QuadraticProgram,
     options: &Options,
     start: Option<&Start>,

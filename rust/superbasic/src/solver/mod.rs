@@ -1,7 +1,6 @@
 //! The entry points: check the input, pick the engine, attach the logs and files.
 
 mod idle;
-
 mod nonlinear;
 mod padding;
 mod reuse;

@@ -46,9 +46,10 @@ pub(super) fn from_point(
         Err(_) => return Ok(None),
         Ok(()) => {}
     }
-    let (mut qp, settled) = polish(program, (&at.values, &at.y), &at.active_set(), system, run)?;
+    let states = at.active_set();
+    let (mut qp, settled) = polish(program, (&at.values, &at.y), &states, system, run)?;
     if !settled {
-        qp = posed(program, (&at.values, &at.y), &at.active_set(), system);
+        qp = posed(program, (&at.values, &at.y), &states, system);
     }
     Ok(Some(estimate(&qp, &at.values)))
 }

@@ -48,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--high-accuracy", action="store_true", help="ask for and check 1e-9 on LPs and QPs")
     add("--no-derivatives", action="store_true", help="give superbasic and SLSQP no Jacobian")
+    add("--first-derivatives", action="store_true", help="give superbasic callbacks, and no Hessian")
     add("--shuffle", action="store_true", help="permute the variables and rows")
     add(
         "--rescale",
@@ -94,6 +95,7 @@ def main() -> None:
         repeat=arguments.repeat,
         high_accuracy=arguments.high_accuracy,
         derivatives=not arguments.no_derivatives,
+        hessians=not arguments.first_derivatives,
         shuffle=arguments.shuffle,
         rescale=arguments.rescale,
         mixed_units=arguments.mixed_units,

@@ -30,6 +30,7 @@ class Settings:
     repeat: float = 0.1
     high_accuracy: bool = False
     derivatives: bool = True
+    hessians: bool = True
     shuffle: bool = False
     rescale: float = 0.0
     mixed_units: bool = False

@@ -61,10 +61,11 @@ def superbasic(case: Case, settings: Settings) -> Prepared:
     if isinstance(problem, sb.QuadraticProgram):
         # The peers pay for taking in arrays, and so do we.
         run = partial(sb.solve_qp, problem.H, problem.c, **shared_arguments(problem), **options)
-    elif settings.derivatives:
+    elif settings.derivatives and settings.hessians:
         run = partial(sb.solve, problem, **options)
     else:
         options |= {"pattern": problem.pattern, "objective_row": problem.objective_row}
+        options["jacobian"] = problem.jacobian if settings.derivatives else None
         run = partial(sb.solve_nlp, problem.usrfun, **shared_arguments(problem), **options)
     return run, read_result
 

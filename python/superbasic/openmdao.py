@@ -234,7 +234,9 @@ class SuperbasicDriver(Driver):  # type: ignore[misc]
         if not self._designvars:
             raise RuntimeError("The problem has no design variables.")
         model = _Model(self)
-        self.solution = solve_nlp(**model.arguments(), **self.opt_settings)
+        # The partials are often those of a library's components, which the user cannot correct.
+        mend = {"mend_derivatives": self.opt_settings.get("verify_level") != -1}
+        self.solution = solve_nlp(**model.arguments(), **(mend | self.opt_settings))
         with suppress(AnalysisError):
             model.move_to(self.solution.x)
         self.fail = not self.solution.success

@@ -73,6 +73,8 @@ choice! {
         Exact = "exact",
         /// Not at all: second derivatives come from differences of the first.
         Differences = "differences",
+/// As a small estimate for each row, learnt from that row's own gradients.
+Partitioned = "partitioned",
     }
 }
 
@@ -272,6 +274,9 @@ options! {
     difference_interval: Option<f64> = None, TOLERANCE;
     /// The relative step of central differences. Automatic: its cube root.
     central_difference_interval: Option<f64> = None, TOLERANCE;
+    /// Whether a derivative that is found to be wrong, or missing from the pattern, is put right from
+    /// differences, with a warning. Otherwise it ends the solve.
+    mend_derivatives: bool = false, ANY;
     /// Which derivatives are checked at the start: -1 none, 0 all at once in one evaluation, and
     /// also one by one 1 the objective's, 2 the constraints', 3 both. A given Hessian is checked
     /// in the same way. Automatic: as 0, but only the Jacobian, at the end of a solve that fails.

@@ -3,7 +3,8 @@
 use super::diagnosis;
 use super::evidence::Trail;
 use super::problem::{
-    Accuracy, Evaluator, Fault, Flaw, Point, Sizes, Structure, survey, without_blank_limits,
+    Accuracy, Evaluator, Fault, Flaw, Mending, Point, Sizes, Structure, survey,
+    without_blank_limits,
 };
 use super::sqp::convergence::Convergence;
 use super::sqp::major::{Arrival, Heat, Majors};
@@ -17,9 +18,12 @@ use crate::program::{Run, Stop, Watch};
 use crate::verdict::{Claim, Ending, Residuals, beyond};
 
 /// How far each second chance moves, as a share of each variable's size, and whether from the
-/// start in place of the dead end. All go without second derivatives, and the first is only for a
-/// run that had them: the estimate takes another path.
+/// start in place of the dead end. All go by BFGS alone, and the first is only for a run that had an
+/// explicit Hessian: BFGS takes another path.
 const NUDGES: [(f64, bool); 3] = [(0.0, true), (0.1, false), (0.5, true)];
+
+/// How often wrong derivatives are put right in one solve.
+const MENDINGS: usize = 6;
 
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
@@ -58,30 +62,64 @@ impl NonlinearSolver {
         start: Option<&Start>,
         watch: &mut Watch,
     ) -> Solution {
-        let problem = &*without_blank_limits(stated, &self.memory.structure);
-        self.memory.structure.load(problem, options);
-        let mut run = Run::new(self.memory.subproblem.program(), options, watch);
-        run.limit = options.iterations_limit.unwrap_or(usize::MAX);
-        run.numbers = self.memory.subproblem.numbers(&self.memory.structure);
-        run.nonlinear = self.memory.structure.nonlinear;
-        let evaluator = Evaluator::new(problem, &self.memory.structure, options);
-        let convergence = Convergence::new(problem, options);
-        let mut attempts =
-            Attempts { memory: &mut self.memory, evaluator, convergence, run, problem };
-        let mut solution = attempts.solve(start.unwrap_or(&self.last), self.hot && start.is_none());
-        let Attempts { memory, evaluator, run, .. } = &mut attempts;
-        evaluator.review_unlisted(stated, &memory.structure, &mut solution, run.watch);
-        evaluator.report(&mut solution);
-        solution.iterations = run.iterations;
+        let hot = self.hot && start.is_none();
+        let from = (start.unwrap_or(&self.last), hot, &Solution::blank());
+        let (mut solution, mut faults) = run(&mut self.memory, stated, options, from, watch);
+        let (mut mending, mut mended) = (Mending::default(), None);
+        for _ in 0..MENDINGS {
+            let Some(&fault) =
+                faults.first().filter(|f| options.mend_derivatives && f.second.is_none())
+            else {
+                break;
+            };
+            watch.warn(&diagnosis::mended(
+                fault,
+                faults.len(),
+                &Outline::nonlinear(stated, options),
+            ));
+            let next = mending.mend(stated, mended.as_ref().unwrap_or(stated), &faults);
+            let (problem, start) = (mended.insert(next), Start::from(&solution));
+            let memory = &mut Memory::new(problem, options);
+            (solution, faults) = run(memory, problem, options, (&start, false, &solution), watch);
+        }
         solution.clear_free_multipliers();
         solution.seconds = watch.seconds();
         self.last = Start::from(&solution);
         self.hot = matches!(
             solution.status,
             Status::Optimal | Status::IterationLimit | Status::TimeLimit | Status::Stopped
-        ) && solution.objective.is_finite();
+        ) && solution.objective.is_finite()
+            && mended.is_none();
         solution
     }
+}
+
+/// Solves from a start, `hot` if the memory is the last solve's, and counts on from an `earlier` run.
+/// Also returns the wrong derivatives that have ended it.
+fn run(
+    memory: &mut Memory,
+    stated: &NonlinearProgram,
+    options: &Options,
+    (start, hot, earlier): (&Start, bool, &Solution),
+    watch: &mut Watch,
+) -> (Solution, Vec<Fault>) {
+    let problem = &*without_blank_limits(stated, &memory.structure);
+    memory.structure.load(problem, options);
+    let mut run = Run::new(memory.subproblem.program(), options, watch);
+    (run.limit, run.iterations) =
+        (options.iterations_limit.unwrap_or(usize::MAX), earlier.iterations);
+    run.numbers = memory.subproblem.numbers(&memory.structure);
+    run.nonlinear = memory.structure.nonlinear;
+    let mut evaluator = Evaluator::new(problem, &memory.structure, options);
+    evaluator.follow(earlier);
+    let convergence = Convergence::new(problem, options);
+    let mut attempts = Attempts { memory, evaluator, convergence, run, problem };
+    let Attempt { mut solution, faults, .. } = attempts.solve(start, hot, earlier.major_iterations);
+    let Attempts { memory, evaluator, run, .. } = &mut attempts;
+    evaluator.review_unlisted(stated, &memory.structure, &mut solution, run.watch);
+    evaluator.report(&mut solution);
+    solution.iterations = run.iterations;
+    (solution, faults)
 }
 
 /// The outcome from one starting point.
@@ -90,6 +128,8 @@ struct Attempt {
     found: Residuals,
     /// Whether a huge multiplier holds its point.
     degenerate: bool,
+    /// The wrong derivatives that have ended it.
+    faults: Vec<Fault>,
 }
 
 struct Attempts<'s, 'a, 'w> {
@@ -101,37 +141,43 @@ struct Attempts<'s, 'a, 'w> {
 }
 
 impl Attempts<'_, '_, '_> {
-    fn solve(&mut self, start: &Start, hot: bool) -> Solution {
+    fn solve(&mut self, start: &Start, hot: bool, majors: usize) -> Attempt {
         let x = start.x.as_ref().unwrap_or(&self.problem.x0);
         let heat = self.inherit(start, x, hot);
-        let mut best = self.attempt(x.clone(), start, heat, 0);
+        let mut best = self.attempt(x.clone(), start, heat, majors);
         let nudges = &NUDGES[usize::from(self.memory.newton.is_none())..];
         while let Some(&(nudge, from_start)) = nudges.get(self.memory.chances) {
             let by_newton = nudge == 0.0;
-            if !self.deserves_another(&best, by_newton) {
+            let measured =
+                self.memory.newton.as_ref().is_some_and(|newton| !newton.model.is_learnt);
+            if !self.deserves_another(&best, by_newton && measured) {
                 break;
             }
             self.memory.chances += 1;
+            if by_newton && !self.memory.is_by_newton() {
+                continue;
+            }
             let last = &mut best.solution;
             let far_off = last.status != Status::Infeasible && !last.success();
             let moved = self.nudged(if from_start || far_off { x } else { &last.x }, nudge);
             let other = self.attempt(moved, &Start::default(), Heat::Cold, last.major_iterations);
             last.major_iterations = other.solution.major_iterations;
             if ends_the_solve(&other.solution, last) {
-                return other.solution;
+                return other;
             }
             let rescued = by_newton && !last.success() && other.solution.success();
             if rescued || is_better(&other.solution, last, self.memory.structure.sense) {
                 best = other;
             }
         }
-        best.solution
+        best
     }
 
     /// Takes in what the start remembers, unless the solver is `hot` and has it already.
     fn inherit<'t>(&mut self, start: &'t Start, x: &[f64], hot: bool) -> Heat<'t> {
         let Self { memory, evaluator, convergence, run, problem } = self;
         memory.chances = 0;
+        memory.newton.iter_mut().for_each(|newton| newton.has_led = false);
         let tape =
             start.memory.as_deref().and_then(|numbers| Tape::open(numbers, &memory.structure));
         let Some(mut tape) = tape else { return if hot { Heat::Hot } else { Heat::Cold } };
@@ -205,7 +251,12 @@ impl Attempts<'_, '_, '_> {
             let flaw = self.evaluator.flaws(&point.x).first().copied();
             self.describe_unfinished(point, &mut solution);
             self.conclude(&mut solution, ending, None, flaw);
-            return Attempt { solution, found: Residuals::UNKNOWN, degenerate: false };
+            return Attempt {
+                solution,
+                found: Residuals::UNKNOWN,
+                degenerate: false,
+                faults: Vec::new(),
+            };
         }
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         subproblem.load(structure, &point, sizes);
@@ -222,23 +273,25 @@ impl Attempts<'_, '_, '_> {
         let y = start.row_multipliers.as_ref().map(signed);
         let Self { memory, evaluator, convergence, run, .. } = self;
         let majors = Majors::new(memory, evaluator, convergence, run, point);
-        let arrival = majors.solve(y.as_deref(), heat, &mut solution);
-        let Arrival { found, degenerate, fault, flaw, .. } = arrival;
+        let mut arrival = majors.solve(y.as_deref(), heat, &mut solution);
+        let Arrival { found, degenerate, flaw, .. } = arrival;
+        let faults = std::mem::take(&mut arrival.faults);
         if let Memory { structure, subproblem, sizes, newton: Some(_), .. } = &mut *self.memory {
             subproblem.complete_basis(structure, (&arrival.point, sizes), &self.run, &mut solution);
         }
         let ending = self.judge(arrival, &x, &mut solution);
-        self.conclude(&mut solution, ending, fault, flaw);
+        self.conclude(&mut solution, ending, faults.first().copied(), flaw);
         if solution.success() {
             let Memory { subproblem, hessian, newton, .. } = &mut *self.memory;
             solution.weak = match newton {
-                Some(_) => solution.second_order.is_none(),
-                None => subproblem.is_weak(&mut *hessian.estimate, &mut self.run),
+                Some(newton) if !newton.model.is_learnt => solution.second_order.is_none(),
+                Some(newton) if !subproblem.has_basis() => newton.is_weak(),
+                _ => subproblem.is_weak(&mut *hessian.estimate, &mut self.run),
             };
         } else {
             solution.second_order.take_if(|minimiser| *minimiser);
         }
-        Attempt { solution, found, degenerate }
+        Attempt { solution, found, degenerate, faults }
     }
 
     /// Asks the verdict what the iterations from `first` have proved.

@@ -39,6 +39,12 @@ pub(super) fn wrong_derivative(fault: Fault, outline: &Outline) -> String {
     }
 }
 
+/// The warning that so many faults, of which this is one, are being put right.
+pub(super) fn mended(fault: Fault, count: usize, outline: &Outline) -> String {
+    let entries = if count == 1 { "that entry".into() } else { format!("{count} entries") };
+    format!("{} The solve goes on, with {entries} put right.", wrong_derivative(fault, outline))
+}
+
 pub(super) fn undefined(Flaw { row, column }: Flaw, outline: &Outline) -> String {
     let row = outline.mention(outline.variables() + row);
     match column {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::problem::Structure;
 
 /// Changes whenever a `record` function does.
-const VERSION: f64 = 1.0;
+const VERSION: f64 = 2.0;
 
 pub(super) enum Tape<'a> {
     Writing(Vec<f64>),

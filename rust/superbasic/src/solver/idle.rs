@@ -122,6 +122,7 @@ impl<'a> Idle<'a> {
             derivative_level derivative_option, problem.unknown.is_some()
                 => "the problem marks its unknown derivatives itself";
             derivative_level, o.derivative_option == 0 => "derivative_option is 0";
+            mend_derivatives, o.verify_level == Some(-1) => "verify_level is -1, so no fault is sought";
             verify_level, o.verify_level != Some(-1) && none_given()
                 && (problem.pattern.is_none() || o.verify_level != Some(3))
                 => "no derivative is given to check";

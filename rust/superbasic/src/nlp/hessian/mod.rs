@@ -1,14 +1,17 @@
-//! Models of the Hessian of the Lagrangian: the true one, and quasi-Newton estimates over the scaled
-//! nonlinear variables.
+//! Models of the Hessian of the Lagrangian: an explicit matrix, which is the true one or a sum of
+//! the rows' estimates, and BFGS estimates over the scaled nonlinear variables.
 
 pub(super) mod diagonal;
-mod exact;
+mod element;
+mod explicit;
 mod full;
 mod limited;
+mod partitioned;
 
-pub(super) use self::exact::{Exact, scale_hessian, scale_jacobian};
+pub(super) use self::explicit::{Explicit, scale_hessian, scale_jacobian};
 use self::full::FullMemory;
 use self::limited::LimitedMemory;
+pub(super) use self::partitioned::Partitioned;
 use crate::model::{Error, HessianMemory, NonlinearProgram, Options};
 use crate::nlp::tape::Tape;
 use crate::program::Curvature;

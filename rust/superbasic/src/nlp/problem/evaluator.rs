@@ -9,7 +9,7 @@ use super::structure::{Point, Structure};
 use super::usrfun::{Flaw, Samples, Usrfun};
 use super::verify::{self, Fault};
 use super::verify_hessian::HessianCheck;
-use super::{noise, unlisted};
+use super::{coupling, noise, unlisted};
 use crate::linalg::kernels::axpy;
 use crate::linalg::random::Random;
 use crate::model::{Derivatives, NonlinearProgram, Options, Solution, Status};
@@ -63,6 +63,11 @@ impl<'a> Evaluator<'a> {
     /// Calls of usrfun so far.
     pub fn count(&self) -> usize {
         self.usrfun.count
+    }
+
+    /// Counts on from an earlier run.
+    pub fn follow(&mut self, earlier: &Solution) {
+        self.usrfun.follow(earlier);
     }
 
     /// Writes the counts of the evaluations so far.
@@ -207,32 +212,40 @@ impl<'a> Evaluator<'a> {
         Ok(())
     }
 
-    /// Computes the Hessian of the Lagrangian at an evaluated point, for the multipliers y. False if
-    /// it is undefined there.
+    /// Computes the Hessian of the Lagrangian at an evaluated point, for these weights of the rows.
+    /// False if it is undefined there.
     pub fn hessian(
         &mut self,
         structure: &Structure,
-        (point, y): (&Point, &[f64]),
+        (point, weights): (&Point, &[f64]),
         second: &mut SecondDerivatives,
         watch: &mut Watch,
     ) -> Result<bool, Stop> {
-        let weight = |(i, y): (usize, &f64)| match structure.is_curved[i] {
-            false => 0.0,
-            true if Some(i) == structure.objective => structure.sense,
-            true => -y,
-        };
-        let weights = Vec::from_iter(y.iter().enumerate().map(weight));
         watch.check()?;
         let outcome = match second.is_estimated() {
             true => self
                 .vicinity(structure, &point.x, watch)
-                .and_then(|mut vicinity| second.estimate(&mut vicinity, &weights)),
-            false => second.evaluate(&mut self.usrfun, &point.x, &weights),
+                .and_then(|mut vicinity| second.estimate(&mut vicinity, weights)),
+            false => second.evaluate(&mut self.usrfun, &point.x, weights),
         };
         match outcome {
             Err(Stop::Undefined) => Ok(false),
             outcome => outcome.map(|()| true),
         }
+    }
+
+    /// Second derivatives by differences, on the pattern that shows near an evaluated point, if that is
+    /// sparse and so many `calls` find it.
+    pub fn find_coupling(
+        &mut self,
+        structure: &Structure,
+        point: &Point,
+        calls: usize,
+        watch: &Watch,
+    ) -> Result<Option<SecondDerivatives>, Stop> {
+        let pattern = coupling::find(&mut self.vicinity(structure, &point.x, watch)?, calls)?;
+        Ok(pattern
+            .and_then(|pattern| SecondDerivatives::with_pattern(point.x.len(), &pattern, true)))
     }
 
     /// Looks again at the differences at the start, on which the sizes will rest. Those that do not

@@ -1,9 +1,12 @@
 //! A nonlinear program as the methods see it: its structure, its sizes and its functions.
 
 mod cone;
+mod coupling;
 mod differences;
 mod evaluator;
 mod gradients;
+mod lone;
+mod mend;
 mod noise;
 mod pattern;
 mod resolution;
@@ -18,6 +21,7 @@ mod verify_hessian;
 
 pub(super) use cone::{Cone, Regard, keep_linear_rows};
 pub(super) use evaluator::Evaluator;
+pub(super) use mend::Mending;
 pub use pattern::{JacobianEntry, find_pattern};
 pub(super) use resolution::{Accuracy, Resolution};
 pub(super) use second::SecondDerivatives;

@@ -31,12 +31,21 @@ impl SecondDerivatives {
             }
             false => return None,
         };
+        Self::with_pattern(n, &pattern, estimated)
+    }
+
+    /// For one triangle of a pattern in n variables.
+    pub(super) fn with_pattern(
+        n: usize,
+        pattern: &[(usize, usize)],
+        estimated: bool,
+    ) -> Option<Self> {
         let places = pattern.iter().map(|&(i, j)| (i.min(j), i.max(j)));
         let zeros = places.clone().chain((0..n).map(|j| (j, j))).map(|(i, j)| (i, j, 0.0));
         let upper = SparseMatrix::from_entries(n, n, zeros).ok()?;
         let slots: Vec<_> = places.filter_map(|(i, j)| upper.position(i, j)).collect();
         Some(if estimated {
-            let differences = Some(GradientDifferences::new(n, &pattern, &slots)?);
+            let differences = Some(GradientDifferences::new(n, pattern, &slots)?);
             Self { upper, entries: Vec::new(), slots: Vec::new(), differences }
         } else {
             Self { upper, entries: vec![0.0; pattern.len()], slots, differences: None }

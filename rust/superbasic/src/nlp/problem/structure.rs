@@ -168,6 +168,16 @@ impl Structure {
         Point { x: x.to_vec(), values, jacobian: self.linear.clone() }
     }
 
+    /// The weight of each row's curvature in the Lagrangian, for the multipliers y.
+    pub fn weights(&self, y: &[f64]) -> Vec<f64> {
+        let weight = |(i, y): (usize, &f64)| match self.is_curved[i] {
+            false => 0.0,
+            true if Some(i) == self.objective => self.sense,
+            true => -y,
+        };
+        y.iter().enumerate().map(weight).collect()
+    }
+
     /// The gradient of the Lagrangian, sense f - y'F. The objective row's entry of y is zero.
     pub fn lagrangian_gradient(&self, point: &Point, y: &mut [f64], gradient: &mut [f64]) {
         self.objective.iter().for_each(|&row| y[row] = -self.sense);

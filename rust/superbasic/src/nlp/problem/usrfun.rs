@@ -101,6 +101,12 @@ impl Usrfun {
         }
     }
 
+    /// Counts on from an earlier run.
+    pub fn follow(&mut self, earlier: &Solution) {
+        (self.count, self.jacobians, self.hessians) =
+            (earlier.evaluations, earlier.jacobian_evaluations, earlier.hessian_evaluations);
+    }
+
     /// Writes the counts of its calls.
     pub fn report(&self, solution: &mut Solution) {
         solution.evaluations = self.count;

@@ -6,6 +6,7 @@ use super::cone::keep_linear_rows;
 use super::differences::{Differences, Setting};
 use super::resolution::Accuracy;
 use super::usrfun::{Sample, Usrfun};
+use crate::linalg::kernels::axpy;
 use crate::linalg::random::Random;
 use crate::model::{Derivatives, NonlinearProgram};
 use crate::program::{Stop, Watch};
@@ -19,9 +20,11 @@ pub(super) const NOISE: f64 = 30.0;
 /// The second difference along one direction is this many times shorter than the first.
 const SHRINKING: f64 = 8.0;
 
-/// Up to this many variables, a suspect Jacobian is searched for missing entries unasked. That takes
-/// an evaluation for each.
-const FEW_COLUMNS: usize = 500;
+/// The most evaluations that the search for missing entries takes unasked.
+const SEARCH: usize = 500;
+
+/// A row is spared that search if wrong entries leave no more than this share of its error.
+const UNEXPLAINED: f64 = 0.05;
 
 /// A derivative that disagrees with differences.
 #[derive(Clone, Copy)]
@@ -46,6 +49,35 @@ pub(in crate::nlp) struct Second {
     pub weight: f64,
 }
 
+/// A move of every variable, and by how much each row's change missed what the Jacobian predicted.
+/// That is zero for the rows that agree, and all may be left out.
+#[derive(Default)]
+pub(super) struct Probe {
+    steps: Vec<f64>,
+    pub errors: Vec<f64>,
+}
+
+impl Probe {
+    pub fn suspects(&self, row: usize) -> bool {
+        self.errors.get(row).is_some_and(|&error| error != 0.0)
+    }
+
+    /// Clears the rows whose errors these wrong entries account for.
+    fn explain(&mut self, faults: &[Fault]) {
+        let mut left = self.errors.clone();
+        for Fault { row, column, given, estimate, .. } in
+            faults.iter().filter(|f| self.suspects(f.row))
+        {
+            left[*row] -= (estimate - given.unwrap_or(0.0)) * self.steps[*column];
+        }
+        for (error, left) in self.errors.iter_mut().zip(left) {
+            if left.abs() <= UNEXPLAINED * error.abs() {
+                *error = 0.0;
+            }
+        }
+    }
+}
+
 pub(super) struct Check<'a, 'o, 'w> {
     pub problem: &'a NonlinearProgram,
     pub setting: Setting<'a, 'o>,
@@ -63,30 +95,41 @@ impl Check<'_, '_, '_> {
             (self.setting.resolution.options, self.setting.structure.objective);
         let named =
             |row, column| options.checked_columns(level, Some(row) == objective).contains(&column);
-        let suspect = level < 3 && !self.agrees_along_one_direction()?;
-        let chosen = |row, column| suspect || named(row, column);
-        // A missing entry spoils the differences of the columns that are moved with its own.
-        let mut faults = if level == 3 || (suspect && self.sample.x.len() <= FEW_COLUMNS) {
-            self.missing_entries(&chosen)?
-        } else {
-            Vec::new()
-        };
-        if faults.is_empty() && self.usrfun.derivatives != Derivatives::Absent {
-            faults = self.wrong_entries(&chosen)?;
+        let mut probe = if level < 3 { self.along_one_direction()? } else { Probe::default() };
+        let lone = self.lone_faults(&mut probe)?;
+        let mut faults = Vec::new();
+        if self.usrfun.derivatives != Derivatives::Absent {
+            faults =
+                self.wrong_entries(&|row, column| probe.suspects(row) || named(row, column))?;
         }
+        probe.explain(&faults);
+        let curved = &self.setting.structure.is_curved;
+        let rows = Vec::from_iter(
+            (0..curved.len()).filter(|&i| curved[i] && (level == 3 || probe.suspects(i))),
+        );
+        let missing = self.missing_entries(
+            &rows,
+            &|row, column| level < 3 || named(row, column),
+            level == 3,
+        )?;
+        // A missing entry spoils the differences of the columns that are moved with its own.
+        let spoilt: HashSet<usize> = missing.iter().map(|fault| fault.row).collect();
+        faults.retain(|fault| !spoilt.contains(&fault.row));
+        faults.extend(missing);
+        faults.extend(lone.into_iter().filter(|f| f.given.is_none() || !named(f.row, f.column)));
         faults.sort_by(|a, b| b.excess.total_cmp(&a.excess));
         Ok(faults)
     }
 
     /// The error to expect in a change of row i, whose terms have this size.
-    fn noise(&self, i: usize, terms: f64) -> f64 {
+    pub(super) fn noise(&self, i: usize, terms: f64) -> f64 {
         let resolution = &*self.setting.resolution;
         let rounding = resolution.precision * self.sample.values[i].abs().max(terms);
         (NOISE * rounding).max(NOISE / 4.0 * resolution.noise[i])
     }
 
     /// The values at x. `None` if they are undefined.
-    fn values_at(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stop> {
+    pub(super) fn values_at(&mut self, x: &[f64]) -> Result<Option<Vec<f64>>, Stop> {
         let mut values = Vec::new();
         self.watch.check()?;
         match self.usrfun.call(x, Some(&mut values), None) {
@@ -95,9 +138,9 @@ impl Check<'_, '_, '_> {
         }
     }
 
-    /// Whether a difference along a direction that moves every variable agrees with the Jacobian.
-    /// If it does not, a shorter one tells a wrong slope from curvature, whose error falls faster.
-    fn agrees_along_one_direction(&mut self) -> Result<bool, Stop> {
+    /// Holds a difference along a direction that moves every variable against the Jacobian. If they
+    /// disagree, a shorter one tells a wrong slope from curvature, whose error falls faster.
+    fn along_one_direction(&mut self) -> Result<Probe, Stop> {
         let (Sample { x, values, derivatives, .. }, mut random) = (self.sample, Random::new(2));
         let Setting { structure, resolution, .. } = &self.setting;
         let step = |(j, &x): (usize, &f64)| {
@@ -109,7 +152,7 @@ impl Check<'_, '_, '_> {
             Vec::from_iter(x.iter().enumerate().map(|(j, &x)| resolution.sizes.stride(j, x)));
         keep_linear_rows(structure, &strides, x, &mut steps, self.watch)?;
         if steps.iter().all(|&step| step == 0.0) {
-            return Ok(true);
+            return Ok(Probe::default());
         }
         let share = resolution.precision.sqrt();
         let mut terms = vec![0.0; values.len()];
@@ -118,65 +161,86 @@ impl Check<'_, '_, '_> {
             allowed[i] += TOLERANCE * (derivative * steps[j]).abs();
             terms[i] += 1e-3 * (derivative * x[j]).abs();
         }
-        let mut first = vec![0.0; values.len()];
+        let mut probe = Probe { steps: Vec::new(), errors: vec![0.0; values.len()] };
         for shrinking in [1.0, SHRINKING] {
             let mut moved =
                 Vec::from_iter(x.iter().zip(&steps).map(|(x, step)| x + step / shrinking));
             self.setting.structure.clip(&mut moved);
-            let Some(mut errors) = self.values_at(&moved)? else { return Ok(true) };
+            let Some(mut errors) = self.values_at(&moved)? else { return Ok(Probe::default()) };
+            axpy(-1.0, x, &mut moved);
             for ((i, j), derivative) in self.problem.positions().zip(derivatives) {
-                errors[i] -= derivative * (moved[j] - x[j]);
+                errors[i] -= derivative * moved[j];
             }
-            errors
-                .iter_mut()
-                .zip(values)
-                .for_each(|(error, value)| *error = (*error - value).abs());
-            let agrees = |i: usize| {
-                shrinking * errors[i]
-                    <= allowed[i] + shrinking * self.noise(i, terms[i]) + 0.25 * first[i]
-            };
-            if (0..values.len()).all(agrees) {
-                return Ok(true);
+            for (i, (error, first)) in errors.iter_mut().zip(&probe.errors).enumerate() {
+                *error -= values[i];
+                let excused = allowed[i] + shrinking * self.noise(i, terms[i]) + 0.25 * first.abs();
+                if shrinking * error.abs() <= excused {
+                    *error = 0.0;
+                }
             }
-            first = errors;
+            probe = Probe { steps: moved, errors };
+            if probe.errors.iter().all(|&error| error == 0.0) {
+                break;
+            }
         }
-        Ok(false)
+        Ok(probe)
     }
 
-    /// The chosen positions outside the pattern where a nonlinear row changes with its variable.
+    /// The chosen positions of these rows, outside the pattern, where a row changes with its variable.
+    /// The columns that none of the rows lists are moved together, and halved while something changes.
     fn missing_entries(
         &mut self,
+        rows: &[usize],
         chosen: &dyn Fn(usize, usize) -> bool,
+        asked: bool,
     ) -> Result<Vec<Fault>, Stop> {
-        let (structure, mut x, mut faults) =
-            (self.setting.structure, self.sample.x.clone(), Vec::new());
-        let Some(pattern) = &self.problem.pattern else { return Ok(faults) };
-        let listed: HashSet<(usize, usize)> = pattern.iter().copied().collect();
-        let curved = Vec::from_iter((0..structure.rows()).filter(|&i| structure.is_curved[i]));
-        for column in 0..x.len() {
-            let unlisted = |&&row: &&usize| chosen(row, column) && !listed.contains(&(row, column));
-            let (rows, from) = (Vec::from_iter(curved.iter().filter(unlisted)), x[column]);
-            // A long step shows a dependence whose slope is zero here.
-            let length = 10.0 * self.setting.resolution.step(Accuracy::FourthOrder, column, from);
-            x[column] = structure.nudge(column, from, length);
-            let step = x[column] - from;
-            let there = if rows.is_empty() || step == 0.0 { None } else { self.values_at(&x)? };
-            x[column] = from;
-            let Some(there) = there else { continue };
-            for &row in rows {
-                let change = there[row] - self.sample.values[row];
-                let excess = change.abs() / self.noise(row, self.varies[row]);
-                if excess > 1.0 {
-                    faults.push(Fault {
+        let (Sample { x, values, .. }, mut faults) = (self.sample, Vec::new());
+        let Some(pattern) = self.problem.pattern.as_ref().filter(|_| !rows.is_empty()) else {
+            return Ok(faults);
+        };
+        let listed: HashSet<(usize, usize)> =
+            pattern.iter().copied().filter(|(i, _)| rows.binary_search(i).is_ok()).collect();
+        let shared: HashSet<usize> = listed.iter().map(|entry| entry.1).collect();
+        let (single, rest): (Vec<usize>, Vec<usize>) =
+            (0..x.len()).partition(|j| shared.contains(j));
+        let mut groups = Vec::from_iter(single.chunks(1).rev().chain([&rest[..]]));
+        let (mut random, most) = (Random::new(7), self.usrfun.count + SEARCH);
+        while let Some(group) = groups.pop().filter(|_| asked || self.usrfun.count < most) {
+            let unlisted =
+                |&row: &usize| group.iter().any(|&j| chosen(row, j) && !listed.contains(&(row, j)));
+            let (watched, mut moved) =
+                (Vec::from_iter(rows.iter().copied().filter(unlisted)), x.clone());
+            let Setting { structure, resolution, .. } = &self.setting;
+            for &j in group {
+                // A long step shows a dependence whose slope is zero here.
+                let length =
+                    random.uniform(7.0, 13.0) * resolution.step(Accuracy::FourthOrder, j, x[j]);
+                moved[j] = structure.nudge(j, x[j], length);
+            }
+            if watched.is_empty() || moved == *x {
+                continue;
+            }
+            let there = self.values_at(&moved)?;
+            let change = |row: usize| there.as_ref().map_or(0.0, |there| there[row] - values[row]);
+            let excess = |row: usize| change(row).abs() / self.noise(row, self.varies[row]);
+            let mut changed = watched.into_iter().filter(|&row| excess(row) > 1.0);
+            if let &[column] = group {
+                faults.extend(changed.map(|row| {
+                    let estimate = change(row) / (moved[column] - x[column]);
+                    let share = estimate.abs() * self.setting.resolution.sizes.variables[column]
+                        / self.varies[row];
+                    Fault {
                         row,
                         column,
                         second: None,
                         given: None,
-                        estimate: change / step,
-                        share: 1.0,
-                        excess,
-                    });
-                }
+                        estimate,
+                        share,
+                        excess: excess(row),
+                    }
+                }));
+            } else if there.is_none() || changed.next().is_some() {
+                groups.extend(group.chunks(group.len().div_ceil(2)));
             }
         }
         Ok(faults)

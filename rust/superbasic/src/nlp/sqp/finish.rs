@@ -82,7 +82,12 @@ impl Majors<'_, '_, '_> {
 
     /// Whether the values show that more can be gained. If so, the next iterate is ready.
     fn is_refuted(&mut self, errors: Errors) -> Result<bool, Stop> {
-        self.check_derivatives(errors)?;
+        if errors.grade < Grade::Converged
+            || self.evaluator.estimates()
+            || !self.progress.audit.confirms()
+        {
+            self.check_derivatives(errors)?;
+        }
         let shape = self.shape()?;
         self.second_order = matches!(shape, Shape::Bowl).then_some(true);
 
@@ -131,13 +136,17 @@ impl Majors<'_, '_, '_> {
     pub(super) fn check_first(&mut self, solution: &mut Solution) -> Result<(), Stop> {
         let Some(level) = self.run.options.verify_level else { return Ok(()) };
         let errors = self.measure(solution);
-        self.fault = self.find_faults(errors, level)?.first().copied();
-        if self.fault.is_none() {
+        self.faults = self.find_faults(errors, level)?;
+        if self.faults.is_empty() {
             let at = (&self.point, &self.variations(errors)[..]);
-            self.fault =
-                self.evaluator.verify_hessian(&self.memory.structure, at, level, self.run.watch)?;
+            self.faults.extend(self.evaluator.verify_hessian(
+                &self.memory.structure,
+                at,
+                level,
+                self.run.watch,
+            )?);
         }
-        self.fault.map_or(Ok(()), |_| Err(Stop::BadDerivatives))
+        if self.faults.is_empty() { Ok(()) } else { Err(Stop::BadDerivatives) }
     }
 
     /// How much each row varies.
@@ -158,41 +167,59 @@ impl Majors<'_, '_, '_> {
     /// line search learns to put up with those that are inexact.
     pub(super) fn check_derivatives(&mut self, errors: Errors) -> Result<(), Stop> {
         let level = self.run.options.verify_level.unwrap_or(0).min(0);
-        let faults = self.find_faults(errors, level)?;
-        let is_wrong = |fault: &&Fault| {
+        let mut faults = self.find_faults(errors, level)?;
+        if faults.is_empty() {
+            return Ok(());
+        }
+        self.search.lenience = MOVED * errors.objective_size;
+        let is_wrong = |fault: &Fault| {
             fault
                 .given
                 .is_none_or(|given| (given - fault.estimate).abs() > INEXACT * fault.estimate.abs())
         };
-        if !faults.is_empty() {
-            self.search.lenience = MOVED * errors.objective_size;
-        }
-        let Some(&wrong) = faults.iter().find(is_wrong) else { return Ok(()) };
-        let blocks =
-            errors.grade < Grade::Acceptable && faults.iter().any(|fault| fault.share > INEXACT);
-        if blocks || wrong.given.is_none() {
-            self.fault = Some(wrong);
-            return Err(Stop::BadDerivatives);
-        }
-        let (kept, multipliers) =
-            (self.point.jacobian.clone(), self.direction.step.multipliers.clone());
-        for Fault { row, column, given, estimate, .. } in faults {
-            if let Some((k, given)) = self.point.jacobian.position(row, column).zip(given) {
-                self.point.jacobian.values[k] += estimate - given;
-            }
-        }
-        let outcome = self.find_direction();
-        let moved = outcome.and_then(|()| self.step_gains(MOVED * errors.objective_size));
-        (self.point.jacobian, self.direction.step.multipliers) = (kept, multipliers);
-        let moved = match moved {
-            Err(stop) if stop.is_imposed() => return Err(stop),
-            moved => moved.unwrap_or(true),
-        };
-        if moved {
-            self.fault = Some(wrong);
+        let Some(worst) = faults.iter().position(is_wrong) else { return Ok(()) };
+        faults.swap(0, worst);
+        let blocks = errors.grade < Grade::Acceptable
+            && faults.iter().any(|fault| fault.share > INEXACT || fault.given.is_none());
+        if blocks || self.have_moved_the_answer(&faults, errors)? {
+            self.faults = faults;
             return Err(Stop::BadDerivatives);
         }
         Ok(())
+    }
+
+    /// Whether the step with these derivatives put right gains much, or cannot be had.
+    fn have_moved_the_answer(&mut self, faults: &[Fault], errors: Errors) -> Result<bool, Stop> {
+        let changes: Option<Vec<_>> = faults.iter().map(|fault| self.stand_in(fault)).collect();
+        let Some(changes) = changes else { return Ok(true) };
+        let (kept, multipliers) =
+            (self.point.jacobian.clone(), self.direction.step.multipliers.clone());
+        changes.into_iter().for_each(|(k, change)| self.point.jacobian.values[k] += change);
+        let moved =
+            self.find_direction().and_then(|()| self.step_gains(MOVED * errors.objective_size));
+        (self.point.jacobian, self.direction.step.multipliers) = (kept, multipliers);
+        moved.or_else(|stop| if stop.is_imposed() { Err(stop) } else { Ok(true) })
+    }
+
+    /// The place in the Jacobian and the change there that mend a fault. For an entry outside the
+    /// pattern, the weightiest row of its column takes its part in the Lagrangian's gradient.
+    fn stand_in(&self, fault: &Fault) -> Option<(usize, f64)> {
+        let (Memory { structure, sizes, .. }, jacobian) = (&*self.memory, &self.point.jacobian);
+        let error = fault.estimate - fault.given.unwrap_or(0.0);
+        if let Some(k) = jacobian.position(fault.row, fault.column) {
+            return Some((k, error));
+        }
+        let weight = |i: usize| {
+            if Some(i) == structure.objective {
+                structure.sense
+            } else {
+                -self.direction.step.multipliers[i]
+            }
+        };
+        let heft = |i: usize| weight(i).abs() * sizes.rows[i];
+        let rows = jacobian.column(fault.column).map(|entry| entry.0).filter(|&i| heft(i) > 0.0);
+        let row = rows.max_by(|&a, &b| heft(a).total_cmp(&heft(b)))?;
+        Some((jacobian.position(row, fault.column)?, error * weight(fault.row) / weight(row)))
     }
 
     /// Whether the Lagrangian's values fall by this much somewhere along the subproblem's step.

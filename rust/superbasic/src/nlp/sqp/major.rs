@@ -10,6 +10,7 @@ use super::progress::{Candidate, Progress};
 use super::search::{Move, Search};
 use crate::linalg::kernels::max_norm;
 use crate::model::Solution;
+use crate::nlp::hessian::Partitioned;
 use crate::nlp::problem::{Accuracy, Evaluator, Fault, Flaw, Point};
 use crate::nlp::tape::Tape;
 use crate::program::{Run, Stop};
@@ -50,8 +51,8 @@ pub(in crate::nlp) struct Arrival {
     pub least_violation: Option<Claim>,
     /// Whether the point is held by a huge multiplier on a row whose gradient has vanished.
     pub degenerate: bool,
-    /// The derivative or the undefined number that ended the run.
-    pub fault: Option<Fault>,
+    /// The derivatives, the worst first, or the undefined number that ended the run.
+    pub faults: Vec<Fault>,
     pub flaw: Option<Flaw>,
 }
 
@@ -67,7 +68,7 @@ pub(in crate::nlp) struct Majors<'s, 'a, 'w> {
     pub(super) search: Search,
     pub(super) progress: Progress,
     pub(super) journal: Journal,
-    pub(super) fault: Option<Fault>,
+    pub(super) faults: Vec<Fault>,
     /// The barrier method's state, while it has more to do.
     pub(super) prediction: Option<Prediction>,
     /// Whether the point is that method's, and so lies on no bound.
@@ -94,7 +95,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             search: Search::new(&memory.structure, &memory.sizes, &point, run.options),
             progress: Progress::default(),
             journal: Journal::new(run),
-            fault: None,
+            faults: Vec::new(),
             prediction: None,
             is_interior: false,
             second_order: None,
@@ -119,9 +120,14 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let cold = matches!(heat, Heat::Cold);
         self.memory.newton.iter_mut().for_each(|newton| newton.begin(multipliers));
         match heat {
-            Heat::Cold => self.memory.hessian.reset(self.scale()),
+            Heat::Cold => {
+                self.memory.hessian.reset(self.scale());
+                self.memory.partitioned().into_iter().for_each(Partitioned::forget);
+            }
             Heat::Resumed(mut tape) => self.record(&mut tape, 0),
-            Heat::Warm | Heat::Hot => {}
+            Heat::Warm | Heat::Hot => {
+                self.memory.partitioned().into_iter().for_each(Partitioned::lift)
+            }
         }
         let outcome = self
             .check_first(solution)
@@ -148,7 +154,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             found: errors.found,
             least_violation: outcome.err().and_then(|_| self.least_violation(&errors)),
             degenerate,
-            fault: self.fault,
+            faults: self.faults,
             flaw: self.evaluator.flaws(&self.search.trial.x).first().copied(),
             point: self.point,
         }
@@ -198,6 +204,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.accept(last);
                 self.update_hessian(last, self.earlier + solution.major_iterations)?;
             }
+            if self.is_due_for_coupling() {
+                self.find_coupling()?;
+            }
             if self.progress.is_creeping() {
                 self.check_derivatives(errors)?;
             }
@@ -222,7 +231,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
 
     fn find_convex_step(&mut self) -> Result<(), Stop> {
         let scale = self.scale();
-        self.journal.flag(self.memory.newton.as_ref().map(|_| Flag::Estimated));
+        self.journal.flag(self.memory.is_by_newton().then_some(Flag::Estimated));
         self.direction.find(self.memory, &self.point, scale, self.run, &mut self.journal)
     }
 
@@ -302,7 +311,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         if self.progress.is_due_for_noise() && self.learn_noise(solution)? {
             return Ok(Next::Again);
         }
-        if self.progress.is_crawling() && self.memory.newton.is_some() && self.memory.chances == 0 {
+        if self.progress.is_crawling() && self.memory.is_by_newton() && self.memory.chances == 0 {
             return Err(Stop::Stalled);
         }
         if self.progress.is_crawling() && self.memory.hessian.shorten_memory(self.run.options) {
@@ -403,7 +412,9 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             (&self.search.trial, &self.point),
             (last, !self.evaluator.is_at_best()),
         );
-        trail.note_step(sizes, &self.search.trial, &self.point);
+        let points = (&self.search.trial, &self.point);
+        trail.note_step(sizes, points.0, points.1);
+        self.progress.audit.note(structure, sizes, points, &self.evaluator.resolution);
         if structure.scales && !self.direction.elastic.is_at_top() {
             sizes.follow(structure, &self.point);
         }
@@ -414,8 +425,10 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let (Memory { structure, hessian, sizes, subproblem, newton, .. }, options) =
             (&mut *self.memory, self.run.options);
         let (points, y) = ((&self.search.trial, &self.point), &self.direction.step.multipliers);
-        let flag = hessian.update(structure, sizes, (points, &subproblem.shunned), y, last)?;
-        self.journal.flag(flag.filter(|_| newton.as_ref().is_none_or(|newton| !newton.leads)));
+        let own = newton.as_ref().is_none_or(|newton| !newton.leads);
+        let flag =
+            hessian.update(structure, sizes, (points, &subproblem.shunned), y, (last, own))?;
+        self.journal.flag(flag.filter(|_| own));
         if options.hessian_frequency.is_some_and(|frequency| hessian.updates >= frequency) {
             self.flatten_hessian();
         }

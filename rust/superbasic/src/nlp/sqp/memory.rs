@@ -6,13 +6,14 @@ use super::search::Line;
 use super::subproblem::{Step, Subproblem};
 use crate::model::{NonlinearProgram, Options};
 use crate::nlp::evidence::Trail;
+use crate::nlp::hessian::Partitioned;
 use crate::nlp::problem::{Point, Sizes, Structure};
 
 pub(in crate::nlp) struct Memory {
     pub structure: Structure,
     pub subproblem: Subproblem,
     pub hessian: QuasiNewton,
-    /// What second derivatives give, if the problem has them.
+    /// What an explicit Hessian gives, if there is one.
     pub newton: Option<Newton>,
     pub sizes: Sizes,
     pub trail: Trail,
@@ -32,6 +33,15 @@ impl Memory {
             chances: 0,
             structure,
         }
+    }
+
+    /// Whether an explicit Hessian has shaped the solve.
+    pub fn is_by_newton(&self) -> bool {
+        self.newton.as_ref().is_some_and(|newton| newton.has_led)
+    }
+
+    pub fn partitioned(&mut self) -> Option<&mut Partitioned> {
+        self.newton.as_mut()?.model.estimate()
     }
 
     /// The line from a point along the last subproblem's step.

@@ -1,6 +1,7 @@
 //! Sequential quadratic programming with a quasi-Newton Hessian and an augmented Lagrangian line
 //! search (Gill, Murray and Saunders, SIAM J. Optim. 12, 2002), on the sparse engine.
 
+mod audit;
 pub(super) mod convergence;
 mod direction;
 mod elastic;

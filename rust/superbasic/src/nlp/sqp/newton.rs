@@ -1,7 +1,7 @@
-//! Newton's step: the subproblem with the true Hessian of the Lagrangian.
+//! Newton's step: the subproblem with an explicit Hessian of the Lagrangian, true or partitioned.
 //!
 //! It is tried from the last working set. Where that does not settle, or its step leads nowhere,
-//! the convex subproblem with the quasi-Newton estimate takes over for a while.
+//! the convex subproblem with the BFGS estimate takes over for a while.
 
 use super::direction::set_tolerances;
 use super::elastic::ElasticMode;
@@ -12,7 +12,7 @@ use super::rivalry::Rivalry;
 use super::search::Move;
 use crate::linalg::kernels::axpy;
 use crate::model::{NonlinearProgram, Options};
-use crate::nlp::hessian::Exact;
+use crate::nlp::hessian::Explicit;
 use crate::nlp::problem::Structure;
 use crate::nlp::tape::Tape;
 use crate::program::Stop;
@@ -43,7 +43,7 @@ const STEADYING_LIMITS: (f64, f64) = (1e-8, 1.0);
 const LONGEST_REST: usize = 8;
 
 pub(in crate::nlp) struct Newton {
-    pub model: Exact,
+    pub model: Explicit,
     pub qp: IndefiniteQp,
     /// The multipliers that weigh the rows' Hessians, once there are any.
     pub y: Option<Vec<f64>>,
@@ -55,6 +55,8 @@ pub(in crate::nlp) struct Newton {
     rivalry: Rivalry,
     /// Whether the current step is Newton's.
     pub leads: bool,
+    /// Whether the matrix has shaped this solve, as a true Hessian always does.
+    pub has_led: bool,
     /// The damping that lets the working set settle, where `damping` serves the line search.
     steadying: f64,
     /// Whether the multipliers go back to a solution: the barrier method's, or that of a warm start.
@@ -68,7 +70,7 @@ impl Newton {
         options: &Options,
     ) -> Option<Self> {
         Some(Self {
-            model: Exact::new(problem, options)?,
+            model: Explicit::new(problem, structure, options)?,
             qp: IndefiniteQp::zero(structure.variables(), structure.rows()),
             y: None,
             damping: 0.0,
@@ -76,6 +78,7 @@ impl Newton {
             rest: (0, 0),
             rivalry: Rivalry::default(),
             leads: false,
+            has_led: false,
             steadying: 0.0,
             is_vouched_for: false,
         })
@@ -86,6 +89,7 @@ impl Newton {
         (self.y, self.damping, self.rest) = (y.map(Vec::from), 0.0, (0, 0));
         (self.rivalry, self.steadying, self.is_vouched_for) =
             (Rivalry::default(), 0.0, y.is_some());
+        self.has_led |= !self.model.is_learnt;
         self.model.restart();
     }
 
@@ -95,9 +99,21 @@ impl Newton {
         self.y = Some(y).filter(|y| !y.is_empty());
         tape.numbers([&mut self.damping, &mut self.steadying]);
         self.is_vouched_for = tape.flag(self.is_vouched_for);
+        self.has_led = tape.flag(self.has_led);
         tape.counts([&mut self.rest.0, &mut self.rest.1]);
         self.rivalry.record(tape);
         self.model.record(tape);
+    }
+
+    /// Whether the last step's working set or curvature leaves a move that costs nothing.
+    pub fn is_weak(&self) -> bool {
+        let qp = &self.qp;
+        let is_loose = |k: usize| {
+            qp.lower[k] < qp.upper[k]
+                && qp.held_at(k).is_some()
+                && qp.multipliers[k].abs() <= qp.tolerance
+        };
+        !self.leads || self.shift > 0.0 || (0..qp.states.len()).any(is_loose)
     }
 
     pub fn sit_out(&mut self) {
@@ -139,11 +155,14 @@ impl Majors<'_, '_, '_> {
         };
         let Self { point, run, evaluator, direction, .. } = self;
         newton.leads = false;
-        if *chances > 0 || newton.rest.0 > 0 || direction.elastic.is_at_top() {
-            return Ok(false);
-        }
         let (n, unit, zeros) = (point.x.len(), scale.gradient, vec![0.0; structure.rows()]);
         let y = newton.y.as_ref().unwrap_or(&zeros);
+        let worthy = *chances == 0 && newton.model.observe(structure, sizes, (point, y), evaluator);
+        if !worthy || newton.rest.0 > 0 || direction.elastic.is_at_top() {
+            return Ok(false);
+        }
+        let learnt = newton.model.estimate().is_some();
+
         let Some(system) =
             newton.model.load(structure, (sizes, unit), (point, y), evaluator, run.watch)?
         else {
@@ -160,11 +179,14 @@ impl Majors<'_, '_, '_> {
         qp.damping = if blind { 1.0 } else { newton.damping.max(newton.steadying) };
         qp.may_shift = !newton.rivalry.estimate_leads;
         system.aim_shift();
-        let persists = qp.may_shift && qp.states.len() >= LARGE;
+        let persists =
+            qp.may_shift && qp.states.len() >= LARGE && (!learnt || newton.is_vouched_for);
         let settled = loop {
             subproblem.pose(structure, (sizes, unit), (point, y), qp);
             let mut settled = qp.solve(system, 0.0, run)?;
-            if !settled && persists && newton.steadying == 0.0 && !blind {
+            // Without second derivatives a step is worth more, beside the work of finding it.
+            let follows = persists || (learnt && qp.may_shift);
+            if !settled && follows && newton.steadying == 0.0 && !blind {
                 subproblem.pose(structure, (sizes, unit), (point, y), qp);
                 settled = qp.follow(system, CHANGES, run)?;
             }
@@ -197,7 +219,7 @@ impl Majors<'_, '_, '_> {
             return Ok(false);
         }
         subproblem.adopt(structure, (sizes, unit), point, qp, &mut direction.step);
-        newton.leads = true;
+        (newton.leads, newton.has_led) = (true, true);
         self.journal.flag((newton.shift > 0.0).then_some(Flag::Shifted));
         Ok(true)
     }

@@ -10,7 +10,7 @@ use super::subproblem::Step;
 use crate::interior::barrier::{Barrier, Iterate, Smooth};
 use crate::kkt::Saddle;
 use crate::model::{Method, Phase, Solution, State};
-use crate::nlp::hessian::{scale_hessian, scale_jacobian};
+use crate::nlp::hessian::{Partitioned, scale_hessian, scale_jacobian};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch, power_of_two};
@@ -18,6 +18,17 @@ use crate::program::{Stop, Watch, power_of_two};
 /// The barrier method takes some tens of factorisations whatever the active set, and the SQP method
 /// one or more for each bound that changes. They break even at about this many bounds.
 const BREAK_EVEN: usize = 100;
+
+/// It takes more evaluations than the SQP method, and those are dear where there are no second
+/// derivatives. It then runs only from this many variables and rows up, where subproblems are dearer.
+const LARGE: usize = 5000;
+
+/// It gives up when an estimate of the Hessian has predicted badly so many times.
+const MISSES: usize = 5;
+
+/// So many full steps at one μ show that the shift of the Hessian holds them back. The SQP method aims
+/// its shift better.
+const HELD_BACK: usize = 15;
 
 /// The objective is scaled so that its gradient lies between these.
 const GRADIENT: (f64, f64) = (1.0, 100.0);
@@ -75,7 +86,8 @@ impl Majors<'_, '_, '_> {
         // A start at which the objective's slopes are rounding errors gives it no scale.
         let level = FLAT * self.memory.structure.minimised(&self.point.values).abs();
         let flat = (f64::MIN_POSITIVE..level).contains(&self.convergence.gradient_size);
-        self.memory.newton.is_some()
+        let large = lower.len() >= LARGE || options.method == Method::Interior;
+        self.memory.newton.as_ref().is_some_and(|newton| large || !newton.model.is_learnt)
             && self.memory.chances == 0
             && !flat
             && !self.evaluator.estimates()
@@ -112,7 +124,7 @@ impl Majors<'_, '_, '_> {
         let Some(mut system) = newton.model.system.take() else { return Ok(()) };
         scale_jacobian(&self.point, sizes, &mut system);
         let first = self.point.clone();
-        let mut scaled = Scaled { majors: self, solution, unit };
+        let mut scaled = Scaled { majors: self, solution, unit, idle: (0.0, 0) };
         let outcome = loop {
             let outcome = Barrier::new(&mut scaled, &mut system, &mut iterate).solve();
             // An objective that was steep at the start has been solved to too few digits.
@@ -142,7 +154,7 @@ impl Majors<'_, '_, '_> {
             _ => {
                 subproblem.hold(structure, &iterate.active_set());
                 (newton.y, self.is_interior) = (Some(y.clone()), true);
-                newton.is_vouched_for = outcome.is_ok();
+                (newton.is_vouched_for, newton.has_led) = (outcome.is_ok(), true);
             }
         }
         self.convergence.observe(structure, sizes, &self.point);
@@ -204,6 +216,8 @@ struct Scaled<'m, 's, 'a, 'w> {
     majors: &'m mut Majors<'s, 'a, 'w>,
     solution: &'m mut Solution,
     unit: f64,
+    /// μ, and the full steps in a row that have left it as it was.
+    idle: (f64, usize),
 }
 
 impl Scaled<'_, '_, '_, '_> {
@@ -256,14 +270,19 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
         let Memory { structure, sizes, newton: Some(newton), .. } = memory else {
             return Err(Stop::Stalled);
         };
+        let (model, at) = (&mut newton.model, (&*point, &direction.step.multipliers[..]));
+        model.observe(structure, sizes, at, evaluator);
+        if model.estimate().is_some_and(|estimate| estimate.misses > MISSES) {
+            return Err(Stop::Stalled);
+        }
+        if model.estimate().is_some_and(Partitioned::arrange) {
+            model.prepare(structure, run.watch)?;
+            *system = model.system.take().ok_or(Stop::Stalled)?;
+            scale_jacobian(point, sizes, system);
+        }
         // Where the Hessian is undefined, the last one stands in.
-        newton.model.evaluate(
-            structure,
-            (point, &direction.step.multipliers),
-            evaluator,
-            run.watch,
-        )?;
-        scale_hessian(&newton.model.second.upper.values, (sizes, self.unit), system);
+        model.evaluate((structure, sizes), at, evaluator, run.watch)?;
+        scale_hessian(&model.upper().values, (sizes, self.unit), system);
         Ok(())
     }
 
@@ -281,7 +300,10 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
             majors.prediction = None;
             outcome?;
         }
-        self.majors.permit_iteration(self.solution)
+        let idle = length == 1.0 && iterate.barrier == self.idle.0;
+        self.idle = (iterate.barrier, if idle { self.idle.1 + 1 } else { 0 });
+        self.majors.permit_iteration(self.solution)?;
+        if self.idle.1 < HELD_BACK { Ok(()) } else { Err(Stop::Stalled) }
     }
 
     fn watch(&self) -> &Watch<'w> {

@@ -1,5 +1,6 @@
 //! Whether the major iterations are still getting anywhere.
 
+use super::audit::Audit;
 use super::convergence::{Errors, Grade};
 use super::search::Move;
 use crate::model::Solution;
@@ -11,6 +12,9 @@ const IDLE_STEPS: usize = 8;
 
 /// A line search that ends below this length has only crept.
 const CREEPING: f64 = 1e-2;
+
+/// One that ends below this length makes the derivatives suspect at once.
+const BLOCKED: f64 = 1e-7;
 
 /// An acceptable point is settled for when this many iterations have not halved the errors.
 const PATIENCE: usize = 40;
@@ -89,6 +93,7 @@ pub(super) struct Progress {
     /// either fell.
     least: [Option<f64>; 2],
     since_least: usize,
+    pub audit: Audit,
 }
 
 impl Progress {
@@ -118,6 +123,7 @@ impl Progress {
     }
 
     pub fn record(&mut self, tape: &mut Tape) {
+        self.audit.record(tape);
         let Self {
             record,
             since_record,
@@ -185,7 +191,7 @@ impl Progress {
         let decrease = if moved { last.decrease } else { 0.0 };
         // A very short step is a sign of errors in the derivatives.
         let crept = last.length < CREEPING && last.flag.is_none();
-        self.crept += usize::from(crept);
+        self.crept += usize::from(crept) * if last.length < BLOCKED { IDLE_STEPS } else { 1 };
         let crept = crept && rough;
         self.idle = if decrease > last.noise && !crept {
             self.idle * usize::from(rough)

@@ -24,6 +24,9 @@ use crate::program::Stop;
 /// One update leaves at least this share of the curvature along a full step.
 const DAMPING: f64 = 0.2;
 
+/// A search that ends below this length has met a kink or a wrong derivative, and not curvature.
+const SHORTEST: f64 = 0.01;
+
 /// Without nonlinear rows y's is a true curvature, and is trusted down to this share of that.
 const TRUST: f64 = 0.01;
 
@@ -118,15 +121,15 @@ impl QuasiNewton {
         if cheap && !self.estimate.is_self_scaling() { room } else { 1 }
     }
 
-    /// Learns from a move between two points, for the multipliers y. Returns the log's flag for
-    /// any departure from the plain update.
+    /// Learns from a move between two points, for the multipliers y, along its `own` step or another.
+    /// Returns the log's flag for any departure from the plain update.
     pub fn update(
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
         (points, shunned): ((&Point, &Point), &[bool]),
         y: &[f64],
-        last: Move,
+        (last, own): (Move, bool),
     ) -> Result<Option<Flag>, Stop> {
         self.weights.iter_mut().zip(y).for_each(|(weight, y)| *weight = -y);
         structure.objective.iter().for_each(|&row| self.weights[row] = structure.sense);
@@ -143,7 +146,8 @@ impl QuasiNewton {
         if rebuilt {
             self.rebuild(structure, sizes, &secants, &newest)?;
         }
-        let flag = self.learn((structure, sizes), &newest, (!rebuilt).then_some(last.length))?;
+        let length = (!rebuilt && own).then_some(last.length.max(SHORTEST));
+        let flag = self.learn((structure, sizes), &newest, length)?;
         secants.push_back(newest);
         self.secants = secants;
         self.updates += usize::from(flag != Some(Flag::NoUpdate));

@@ -8,6 +8,7 @@ use super::memory::Memory;
 use super::progress::Remedy;
 use super::search::Move;
 use crate::model::Solution;
+use crate::nlp::hessian::Partitioned;
 use crate::nlp::problem::{Accuracy, Sizes, survey};
 use crate::program::{Stop, power_of_two};
 
@@ -17,6 +18,11 @@ const SLIGHT: f64 = 1e-6;
 
 /// A first step of this many times a variable's size shows that size to be too small.
 const FORCED: f64 = 4.0;
+
+/// After this many iterations without a credible partitioned estimate, or a tenth of them and a stall,
+/// the Hessian's pattern is sought in at most so many calls.
+const MISSES: usize = 150;
+const COUPLING_CALLS: usize = 1000;
 
 impl Majors<'_, '_, '_> {
     /// Tries the next remedy, and fails when none is left.
@@ -34,6 +40,9 @@ impl Majors<'_, '_, '_> {
         }
         if errors.grade >= Grade::Good {
             return Err(Stop::Stalled);
+        }
+        if self.find_coupling()? {
+            return Ok(());
         }
         if let Some(newton) = self.memory.newton.as_mut().filter(|newton| newton.leads) {
             newton.sit_out();
@@ -83,6 +92,34 @@ impl Majors<'_, '_, '_> {
             None => return Err(if violated { Stop::Rounding } else { Stop::Stalled }),
         }
         Ok(())
+    }
+
+    /// Whether BFGS has done so much of the work, for want of a credible estimate of a long row, that
+    /// it is time to seek that row's pattern.
+    pub(super) fn is_due_for_coupling(&mut self) -> bool {
+        self.memory.partitioned().is_some_and(|estimate| estimate.misses == MISSES)
+    }
+
+    /// Goes over to second derivatives by differences, if the choice is ours and they prove sparse.
+    /// Returns whether it has.
+    pub(super) fn find_coupling(&mut self) -> Result<bool, Stop> {
+        let Memory { structure, newton: Some(newton), chances: 0, .. } = &mut *self.memory else {
+            return Ok(false);
+        };
+        let free = self.run.options.hessian.is_none() && !self.evaluator.estimates();
+        let due = |estimate: &&mut Partitioned| (MISSES / 10..=MISSES).contains(&estimate.misses);
+        let Some(estimate) = newton.model.estimate().filter(due).filter(|_| free) else {
+            return Ok(false);
+        };
+        estimate.misses = MISSES + 1;
+        let found =
+            self.evaluator.find_coupling(structure, &self.point, COUPLING_CALLS, self.run.watch)?;
+        Ok(found
+            .map(|second| {
+                newton.model.measure_by(second);
+                self.progress.restart();
+            })
+            .is_some())
     }
 
     pub(super) fn refine_derivatives(

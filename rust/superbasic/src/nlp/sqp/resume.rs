@@ -9,6 +9,7 @@ use super::convergence::Convergence;
 use super::major::Majors;
 use super::memory::Memory;
 use crate::model::Options;
+use crate::nlp::hessian::Partitioned;
 use crate::nlp::problem::Evaluator;
 use crate::nlp::tape::{Tape, checksum};
 
@@ -18,6 +19,14 @@ impl Memory {
         self.sizes.record(tape);
         self.trail.record(tape, &self.structure);
         self.subproblem.shunned.iter_mut().for_each(|shunned| *shunned = tape.flag(*shunned));
+        let Self { structure, newton, .. } = self;
+        let estimate = newton.as_mut().and_then(|newton| newton.model.estimate());
+        if tape.flag(estimate.is_some()) {
+            match estimate {
+                Some(estimate) => estimate.record(tape, structure),
+                None => Partitioned::new(structure).record(tape, structure),
+            }
+        }
     }
 }
 

@@ -54,14 +54,14 @@ pub(in crate::nlp) struct Search {
 }
 
 impl Line<'_> {
-    /// The largest move of a nonlinear variable, beside its size and how far x has come.
+    /// The largest move of a nonlinear variable, beside its size or how far x has come.
     fn relative_size(&self) -> f64 {
         let nonlinear = &self.structure.order[..self.structure.nonlinear];
         let largest = |of: &dyn Fn(usize) -> f64| {
             nonlinear.iter().fold(0f64, |most, &j| most.max(of(j).abs() / self.sizes.variables[j]))
         };
         largest(&|j| self.step.direction[j])
-            / (1.0 + largest(&|j| self.sizes.way(j, self.from.x[j])))
+            / largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0)
     }
 
     /// The first step length to try.

@@ -54,11 +54,15 @@ impl Majors<'_, '_, '_> {
         else {
             return Ok(Shape::Unknown);
         };
+        if newton.model.is_learnt {
+            return Ok(Shape::Unknown);
+        }
         let Self { point, run, evaluator, direction, .. } = self;
         let (n, step, model, qp) =
             (point.x.len(), &direction.step, &mut newton.model, &mut newton.qp);
         let at = (&*point, &step.multipliers[..]);
         model.load(structure, (sizes, unit), at, evaluator, run.watch)?;
+        let now = &model.upper().values.clone();
         let (Some(system), true) = (&mut model.system, model.at == point.x) else {
             return Ok(Shape::Unknown);
         };
@@ -79,8 +83,7 @@ impl Majors<'_, '_, '_> {
         let length = |move_of: &dyn Fn(usize) -> f64| {
             (0..n).fold(0f64, |most, j| most.max(move_of(j).abs() / sizes.variables[j]))
         };
-        let (left, (from, earlier), now) =
-            (length(&|j| step.direction[j]), &model.earlier, &model.second.upper.values);
+        let (left, (from, earlier)) = (length(&|j| step.direction[j]), &model.earlier);
         if !from.is_empty() {
             let share = AHEAD * left / length(&|j| point.x[j] - from[j]);
             let ahead = Vec::from_iter(

@@ -426,9 +426,14 @@ impl Subproblem {
         (basis.count(State::Superbasic) + basis.count(State::Basic)).saturating_sub(rows)
     }
 
+    /// Whether the engine has solved the last subproblem.
+    pub fn has_basis(&self) -> bool {
+        self.unchosen.is_none()
+    }
+
     /// Whether some linear variables could move at no cost from the last solution.
     pub fn has_level_move(&self, structure: &Structure, run: &Run) -> bool {
-        self.unchosen.is_none() && self.engine.has_level_move(structure.nonlinear, run)
+        self.has_basis() && self.engine.has_level_move(structure.nonlinear, run)
     }
 
     /// Whether the last solution may not be the only one.

@@ -1,4 +1,4 @@
-"""Times the MPS reader beside HiGHS's, and checks what `write` writes, on the lp and qp sets.
+"""Times the MPS and LP readers beside HiGHS's, and checks `write`, on the lp and qp sets.
 
 python -m benchmarks.files --data DIR
 """
@@ -6,7 +6,7 @@ python -m benchmarks.files --data DIR
 from __future__ import annotations
 
 import argparse
-import gzip
+import itertools
 import tempfile
 import timeit
 from pathlib import Path
@@ -61,22 +61,33 @@ def differences(one: sb.QuadraticProgram, other: sb.QuadraticProgram) -> list[st
     return found
 
 
-def measure(path: Path, folder: Path) -> tuple[float, float]:
-    """Reports any fault of the copy. Returns our time and HiGHS's for the uncompressed file."""
-    plain, copy = folder / "plain.mps", folder / "copy.mps"
-    plain.write_bytes(gzip.decompress(path.read_bytes()))
-    problem = sb.read(plain)
+def with_ranges_split(problem: sb.QuadraticProgram) -> sb.QuadraticProgram:
+    """The problem as an LP file shows it to other readers: a row for each side of a range."""
+    lower, upper = problem.row_lower, problem.row_upper
+    ranged = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+    rows = np.repeat(np.arange(len(lower)), 1 + ranged)
+    second = np.diff(rows, prepend=-1) == 0
+    data = {name: getattr(problem, name) for name in VECTORS}
+    data["row_lower"] = np.where(second, -np.inf, lower[rows])
+    data["row_upper"] = np.where(ranged[rows] & ~second, np.inf, upper[rows])
+    return sb.QuadraticProgram(problem.H, A=sparse.csr_array(problem.A)[rows], **data)
+
+
+def measure(path: Path, copy: Path) -> tuple[float, float]:
+    """Reports any fault of the copy. Returns our time and HiGHS's to read it."""
+    problem = sb.read(path)
     assert isinstance(problem, sb.QuadraticProgram)
     sb.write(problem, copy)
     ours = sb.read(copy)
     assert isinstance(ours, sb.QuadraticProgram)
     renamed = ["names"] * ((ours.names, ours.row_names) != (problem.names, problem.row_names))
     faults = {"we": differences(problem, ours) + renamed}
-    faults["HiGHS"] = differences(problem, read_by_highs(copy))
+    shown = with_ranges_split(problem) if copy.suffix == ".lp" else problem
+    faults["HiGHS"] = differences(shown, read_by_highs(copy))
     for reader, names in faults.items():
         if names:
-            print(f"{path.name}: {reader} read back other {', '.join(names)}")
-    times = [timeit.repeat(lambda f=f: f(plain), number=1, repeat=2) for f in (sb.read, load_highs)]
+            print(f"{path.name} as {copy.suffix}: {reader} read back other {', '.join(names)}")
+    times = [timeit.repeat(lambda f=f: f(copy), number=1, repeat=2) for f in (sb.read, load_highs)]
     return min(times[0]), min(times[1])
 
 
@@ -85,12 +96,13 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="holds lp and qp")
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("lp", "qp"):
-            times = [measure(path, Path(folder)) for path in sorted((data / name).glob("*.gz"))]
+        for suffix, name in itertools.product(("mps", "lp"), ("lp", "qp")):
+            copy = Path(folder, f"copy.{suffix}")
+            times = [measure(path, copy) for path in sorted((data / name).glob("*.gz"))]
             ratios, (ours, theirs) = [a / b for a, b in times], np.sum(times, axis=0)
             print(
-                f"{name}: {len(times)} files in {ours:.2f} s, and {theirs:.2f} s for HiGHS; "
-                f"ratio {geometric_mean(ratios):.2f}, at worst {max(ratios):.2f}"
+                f"{name} as .{suffix}: {len(times)} files in {ours:.2f} s, and {theirs:.2f} s for "
+                f"HiGHS; ratio {geometric_mean(ratios):.2f}, at worst {max(ratios):.2f}"
             )
 
 

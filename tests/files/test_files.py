@@ -62,19 +62,20 @@ def test_what_is_written_reads_back(tmp_path, H):
 def test_what_cannot_be_written(tmp_path):
     with pytest.raises(TypeError, match="must be a QuadraticProgram"):
         sb.write(sb.NonlinearProgram(sum, [0]), tmp_path / "model.mps")
-    with pytest.raises(ValueError, match=r"only \.mps and \.qps"):
+    with pytest.raises(ValueError, match=r"only \.mps, \.qps and \.lp"):
         sb.write(sb.read(BAKERY), tmp_path / "model.nl")
     assert not list(tmp_path.iterdir())
 
 
 @needs_data
 @pytest.mark.parametrize("folder", ["lp", "qp"])
-def test_benchmark_files_round_trip(tmp_path, folder):
+@pytest.mark.parametrize("name", ["copy.mps", "copy.lp"])
+def test_benchmark_files_round_trip(tmp_path, folder, name):
     paths = [path for path in (DATA / folder).glob("*.gz") if path.stat().st_size < 100_000]
     assert paths
     for path in paths:
         problem = sb.read(path)
-        sb.write(problem, tmp_path / "copy.mps")
-        copy = sb.read(tmp_path / "copy.mps")
+        sb.write(problem, tmp_path / name)
+        copy = sb.read(tmp_path / name)
         assert_same_data(copy, problem)
         assert (copy.names, copy.row_names) == (problem.names, problem.row_names)

@@ -24,6 +24,7 @@ except ValueError as error:
 """
 ROOM = 24
 MPS = "NAME\nROWS\n N c\n L r\nCOLUMNS\n x r 1\n y r 1\n"
+LP = "min x\nst\n x + y"
 
 
 def nl(variables=1, rows=0, defined=0):
@@ -59,6 +60,10 @@ def read(tmp_path):
         ("read", (MPS, f"*{'é' * 999}\n", "ENDATA", "latin-1"), "with 2 variables"),
         ("read", (MPS, f"*{'é' * 999}\n", "ENDATA", "utf-16-le"), "with 2 variables"),
         ("read", (MPS + " ", "x"), "line 8: it is longer than"),
+        ("read", (LP + " >= 1\n\\", "remark", "\nend"), "with 2 variables"),
+        ("read", (LP, "\n + x"), "not enough memory"),
+        ("read", (LP, "\n>= 1\n x"), "not enough memory"),
+        ("read", (LP, "\n\\@row a b"), "not enough memory"),
         ("read", (nl(variables=40_000_000), " "), "cannot hold 40000000 variables"),
         ("read", (nl(defined=40_000_000), f"#{' ' * 999}\n"), "cannot hold 40000000 defined"),
         ("read", (nl(rows=1_000_000), "3\n"), "not enough memory"),

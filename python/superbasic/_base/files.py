@@ -19,7 +19,7 @@ def read(
     ranges: str | None = None,
     bounds: str | None = None,
 ) -> QuadraticProgram | NonlinearProgram:
-    """Reads an MPS, QPS or AMPL .nl file, which may be compressed with gzip.
+    """Reads an MPS, QPS, CPLEX LP or AMPL .nl file, which may be compressed with gzip.
 
     A bad file raises ValueError with the line and the cause, and a doubtful one gives a warning.
     Integer variables are refused unless `relax_integers` is true. The other arguments name the N
@@ -36,12 +36,14 @@ def read(
 
 
 def write(problem: QuadraticProgram, path: str | os.PathLike[str]) -> None:
-    """Writes an LP or QP as MPS with every digit, compressed if the path ends in .gz.
+    """Writes an LP or QP with every digit: in the CPLEX LP format to a .lp path, or else as MPS.
 
-    If the save fails, a file that was there stays as it was. The format has no place for `x0` or
-    `elastic`, which are left out with a warning.
+    With .gz after that, the file is compressed. If the save fails, a file that was there stays as
+    it was. Neither format has a place for `x0` or `elastic`, which are left out with a warning.
     """
     if not isinstance(problem, QuadraticProgram):
         raise TypeError(f"problem must be a QuadraticProgram, not {type(problem).__name__}")
     for name in problem._native.write(Path(path)):
-        warnings.warn(f"{path}: MPS has no place for {name}, so it is left out", stacklevel=2)
+        warnings.warn(
+            f"{path}: the format has no place for {name}, so it is left out", stacklevel=2
+        )

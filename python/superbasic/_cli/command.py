@@ -8,14 +8,14 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._base import options as _options
 from .._base.analysis import Conflict, find_conflict
 from .._base.audience import attending
 from .._base.display import as_json, summary
-from .._base.files import read
+from .._base.files import read, write
 from .._base.problems import NonlinearProgram, QuadraticProgram
 from .._base.types import Status
 from .._core import Result, Solver, __version__
@@ -52,8 +52,19 @@ exit codes:
 """
 
 
+def _add_input(command: argparse.ArgumentParser) -> Callable[..., object]:
+    """Adds the problem file and the choices in reading it. Returns what adds to their group."""
+    command.add_argument("file", metavar="FILE", help="MPS, QPS, LP or AMPL .nl, plain or gzip")
+    add = command.add_argument_group("input").add_argument
+    add("--relax-integers", action="store_true", help="read integer variables as continuous")
+    add("--objective", metavar="NAME", help="the N row of an MPS file to optimise")
+    for name in ("rhs", "ranges", "bounds"):
+        add(f"--{name}", metavar="NAME", help=f"the {name.upper()} set of an MPS file to take")
+    return add
+
+
 def _add_solve(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE", help="MPS, QPS or AMPL .nl, plain or gzip")
+    add = _add_input(command)
     command.add_argument(
         "settings",
         nargs="*",
@@ -61,13 +72,8 @@ def _add_solve(command: argparse.ArgumentParser) -> None:
         metavar="name=value",
         help="a solver option, such as time_limit=60; `superbasic options` lists them",
     )
-    add = command.add_argument_group("input").add_argument
     add("--options", metavar="FILE", help="an options (SPECS) file; name=value overrides it")
     add("--basis-in", metavar="FILE", help="start from a basis file of any format")
-    add("--relax-integers", action="store_true", help="read integer variables as continuous")
-    add("--objective", metavar="NAME", help="the N row of an MPS file to optimise")
-    for name in ("rhs", "ranges", "bounds"):
-        add(f"--{name}", metavar="NAME", help=f"the {name.upper()} set of an MPS file to take")
     add = command.add_argument_group("output").add_argument
     add("--basis-out", metavar="FILE", help="save the basis")
     add(
@@ -103,6 +109,14 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
     )
+    command = commands.add_parser(
+        "convert",
+        help="write an LP or QP in another format",
+        description="Reads an LP or QP, and writes it in the format that the new name implies.",
+    )
+    _add_input(command)
+    command.add_argument("target", metavar="NEW", help="a .lp, .mps or .qps file, or that with .gz")
+    command.set_defaults(run=_convert)
     command = commands.add_parser(
         "options", help="list the solver's options", description="Lists the solver's options."
     )
@@ -159,6 +173,14 @@ def _run(solver: Solver) -> tuple[Result, int]:
 def _read(arguments: argparse.Namespace) -> QuadraticProgram | NonlinearProgram:
     choices = ("relax_integers", "objective", "rhs", "ranges", "bounds")
     return read(arguments.file, **{name: getattr(arguments, name) for name in choices})
+
+
+def _convert(arguments: argparse.Namespace) -> int:
+    problem = _read(arguments)
+    if not isinstance(problem, QuadraticProgram):
+        raise ValueError(f"{arguments.file} is nonlinear; only an LP or QP can be written")
+    write(problem, arguments.target)
+    return 0
 
 
 def _conflict(

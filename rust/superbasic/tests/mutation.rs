@@ -17,7 +17,7 @@ const SLOWEST: Duration = Duration::from_secs(20);
 
 const WORDS: &str = "0 -1 1 2 7 80 -0 1e20 -1e30 1e308 -1e308 1e999 1e-320 nan inf -inf 1D+2 . - + \
     2147483647 2147483648 4294967296 18446744073709551615 99999999999999999999999 * $ # = ' \" é \
-    \u{feff} \u{a0} 𝛑 \t \r \n \0";
+    [ ] ^ / : <= \\ \u{feff} \u{a0} 𝛑 \t \r \n \0";
 
 struct Random(u64);
 
@@ -135,6 +135,30 @@ const FIXED_MPS: &str = "NAME          A MODEL\nROWS\n N  THE COST\n L  ROW 1\nC
 fn mps() {
     let bakery = include_bytes!("../../../examples/bakery.mps");
     fuzz("mps", &[bakery, FREE_MPS.as_bytes(), FIXED_MPS.as_bytes()], read_problem);
+}
+
+const TYPED_LP: &str = "\\@column x x[1]\n\\@range r s\nmin: 3x - 2.5e-1 y[1,2] + [ 2 x ^ 2 - x * z ] / 2 \
+    + z² + 7\nsuch that\n r: x + z >= -1\n s: x + z =< 4 t: >= -inf\n -2 <= x - 2 * z + 1 <= 3\n \
+    1 ≤ z\nbounds\n -inf <= x <= 4\n z free\n y[1,2] = 2\nbin\n z\ngen\n x\nsemi\nend\n";
+
+/// What is accepted must also survive being written.
+#[test]
+fn lp() {
+    let bakery = include_bytes!("../../../examples/bakery.lp");
+    let mut options = ReadOptions::default();
+    options.relax_integers = true;
+    fuzz("lp", &[bakery, TYPED_LP.as_bytes()], |bytes| {
+        if let Ok((Problem::Quadratic(problem), _)) = superbasic::read_bytes(bytes, &options)
+            && let Ok(text) = superbasic::encode(&problem, Path::new("copy.lp"))
+        {
+            let (Problem::Quadratic(copy), _) = superbasic::read_bytes(&text, &options).unwrap()
+            else {
+                panic!("the copy is an LP or QP")
+            };
+            assert!(copy.cost == problem.cost && copy.matrix == problem.matrix);
+        }
+        read_problem(bytes)
+    });
 }
 
 /// The text form and the binary form of a .nl file, whose records `|` parts. In the binary form a

@@ -271,14 +271,16 @@ impl Lines<'_> {
             if !full && line.len() + piece.len() > LONGEST_LINE {
                 full = true;
                 line.truncate(line.trim_ascii_end().len());
-                if let [first @ (b'*' | b'#' | b'!'), ..] = *line.trim_ascii_start() {
+                if let [first @ (b'*' | b'#' | b'!' | b'\\'), ..] = *line.trim_ascii_start() {
                     *line = vec![first];
                 }
             }
             if !full {
                 line.try_reserve(piece.len()).map_err(|_| io::Error::other(NO_MEMORY))?;
                 line.extend_from_slice(piece);
-            } else if !matches!(line[..], [b'*' | b'#' | b'!']) && !piece.trim_ascii().is_empty() {
+            } else if !matches!(line[..], [b'*' | b'#' | b'!' | b'\\'])
+                && !piece.trim_ascii().is_empty()
+            {
                 return Err(io::Error::other(format!("it is longer than {LONGEST_LINE} bytes")));
             }
             let (ended, end, count) = (rest.is_empty(), after.first().copied(), piece.len());

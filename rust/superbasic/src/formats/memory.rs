@@ -20,6 +20,12 @@ const TRUSTED: usize = 1 << 20;
 /// A test covers one part in this many beyond what has been claimed.
 const MARGIN: usize = 4;
 
+/// The most memory for a row or a column, for a letter of its name, and for an entry of A or H.
+pub(super) const BYTES_PER_NAME: usize = 400;
+pub(super) const BYTES_PER_LETTER: usize = 4;
+pub(super) const BYTES_PER_ENTRY: usize = 96;
+pub(super) const BYTES_PER_QUADRATIC: usize = 192;
+
 pub(super) struct Memory {
     allowance: Cell<usize>,
     claimed: Cell<usize>,

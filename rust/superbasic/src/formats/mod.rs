@@ -3,7 +3,10 @@
 pub(crate) mod basis;
 mod content;
 mod doubts;
+mod explicit;
 pub(crate) mod file;
+mod limits;
+mod lp;
 mod memory;
 mod mps;
 mod nl;
@@ -34,7 +37,26 @@ pub struct ReadOptions {
     pub bounds: Option<String>,
 }
 
-/// Reads a problem file, which may be compressed with gzip. Warnings are dropped.
+impl ReadOptions {
+    /// Refuses the choices that only an MPS file offers.
+    fn refuse_choices(&self) -> Result<(), Error> {
+        match self {
+            Self { objective: None, rhs: None, ranges: None, bounds: None, .. } => Ok(()),
+            _ => Err(Error::Input(
+                "objective, rhs, ranges and bounds apply only to MPS files".into(),
+            )),
+        }
+    }
+
+    fn allow_integers(&self) -> Result<(), String> {
+        if self.relax_integers {
+            return Ok(());
+        }
+        Err("integer variables are not supported; relax_integers=True reads the relaxation".into())
+    }
+}
+
+/// Reads an MPS, QPS, CPLEX LP or AMPL .nl file, which may be compressed with gzip. Warnings are dropped.
 pub fn read(path: impl AsRef<Path>) -> Result<Problem, Error> {
     read_with(path, &ReadOptions::default()).map(|(problem, _)| problem)
 }
@@ -66,14 +88,25 @@ fn parse(
     path: Option<&Path>,
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
-    if nl::recognises(&content.first_line()?) {
+    let first = content.first_line()?;
+    if nl::recognises(&first) {
         let (mut problem, mut warnings) = nl::parse(content, options)?;
         if let Some(path) = path {
             warnings.extend(nl::names::attach(&mut problem, path, content)?);
         }
         return Ok((problem, warnings));
     }
-    mps::parse(content, options).map(|(problem, warnings)| (problem.into(), warnings))
+    // A file that starts like neither gets the error of the format that its name promises.
+    let named_lp = path.is_some_and(|path| is_named(path, "lp"));
+    let is_lp = lp::recognises(&first) || (named_lp && !mps::recognises(&first));
+    let parse = if is_lp { lp::parse } else { mps::parse };
+    parse(content, options).map(|(problem, warnings)| (problem.into(), warnings))
+}
+
+/// Whether a path has this extension, perhaps before `.gz`.
+fn is_named(path: &Path, extension: &str) -> bool {
+    let stem = if file::has_extension(path, "gz") { path.with_extension("") } else { path.into() };
+    file::has_extension(&stem, extension)
 }
 
 /// The starting multipliers in a .nl file, one for each constraint. `None` if it has none.
@@ -81,9 +114,10 @@ pub fn read_multipliers(path: impl AsRef<Path>) -> Result<Option<Vec<f64>>, Erro
     file::read(path.as_ref(), nl::multipliers)
 }
 
-/// Writes a linear or quadratic program as MPS, compressed if the path ends in `.gz`.
+/// Writes a linear or quadratic program in the CPLEX LP format if the path ends in `.lp`, and
+/// otherwise as MPS. With `.gz` after that, it is compressed.
 ///
-/// Numbers keep every digit. `x0` and `elastic` have no place in the format, and are left out.
+/// Numbers keep every digit. `x0` and `elastic` have no place in either format, and are left out.
 /// If the save fails, a file that was there stays as it was.
 pub fn write(problem: &QuadraticProgram, path: impl AsRef<Path>) -> Result<(), Error> {
     save_packed(path.as_ref(), &encode(problem, path.as_ref())?)
@@ -91,12 +125,12 @@ pub fn write(problem: &QuadraticProgram, path: impl AsRef<Path>) -> Result<(), E
 
 /// The bytes that [`write()`] would save. This is the slow part, and touches no file.
 pub fn encode(problem: &QuadraticProgram, path: &Path) -> Result<Vec<u8>, Error> {
-    let stem = if file::has_extension(path, "gz") { path.with_extension("") } else { path.into() };
-    if ["nl", "lp"].iter().any(|extension| file::has_extension(&stem, extension)) {
+    if is_named(path, "nl") {
         let path = file::shown(path);
-        return Err(Error::Input(format!("{path}: only .mps and .qps files can be written")));
+        return Err(Error::Input(format!("{path}: only .mps, .qps and .lp files can be written")));
     }
-    Ok(save::pack(path, mps::render(problem)?.into_bytes().into())?.into_owned())
+    let render = if is_named(path, "lp") { lp::render } else { mps::render };
+    Ok(save::pack(path, render(problem)?.into_bytes().into())?.into_owned())
 }
 
 /// Saves text as every other file is saved: whole or not at all.

@@ -1,7 +1,7 @@
 //! The types of line in the BOUNDS section.
 
-use super::INFINITE;
-use super::draft::{Column, Given};
+use super::draft::Column;
+use crate::formats::limits::{Given, INFINITE};
 use crate::formats::text::quoted;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

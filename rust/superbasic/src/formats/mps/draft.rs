@@ -2,27 +2,14 @@
 
 use std::rc::Rc;
 
-use super::INFINITE;
 use super::entries::{Entries, Entry};
 use crate::formats::doubts::Doubts;
+use crate::formats::limits::{Given, check_limits};
 use crate::formats::text::{Fault, quoted};
 use crate::linalg::SparseMatrix;
 use crate::model::{Bounds, Hessian, Names, QuadraticProgram};
 
 const INF: f64 = f64::INFINITY;
-
-/// A value, and the line that gave it.
-#[derive(Clone, Copy)]
-pub(super) struct Given {
-    pub value: f64,
-    pub line: usize,
-}
-
-impl Given {
-    fn limit(self) -> f64 {
-        if self.value.abs() >= INFINITE { INF.copysign(self.value) } else { self.value }
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum RowKind {
@@ -78,20 +65,6 @@ impl Column {
         let line = self.lower.iter().chain(&self.upper).map(|bound| bound.line).max();
         check_limits(limits, "column", &self.name, line.unwrap_or_default())
     }
-}
-
-fn check_limits(
-    (lower, upper): (f64, f64),
-    what: &str,
-    name: &str,
-    line: usize,
-) -> Result<(f64, f64), Fault> {
-    let (lower, upper) = crate::model::uncrossed(lower, upper);
-    if lower <= upper && lower < INF && upper > -INF {
-        return Ok((lower, upper));
-    }
-    let cause = format!("no value of {what} {} lies from {lower} up to {upper}", quoted(name));
-    Err(Fault { line, cause })
 }
 
 #[derive(Default)]

@@ -21,8 +21,10 @@ pub(super) use fields::NAME_WIDTH;
 use fields::{Blanks, Layout};
 pub(super) use writer::{distinct_labels, render};
 
-/// A bound or right side of this size or more is infinite.
-const INFINITE: f64 = 1e20;
+/// Whether a file's first line is one that MPS files start with.
+pub(super) fn recognises(line: &str) -> bool {
+    line.starts_with('*') || matches!(sections::Section::Head.header(line), Ok(Some(_)))
+}
 
 /// Reads a problem, and returns it with the warnings.
 ///

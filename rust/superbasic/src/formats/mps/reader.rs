@@ -4,21 +4,18 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::bounds::BoundKind;
-use super::draft::{Column, Draft, Given, Row, RowKind};
+use super::draft::{Column, Draft, Row, RowKind};
 use super::entries::Entry;
 use super::fields::{Blanks, Buffer, Layout, is_other_blank};
 use super::sections::{Section, maximizes};
 use super::sets::SetChoice;
 use crate::formats::ReadOptions;
 use crate::formats::content::Content;
-use crate::formats::memory::Memory;
+use crate::formats::limits::Given;
+use crate::formats::memory::{
+    BYTES_PER_ENTRY, BYTES_PER_LETTER, BYTES_PER_NAME, BYTES_PER_QUADRATIC, Memory,
+};
 use crate::formats::text::{self, Fault, quoted};
-
-/// The most memory for a row or a column, for a letter of its name, and for an entry of A or H.
-const BYTES_PER_NAME: usize = 400;
-const BYTES_PER_LETTER: usize = 4;
-const BYTES_PER_ENTRY: usize = 96;
-const BYTES_PER_QUADRATIC: usize = 192;
 
 struct Reader<'a> {
     options: &'a ReadOptions,
@@ -208,18 +205,11 @@ impl Reader<'_> {
         match kind.as_str() {
             "INTORG" | "INTEND" => {
                 self.in_integers = kind == "INTORG";
-                self.allow_integers().map(|()| true)
+                self.options.allow_integers().map(|()| true)
             }
             "SOSORG" | "SOSEND" => Err("SOS markers are not supported".into()),
             _ => Ok(false),
         }
-    }
-
-    fn allow_integers(&self) -> Result<(), String> {
-        if self.options.relax_integers {
-            return Ok(());
-        }
-        Err("integer variables are not supported; relax_integers=True reads the relaxation".into())
     }
 
     fn row_line(&mut self, fields: &[&str]) -> Result<(), String> {
@@ -353,7 +343,7 @@ impl Reader<'_> {
         if value.is_some_and(|value| kind.contradicts(value)) {
             self.doubt("a bound of type", fields[0], "takes no value, so the one given is skipped");
         }
-        if kind.is_integer() { self.allow_integers() } else { Ok(()) }
+        if kind.is_integer() { self.options.allow_integers() } else { Ok(()) }
     }
 
     fn quadratic_line(&mut self, fields: &[&str]) -> Result<(), String> {

@@ -3,15 +3,15 @@
 //! Fields sit in the fixed columns and push on to the right when they are too wide. So the text is
 //! always good free MPS, unless a name holds a blank, and is good fixed MPS whenever it can be.
 
-use std::borrow::Cow;
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::INFINITE;
 use super::fields::{NAME_WIDTH, NUMBER_WIDTH};
+use crate::formats::explicit::explicit;
+use crate::formats::limits::INFINITE;
 use crate::formats::text::quoted;
 use crate::linalg::SparseMatrix;
-use crate::model::{Error, Hessian, Names, QuadraticProgram, is_unprintable};
+use crate::model::{Error, Names, QuadraticProgram, is_unprintable};
 
 /// Digits after the point that tell any two doubles apart.
 const FULL_PRECISION: usize = 16;
@@ -27,25 +27,6 @@ pub(crate) fn render(problem: &QuadraticProgram) -> Result<String, Error> {
         return Ok(page.text);
     }
     Ok(Page::write(problem, hessian.as_deref(), &Labels::new(problem, "_")?).text)
-}
-
-/// The entries of H, found by products if it is not a matrix.
-fn explicit(hessian: &Hessian) -> Result<Cow<'_, SparseMatrix>, Error> {
-    if let Hessian::Matrix(h) = hessian {
-        return Ok(h.to_sparse());
-    }
-    let n = hessian.columns();
-    let mut h = SparseMatrix::with_capacity(n, n, 0);
-    let (mut unit, mut product, mut scratch) = (vec![0.0; n], vec![0.0; n], Vec::new());
-    for j in 0..n {
-        unit[j] = 1.0;
-        hessian
-            .apply(&unit, &mut product, &mut scratch)
-            .map_err(|_| Error::Input(format!("H gave no product for its column {j}")))?;
-        unit[j] = 0.0;
-        h.push_column(product.iter().copied().enumerate().filter(|entry| entry.1 != 0.0));
-    }
-    Ok(Cow::Owned(h))
 }
 
 fn clean(name: &str, blank: &str) -> String {

@@ -47,15 +47,9 @@ pub(super) fn parse(
     content: &Content,
     options: &ReadOptions,
 ) -> Result<(Problem, Vec<String>), Error> {
-    let ReadOptions { relax_integers, objective: None, rhs: None, ranges: None, bounds: None } =
-        options
-    else {
-        return Err(Error::Input(
-            "objective, rhs, ranges and bounds apply only to MPS files".into(),
-        ));
-    };
+    options.refuse_choices()?;
     let memory = content.memory();
-    let mut model = segments::read(content, &memory, *relax_integers)?;
+    let mut model = segments::read(content, &memory, options.relax_integers)?;
     let warnings = std::mem::take(&mut model.doubts).warnings();
     let budget = &Budget::new(&memory, model.graph.arguments.len(), content.size());
     let mut remainders =

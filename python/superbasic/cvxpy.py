@@ -8,30 +8,21 @@ from typing import Any
 import numpy as np
 
 from ._base.problems import QuadraticProgram
-from ._base.types import Status, Vector
-from ._core import Result, Solver, __version__
+from ._base.types import Vector
+from ._core import Result, Solver
 from ._extras import extra
 
 with extra("cvxpy", python=(3, 11)):
     import cvxpy.settings as keys
     from cvxpy.reductions.solution import Solution, failure_solution
-    from cvxpy.reductions.solvers import utilities
+    from cvxpy.reductions.solvers import defines, utilities
     from cvxpy.reductions.solvers.qp_solvers.qp_solver import QpSolver
     from scipy import sparse
 
+    from ._hosts.cvxpy_nlp import Named, Nonlinear, statistics_of, status_of
+
 __all__ = ["Superbasic"]
 
-_STATUSES = {
-    Status.OPTIMAL: keys.OPTIMAL,
-    Status.INFEASIBLE: keys.INFEASIBLE,
-    Status.UNBOUNDED: keys.UNBOUNDED,
-    Status.ITERATION_LIMIT: keys.USER_LIMIT,
-    Status.TIME_LIMIT: keys.USER_LIMIT,
-    Status.SUPERBASICS_LIMIT: keys.USER_LIMIT,
-    Status.STOPPED: keys.USER_LIMIT,
-}
-# With larger residuals, a point is no answer at all, and CVXPY is told of an error.
-_NEARLY_OPTIMAL = 1e-4
 # CVXPY reads this keyword itself, and passes it on as well.
 _NOT_OURS = "use_quad_obj"
 _ROWS = "superbasic_rows"
@@ -90,15 +81,8 @@ class _Rows:
         return duals
 
 
-def _status(result: Result) -> Any:
-    nearly = max(result.primal_residual, result.dual_residual) <= _NEARLY_OPTIMAL
-    if result.status in (Status.INACCURATE, Status.DEAD_POINT) and nearly:
-        return keys.OPTIMAL_INACCURATE
-    return _STATUSES.get(result.status, keys.SOLVER_ERROR)
-
-
-class Superbasic(QpSolver):  # type: ignore[misc]
-    """Solves the problems that CVXPY reduces to an LP or QP.
+class Superbasic(Named, QpSolver):  # type: ignore[misc]
+    """Solves the problems that CVXPY reduces to an LP or QP, and with `nlp=True` smooth ones.
 
     Keywords of `problem.solve` that CVXPY does not know are superbasic's options. Afterwards,
     `problem.solver_stats.extra_stats` is the `Result`.
@@ -114,16 +98,9 @@ class Superbasic(QpSolver):  # type: ignore[misc]
     def __hash__(self) -> int:
         return hash(type(self))
 
-    def name(self) -> str:
-        """The name that CVXPY shows."""
-        return "SUPERBASIC"
-
-    def import_solver(self) -> None:
-        """Does nothing, since the solver came with this class."""
-
-    def cite(self, data: dict[str, Any]) -> str:
-        """A BibTeX entry."""
-        return f"@misc{{superbasic,\n  title = {{superbasic {__version__}}}\n}}\n"
+    def lower(self) -> str:
+        """The name in lower case, by which CVXPY looks up the solver for `nlp=True`."""
+        return self.name().lower()
 
     def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
         """CVXPY's standard form, and what `invert` needs."""
@@ -161,12 +138,8 @@ class Superbasic(QpSolver):  # type: ignore[misc]
         """States a result in CVXPY's terms."""
         if solution is None:
             return failure_solution(keys.INFEASIBLE)
-        status, rows = _status(solution), inverse_data[_ROWS]
-        statistics = {
-            keys.SOLVE_TIME: solution.seconds,
-            keys.NUM_ITERS: solution.iterations,
-            keys.EXTRA_STATS: solution,
-        }
+        status, rows = status_of(solution), inverse_data[_ROWS]
+        statistics = statistics_of(solution, solution.iterations)
 
         def duals(*multipliers: Vector) -> Any:
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
@@ -182,3 +155,8 @@ class Superbasic(QpSolver):  # type: ignore[misc]
         primal = {inverse_data[self.VAR_ID]: solution.x.copy()}
         dual = duals(solution.row_multipliers, solution.bound_multipliers)
         return Solution(status, value, primal, dual, statistics)
+
+
+# For `nlp=True`, CVXPY takes only the solvers in its own tables.
+defines.SOLVER_MAP_NLP[Superbasic().name()] = Nonlinear()
+defines.NLP_SOLVER_VARIANTS[Superbasic().lower()] = (Superbasic().name(), {})

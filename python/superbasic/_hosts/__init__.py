@@ -1,0 +1,1 @@
+"""What the adapters for modelling packages share, and their larger parts."""

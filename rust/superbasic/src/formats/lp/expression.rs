@@ -20,6 +20,8 @@ pub(super) struct Sum {
     pub linear: Vec<(usize, f64)>,
     /// Two columns and the coefficient of their product. `None` if there may be no products.
     pub products: Option<Vec<(usize, usize, f64)>>,
+    /// Whether the next row may follow at once, as it does after `3 <= x`.
+    pub may_end_row: bool,
 }
 
 /// Reads sums, and keeps the columns that it meets.
@@ -69,7 +71,7 @@ impl Algebra<'_> {
             let text = self.scanner.text(start..self.scanner.at).trim_ascii();
             let is_doubtful = text.contains(['e', 'E']) && !text.contains(['+', '-']);
             self.scanner.go_on()?;
-            if !self.has_factor(line) {
+            if !self.has_factor(line, sum) {
                 if !outermost {
                     return Err(self.scanner.expected("a variable"));
                 }
@@ -86,7 +88,7 @@ impl Algebra<'_> {
             return self.bracket(coefficient, sum);
         }
         let first = self.variable()?;
-        match (self.second_factor(first)?, &mut sum.products) {
+        match (self.second_factor(first, outermost)?, &mut sum.products) {
             (Some(_), None) => return Err(self.scanner.fault(NO_QUADRATIC_ROWS)),
             (Some(second), Some(products)) => products.push((first, second, coefficient)),
             (None, _) if outermost => sum.linear.push((first, coefficient)),
@@ -97,16 +99,16 @@ impl Algebra<'_> {
     }
 
     /// Whether the number just read on this `line` multiplies what comes next.
-    fn has_factor(&self, line: usize) -> bool {
+    fn has_factor(&self, line: usize, sum: &Sum) -> bool {
         let scanner = &self.scanner;
         let is_factor = !scanner.word().is_empty() || scanner.rest().starts_with('[');
-        let starts_anew =
-            || scanner.at_number() || scanner.header().is_some() || scanner.at_label();
+        let starts_row = || scanner.at_label() || (sum.may_end_row && scanner.at_number());
+        let starts_anew = || starts_row() || scanner.header().is_some();
         is_factor && (scanner.line() == line || !starts_anew())
     }
 
     /// The variable that multiplies `first`, if one does.
-    fn second_factor(&mut self, first: usize) -> Result<Option<usize>, Fault> {
+    fn second_factor(&mut self, first: usize, outermost: bool) -> Result<Option<usize>, Fault> {
         self.scanner.go_on()?;
         if self.scanner.take("^") || self.scanner.take("**") {
             self.scanner.go_on()?;
@@ -119,7 +121,7 @@ impl Algebra<'_> {
             return Ok(None);
         }
         self.scanner.go_on()?;
-        if self.scanner.at_number() && !self.numbers.contains_key(self.scanner.word()) {
+        if outermost && self.scanner.at_number() {
             return Err(self.scanner.fault("a coefficient must come before its variable"));
         }
         self.variable().map(Some)

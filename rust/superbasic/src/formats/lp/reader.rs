@@ -186,6 +186,7 @@ impl<'a> Reader<'a> {
         if leading.is_some() && ends_with_limit(scanner) {
             (scanner.at, leading) = (start, None);
         }
+        sum.may_end_row = leading.is_some();
         if leading.is_some() || !scanner.rest().starts_with(['<', '>', '=']) {
             self.algebra.sum(&mut sum)?;
         }
@@ -220,7 +221,12 @@ impl<'a> Reader<'a> {
         // HiGHS writes names as they are, even those that are numbers.
         let is_name = numbers.contains_key(scanner.word());
         match scanner.leading_limit() {
-            Some(_) if is_name && ends_with_limit(scanner) => scanner.at = start,
+            Some(_) if is_name && ends_with_limit(scanner) => {
+                if numbers.contains_key(scanner.word()) {
+                    return Err(scanner.fault("both numbers are names of variables; rename them"));
+                }
+                scanner.at = start;
+            }
             Some((limit, relation)) => {
                 sides.add(relation.mirrored(), limit).map_err(|cause| scanner.fault(cause))?;
                 scanner.go_on()?;

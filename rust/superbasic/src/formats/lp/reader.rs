@@ -154,6 +154,7 @@ impl<'a> Reader<'a> {
 
     fn row(&mut self) -> Result<(), Fault> {
         let line = self.scanner().line();
+        self.check_comment()?;
         let name = self.scanner().label().map(Rc::<str>::from);
         let bytes = BYTES_PER_NAME + BYTES_PER_LETTER * name.as_ref().map_or(0, |name| name.len());
         self.algebra.memory.claim(1, bytes).map_err(|cause| self.fault(cause))?;
@@ -173,6 +174,24 @@ impl<'a> Reader<'a> {
         let start = self.draft.terms.len();
         self.draft.terms.extend(sum.linear);
         self.draft.rows.push(Row { name, limits, terms: start..self.draft.terms.len() });
+        Ok(())
+    }
+
+    /// A row that was put behind another language's comment sign would pass for one with a name.
+    fn check_comment(&mut self) -> Result<(), Fault> {
+        let Algebra { scanner, doubts, .. } = &mut self.algebra;
+        match scanner.rest().as_bytes() {
+            [b'/' | b'*', ..] | [b'#' | b'%' | b'!', b' ' | b'\t' | b'#', ..] => {
+                return Err(scanner.expected("a row, or a backslash before a comment,"));
+            }
+            [b'#' | b'%' | b'!', ..] => {
+                doubts.say(
+                    scanner.line(),
+                    "this is read as a row; a comment starts with a backslash",
+                );
+            }
+            _ => {}
+        }
         Ok(())
     }
 

@@ -57,6 +57,6 @@ if not _typing.TYPE_CHECKING:  # A type checker should know just the declared na
 
     def __getattr__(name: str) -> object:
         # These are loaded only when they are named, since an adapter imports its host.
-        if name in ("cvxpy", "nag", "openmdao"):
+        if name in ("casadi", "cvxpy", "nag", "openmdao", "pyoptsparse"):
             return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

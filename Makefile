@@ -17,7 +17,7 @@ SUBMAKE := $(MAKE)
 # The tests import little of the large packages that they need.
 export PIP_COMPILE := 0
 
-.PHONY: demo test test-python test-rust lint lint-python lint-rust build benchmarks benchmark-kkt semver wheel sdist
+.PHONY: demo test test-python test-rust test-pyoptsparse lint lint-python lint-rust build benchmarks benchmark-kkt semver wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
@@ -32,7 +32,16 @@ test-python: lint-python
 	$(BIN)/pytest -q
 
 test-rust: lint-rust
-	cargo test --locked -p superbasic
+	cargo test --locked -p superbasic -p superbasic-c
+	$(SUBMAKE) -C rust/c test
+
+# pyOptSparse comes from conda-forge, so CI leaves it out. This needs micromamba or conda.
+CONDA ?= micromamba
+test-pyoptsparse: build target/pyoptsparse/bin/pytest
+	PYTHONPATH=python target/pyoptsparse/bin/pytest -q tests/hosts/test_pyoptsparse.py
+
+target/pyoptsparse/bin/pytest:
+	$(CONDA) create -y -q -p $(CURDIR)/target/pyoptsparse -c conda-forge pyoptsparse=2.13 pytest
 
 lint-rust: $(BIN)/maturin
 	cargo fmt --all --check

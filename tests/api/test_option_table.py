@@ -140,6 +140,7 @@ TABLE = [
         TO_THE_END | {"major_optimality_tolerance": 1e-9},
         "WWWWWC",
     ),
+    ("mend_derivatives", True, {"verify_level": -1}, "WWWWWW"),
     ("verify_level", 3, {}, "WWWWC."),
     ("start_objective_check_at_column", 9, {"verify_level": 1}, "WWWWCW"),
     ("stop_objective_check_at_column", 9, {"verify_level": 1}, "WWWWCW"),

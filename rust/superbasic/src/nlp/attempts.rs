@@ -148,8 +148,7 @@ impl Attempts<'_, '_, '_> {
         let nudges = &NUDGES[usize::from(self.memory.newton.is_none())..];
         while let Some(&(nudge, from_start)) = nudges.get(self.memory.chances) {
             let by_newton = nudge == 0.0;
-            let measured =
-                self.memory.newton.as_ref().is_some_and(|newton| !newton.model.is_learnt);
+            let measured = self.memory.partitioned().is_none();
             if !self.deserves_another(&best, by_newton && measured) {
                 break;
             }
@@ -276,7 +275,8 @@ impl Attempts<'_, '_, '_> {
         let mut arrival = majors.solve(y.as_deref(), heat, &mut solution);
         let Arrival { found, degenerate, flaw, .. } = arrival;
         let faults = std::mem::take(&mut arrival.faults);
-        if let Memory { structure, subproblem, sizes, newton: Some(_), .. } = &mut *self.memory {
+        if self.memory.is_by_newton() {
+            let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
             subproblem.complete_basis(structure, (&arrival.point, sizes), &self.run, &mut solution);
         }
         let ending = self.judge(arrival, &x, &mut solution);

@@ -53,6 +53,8 @@ pub(in crate::nlp) struct Partitioned {
     /// Column i lists row i's members, with the places of their slopes in the Jacobian.
     members: SparseMatrix,
     longest: usize,
+    /// If not, it only counts the moves as misses.
+    learns: bool,
     /// The rows' triangles or diagonals, one after another, and where each entry goes in `upper`.
     entries: Vec<f64>,
     slots: Vec<u32>,
@@ -67,14 +69,20 @@ pub(in crate::nlp) struct Partitioned {
 }
 
 impl Partitioned {
-    /// One that has seen nothing, if the options ask for it, or leave the choice to a problem that is not
-    /// tiny.
+    /// One that has seen nothing, if the options ask for it, or leave the choice open.
     pub fn if_due(structure: &Structure, options: &Options) -> Option<Self> {
-        let unasked = || structure.nonlinear >= FEWEST && options.bfgs_setting().is_none();
-        let due = options.hessian.map_or_else(unasked, |model| model == HessianMemory::Partitioned);
-        let share = if options.hessian.is_some() { 1.0 } else { LONG.1 };
-        let longest = LONG.0.min((share * structure.nonlinear as f64) as usize);
-        due.then(|| Self { longest, ..Self::new(structure) })
+        match options.hessian {
+            Some(HessianMemory::Partitioned) => Some(Self::new(structure)),
+            None if options.bfgs_setting().is_none() => {
+                let longest = LONG.0.min((LONG.1 * structure.nonlinear as f64) as usize);
+                Some(Self {
+                    longest,
+                    learns: structure.nonlinear >= FEWEST,
+                    ..Self::new(structure)
+                })
+            }
+            _ => None,
+        }
     }
 
     pub fn new(structure: &Structure) -> Self {
@@ -85,6 +93,7 @@ impl Partitioned {
             varies: vec![false; structure.linear.nonzeros()],
             members: SparseMatrix::zeros(structure.variables(), structure.rows()),
             longest: LONG.0,
+            learns: true,
             entries: Vec::new(),
             slots: Vec::new(),
             is_arranged: false,
@@ -117,7 +126,9 @@ impl Partitioned {
         (point, rough): (&Point, bool),
         weights: &[f64],
     ) {
-        if !self.last.step.is_empty() && self.last.step != point.x {
+        let moved = !self.last.step.is_empty() && self.last.step != point.x;
+        self.misses += usize::from(moved && !self.learns);
+        if moved && self.learns {
             let full = self.moves.len() >= MOVES;
             let mut new = if full { self.moves.pop_front() } else { None }.unwrap_or_default();
             for (change, now, before) in [

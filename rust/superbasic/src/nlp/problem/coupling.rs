@@ -16,6 +16,9 @@ const DENSE: (usize, usize) = (100, 4);
 /// The search gives up if more columns than this are dense, or than one in so many.
 const MOST_DENSE: (usize, usize) = (20, 10);
 
+/// Up to this many nonlinear variables, the pattern is taken to be full.
+pub(in crate::nlp) const FEW: usize = 30;
+
 /// A derivative has changed if it has by this share of itself.
 const CHANGED: f64 = 1e-13;
 
@@ -27,6 +30,12 @@ pub(super) fn find(
 ) -> Result<Option<Vec<(usize, usize)>>, Stop> {
     let (structure, mut random) = (vicinity.structure, Random::new(29));
     let (n, nonlinear) = (structure.variables(), &structure.order[..structure.nonlinear]);
+    if nonlinear.len() <= FEW {
+        let rows = nonlinear.iter().enumerate();
+        return Ok(Some(
+            rows.flat_map(|(k, &i)| nonlinear[..=k].iter().map(move |&j| (i, j))).collect(),
+        ));
+    }
     let mut blocks = vec![Vec::new(); n];
     nonlinear.iter().for_each(|&j| blocks[j].push(0));
     let (mut width, mut dense) = (nonlinear.len().next_power_of_two(), 0);

@@ -20,6 +20,7 @@ mod verify;
 mod verify_hessian;
 
 pub(super) use cone::{Cone, Regard, keep_linear_rows};
+pub(super) use coupling::FEW as FULLY_COUPLED;
 pub(super) use evaluator::Evaluator;
 pub(super) use mend::Mending;
 pub use pattern::{JacobianEntry, find_pattern};

@@ -75,14 +75,17 @@ impl Sizes {
         let mut terms = Vec::from_iter(rows.map(|(i, &value)| value.abs().max(bound(i, value))));
         let mut guesses =
             Vec::from_iter(point.x.iter().map(|x| Guess { size: x.abs(), span: None }));
-        for _ in 0..PASSES {
-            for (i, j, slope) in point.jacobian.entries() {
-                let Guess { size, span } = guesses[j];
-                let credible = span.is_none_or(|span| span <= CREDIBLE * point.x[j].abs());
-                terms[i] =
-                    terms[i].max(slope.abs() * if credible { point.x[j].abs() } else { size });
-            }
-            for (j, guess) in guesses.iter_mut().enumerate() {
+        let lend = |terms: &mut [f64], j: usize, size: f64| {
+            point
+                .jacobian
+                .column(j)
+                .for_each(|(i, slope)| terms[i] = terms[i].max(slope.abs() * size));
+        };
+        point.x.iter().enumerate().for_each(|(j, x)| lend(&mut terms, j, x.abs()));
+        // Sweeps in both directions carry a lift along a whole trajectory.
+        let n = point.x.len();
+        for pass in 0..PASSES {
+            for j in (0..n).map(|k| if pass % 2 == 0 { k } else { n - 1 - k }) {
                 let magnitude = point.x[j].abs();
                 let spans = point.jacobian.column(j).map(|(i, slope)| terms[i] / slope.abs());
                 // The others come of slopes that are rounding errors.
@@ -97,15 +100,12 @@ impl Sizes {
                     Some(span) => (CREDIBLE * span).min(1.0),
                     None => 1.0,
                 };
-                *guess = Guess {
-                    size: size.min(structure.range(j)),
-                    span: span.or(Some(f64::INFINITY)),
-                };
+                guesses[j] = Guess { size: size.min(structure.range(j)), span };
+                if span.is_none_or(|span| span > CREDIBLE * magnitude) {
+                    lend(&mut terms, j, guesses[j].size);
+                }
             }
         }
-        guesses
-            .iter_mut()
-            .for_each(|guess| guess.span = guess.span.filter(|span| span.is_finite()));
         guesses
     }
 

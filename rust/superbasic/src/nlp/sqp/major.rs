@@ -204,9 +204,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.accept(last);
                 self.update_hessian(last, self.earlier + solution.major_iterations)?;
             }
-            if self.is_due_for_coupling() {
-                self.find_coupling()?;
-            }
+            self.find_coupling(false)?;
             if self.progress.is_creeping() {
                 self.check_derivatives(errors)?;
             }

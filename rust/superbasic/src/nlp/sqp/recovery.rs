@@ -9,7 +9,7 @@ use super::progress::Remedy;
 use super::search::Move;
 use crate::model::Solution;
 use crate::nlp::hessian::Partitioned;
-use crate::nlp::problem::{Accuracy, Sizes, survey};
+use crate::nlp::problem::{Accuracy, FULLY_COUPLED, Sizes, survey};
 use crate::program::{Stop, power_of_two};
 
 /// Where values and slopes disagree by less than this share of the objective's variation, the
@@ -19,9 +19,11 @@ const SLIGHT: f64 = 1e-6;
 /// A first step of this many times a variable's size shows that size to be too small.
 const FORCED: f64 = 4.0;
 
-/// After this many iterations without a credible partitioned estimate, or a tenth of them and a stall,
-/// the Hessian's pattern is sought in at most so many calls.
-const MISSES: usize = 150;
+/// BFGS works alone for this many iterations, and so many more for each variable of a Hessian that is
+/// taken to be full, or for a tenth of them if it stalls.
+const MISSES: (usize, usize) = (150, 20);
+
+/// The Hessian's pattern is then sought in at most so many calls.
 const COUPLING_CALLS: usize = 1000;
 
 impl Majors<'_, '_, '_> {
@@ -41,7 +43,7 @@ impl Majors<'_, '_, '_> {
         if errors.grade >= Grade::Good {
             return Err(Stop::Stalled);
         }
-        if self.find_coupling()? {
+        if self.find_coupling(true)? {
             return Ok(());
         }
         if let Some(newton) = self.memory.newton.as_mut().filter(|newton| newton.leads) {
@@ -94,24 +96,20 @@ impl Majors<'_, '_, '_> {
         Ok(())
     }
 
-    /// Whether BFGS has done so much of the work, for want of a credible estimate of a long row, that
-    /// it is time to seek that row's pattern.
-    pub(super) fn is_due_for_coupling(&mut self) -> bool {
-        self.memory.partitioned().is_some_and(|estimate| estimate.misses == MISSES)
-    }
-
-    /// Goes over to second derivatives by differences, if the choice is ours and they prove sparse.
-    /// Returns whether it has.
-    pub(super) fn find_coupling(&mut self) -> Result<bool, Stop> {
+    /// Goes over to second derivatives by differences, once BFGS has worked alone for long enough, if
+    /// the choice is ours and they prove sparse. Returns whether it has.
+    pub(super) fn find_coupling(&mut self, stalled: bool) -> Result<bool, Stop> {
         let Memory { structure, newton: Some(newton), chances: 0, .. } = &mut *self.memory else {
             return Ok(false);
         };
+        let full = if structure.nonlinear <= FULLY_COUPLED { structure.nonlinear } else { 0 };
+        let patience = MISSES.0 + MISSES.1 * full;
+        let first = if stalled { patience / 10 } else { patience };
         let free = self.run.options.hessian.is_none() && !self.evaluator.estimates();
-        let due = |estimate: &&mut Partitioned| (MISSES / 10..=MISSES).contains(&estimate.misses);
-        let Some(estimate) = newton.model.estimate().filter(due).filter(|_| free) else {
-            return Ok(false);
-        };
-        estimate.misses = MISSES + 1;
+        let due =
+            |estimate: &&mut Partitioned| free && (first..=patience).contains(&estimate.misses);
+        let Some(estimate) = newton.model.estimate().filter(due) else { return Ok(false) };
+        estimate.misses = patience + 1;
         let found =
             self.evaluator.find_coupling(structure, &self.point, COUPLING_CALLS, self.run.watch)?;
         Ok(found

@@ -16,6 +16,10 @@ const FUNNEL_END: f64 = 1e-5;
 /// A slope that grows by this factor on the way to a bound stands for an infinite one.
 const INFINITE_SLOPE: f64 = 1e5;
 
+/// `major_step_limit` counts in this share of a variable's size or way. At its default, one step then
+/// cannot quite take a variable from its usual magnitude to zero, where many models are singular.
+const REACH: f64 = 0.45;
+
 /// What stays the same through a search.
 pub(in crate::nlp) struct Line<'a> {
     pub structure: &'a Structure,
@@ -61,7 +65,7 @@ impl Line<'_> {
             nonlinear.iter().fold(0f64, |most, &j| most.max(of(j).abs() / self.sizes.variables[j]))
         };
         largest(&|j| self.step.direction[j])
-            / largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0)
+            / (REACH * largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0))
     }
 
     /// The first step length to try.

@@ -15,6 +15,7 @@ from ._base.many import solve_many
 from ._base.options import read_options
 from ._base.pattern import Pattern, find_pattern
 from ._base.problems import NonlinearProgram, QuadraticProgram
+from ._base.sensitivity import Gradients, Response, Sensitivity, sensitivity
 from ._base.solve import solve, solve_nlp
 from ._base.types import Factor, Start, State, Status, Undefined
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
@@ -24,13 +25,16 @@ from ._scipy.minimize import minimize
 __all__ = [
     "Conflict",
     "Factor",
+    "Gradients",
     "Iteration",
     "Limit",
     "NonlinearProgram",
     "Pattern",
     "QuadraticProgram",
     "Ranging",
+    "Response",
     "Result",
+    "Sensitivity",
     "Solver",
     "SparseLU",
     "Start",
@@ -45,6 +49,7 @@ __all__ = [
     "ranging",
     "read",
     "read_options",
+    "sensitivity",
     "solve",
     "solve_lp",
     "solve_many",
@@ -57,6 +62,6 @@ if not _typing.TYPE_CHECKING:  # A type checker should know just the declared na
 
     def __getattr__(name: str) -> object:
         # These are loaded only when they are named, since an adapter imports its host.
-        if name in ("cvxpy", "nag", "openmdao"):
+        if name in ("cvxpy", "jax", "nag", "openmdao"):
             return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -104,15 +104,23 @@ def read_only(value: Any) -> Any:
     elif isinstance(value, Factor):
         return Factor(read_only(value.R))
     elif isinstance(value, Triplets):
-        try:
-            from scipy.sparse import csc_array
-        except ImportError:
-            dense = np.zeros(value.shape)
-            dense[value.row, value.col] = value.data
-            return read_only(dense)
-        # SciPy keeps the type of the indices, and most of its users expect 32 bits.
-        positions = value.row.astype(np.int32), value.col.astype(np.int32)
-        matrix = csc_array((value.data, positions), shape=value.shape)
-        read_only(matrix.data)
-        return matrix
+        value = stored(value)
+        read_only(value if isinstance(value, np.ndarray) else value.data)
     return value
+
+
+def stored(value: Any) -> Any:
+    """A matrix as users get it. A sparse one is SciPy's, or dense if SciPy is not installed."""
+    if isinstance(value, Factor):
+        return Factor(stored(value.R))
+    if not isinstance(value, Triplets):
+        return value
+    try:
+        from scipy.sparse import csc_array
+    except ImportError:
+        dense = np.zeros(value.shape)
+        dense[value.row, value.col] = value.data
+        return dense
+    # SciPy keeps the type of the indices, and most of its users expect 32 bits.
+    positions = value.row.astype(np.int32), value.col.astype(np.int32)
+    return csc_array((value.data, positions), shape=value.shape)

@@ -5,6 +5,7 @@
 
 mod analysis;
 mod arrays;
+mod batch;
 mod chunk;
 mod data;
 mod errors;
@@ -21,6 +22,7 @@ mod options;
 mod quadratic;
 mod result;
 mod run;
+mod sensitivity;
 mod sheet;
 mod solver;
 mod usrfun;
@@ -41,6 +43,10 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<result::SolveResult>()?;
     module.add_class::<iteration::Iteration>()?;
     module.add_class::<solver::Solver>()?;
+    module.add_class::<sensitivity::Derivatives>()?;
+    module.add_class::<sensitivity::System>()?;
+    module.add_function(wrap_pyfunction!(batch::solve_batch, module)?)?;
+    module.add_function(wrap_pyfunction!(batch::solve_systems, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::find_conflict, module)?)?;
     module.add_function(wrap_pyfunction!(analysis::ranging, module)?)?;
     module.add_function(wrap_pyfunction!(chunk::solve_chunk, module)?)?;

@@ -39,6 +39,7 @@ mod solver;
 
 mod analysis;
 
+pub use analysis::{ActiveSystem, Change, Gradients, Response, Sensitivity};
 pub use analysis::{Conflict, Limit, Ranging, find_conflict, ranging};
 pub use formats::{OptionsFile, ReadOptions, read, read_bytes, read_with, write};
 pub use linalg::{DenseMatrix, Matrix, MatrixError, SparseMatrix};

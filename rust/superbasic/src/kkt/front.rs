@@ -8,7 +8,7 @@ use crate::linalg::kernels::{Rotation, axpy, max_norm};
 use crate::linalg::product::{Product, WIDEST};
 
 /// A column of a matrix scaled to one is all rounding error if it has no larger entry.
-const NEGLIGIBLE: f64 = 1e-14;
+pub(super) const NEGLIGIBLE: f64 = 1e-14;
 
 /// One column of the factors.
 pub(super) struct Pivot {
@@ -46,6 +46,8 @@ impl Pivot {
 #[derive(Default)]
 pub(super) struct Front {
     pub unknowns: Vec<u32>,
+    /// What counts as zero besides [`NEGLIGIBLE`].
+    pub cutoff: f64,
     /// A square by columns, of which the lower triangle counts.
     values: Vec<f64>,
     /// How many leading unknowns are fully summed.
@@ -141,14 +143,14 @@ impl Front {
 
     /// Whether unknown k is a stable pivot, alone or with a later one.
     fn choose(&self, k: usize, threshold: f64) -> Option<Choice> {
-        let n = self.order();
+        let (n, negligible) = (self.order(), self.cutoff.max(NEGLIGIBLE));
         let (a, column) = (self.at(k, k), &self.values[k * n + k + 1..(k + 1) * n]);
         // The column lies together in memory, and rules out most pivots without the row.
         let below = max_norm(column);
-        if a.abs() >= threshold * below || below <= NEGLIGIBLE || !(a + below).is_finite() {
+        if a.abs() >= threshold * below || below <= negligible || !(a + below).is_finite() {
             let largest = max_norm(&[below, self.largest_in_row(k, k)]);
             let size = max_norm(&[a, largest]);
-            if size <= NEGLIGIBLE || !size.is_finite() {
+            if size <= negligible || !size.is_finite() {
                 return Some(Choice::Zero(k));
             }
             if a.abs() >= threshold * largest {
@@ -156,7 +158,7 @@ impl Front {
             }
         }
         let others = &column[..self.summed - k - 1];
-        let best = Some(max_norm(others)).filter(|&best| best > NEGLIGIBLE)?;
+        let best = Some(max_norm(others)).filter(|&best| best > negligible)?;
         let r = k + 1 + others.iter().position(|value| value.abs() == best)?;
         let (b, c) = (self.at(r, k), self.at(r, r));
         let allowed = (a * c - b * b).abs() / threshold;

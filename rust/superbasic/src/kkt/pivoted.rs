@@ -261,9 +261,28 @@ impl PivotedLdl {
         true
     }
 
+    /// From now on a column with no entry above this is a zero pivot.
+    pub fn set_cutoff(&mut self, cutoff: f64) {
+        self.front.cutoff = cutoff;
+    }
+
     /// Solves in place. The part of x that belongs to a zero pivot is zero.
     pub fn solve(&mut self, x: &mut [f64]) {
-        let Self { symbolic, pivots, unknowns, values, work: v, .. } = self;
+        let mut v = std::mem::take(&mut self.work);
+        self.solve_with(x, &mut v);
+        self.work = v;
+    }
+
+    /// The same with a workspace of the caller's.
+    pub fn solve_with(&self, x: &mut [f64], v: &mut Vec<f64>) {
+        self.sweep_down(x, v, |value, inverse| value * inverse);
+        self.sweep_up(v, x);
+    }
+
+    /// v = L⁻¹x, with each entry then `weighed` by the inverse of its pivot.
+    #[inline]
+    pub fn sweep_down(&self, x: &[f64], v: &mut Vec<f64>, weighed: impl Fn(f64, f64) -> f64) {
+        let Self { symbolic, pivots, unknowns, values, .. } = self;
         v.clear();
         v.extend(symbolic.order.iter().map(|&i| x[i as usize]));
         let mut rest = &values[..];
@@ -273,9 +292,14 @@ impl PivotedLdl {
             pivot.rotate(rows, v, 1.0);
             let value = v[rows[0] as usize];
             rows[1..].iter().zip(column).for_each(|(&i, l)| v[i as usize] -= l * value);
-            v[rows[0] as usize] = value * pivot.inverse;
+            v[rows[0] as usize] = weighed(value, pivot.inverse);
         }
-        rest = values;
+    }
+
+    /// x = L⁻ᵀv, which spoils v.
+    pub fn sweep_up(&self, v: &mut [f64], x: &mut [f64]) {
+        let Self { symbolic, pivots, unknowns, values, .. } = self;
+        let mut rest = &values[..];
         for pivot in pivots.iter().rev() {
             let (rows, column) = (pivot.rows(unknowns), rest.len() - pivot.below as usize);
             let terms = rows[1..].iter().zip(&rest[column..]).map(|(&i, l)| l * v[i as usize]);
@@ -284,6 +308,12 @@ impl PivotedLdl {
             rest = &rest[..column];
         }
         symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
+    }
+
+    /// The places of the zero pivots in the v of those sweeps. L⁻ᵀ maps them to the null space.
+    pub fn zero_places(&self) -> impl Iterator<Item = usize> + '_ {
+        let zeros = self.pivots.iter().filter(|pivot| pivot.inverse == 0.0);
+        zeros.map(|pivot| pivot.rows(&self.unknowns)[0] as usize)
     }
 }
 

@@ -20,7 +20,7 @@ pub(crate) use bounds::check_limits;
 pub(crate) use bounds::is_unprintable;
 pub use bounds::{Bounds, Elastic, Names, printable, uncrossed};
 pub use error::Error;
-pub(crate) use error::{check_entries, check_finite, check_linear_part, check_point};
+pub(crate) use error::{check_entries, check_finite, check_length, check_linear_part, check_point};
 pub use hessian::{Hessian, HessianOperator};
 pub(crate) use history::History;
 pub use history::Record;

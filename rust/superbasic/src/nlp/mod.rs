@@ -11,4 +11,5 @@ mod tape;
 
 pub(crate) use attempts::NonlinearSolver;
 pub(crate) use hessian::{starts_in_full_memory, validate as validate_estimate};
+pub(crate) use problem::Local;
 pub use problem::{JacobianEntry, find_pattern};

@@ -182,6 +182,19 @@ impl<'a> Idle<'a> {
         );
     }
 
+    /// For the derivatives of a solution.
+    pub fn sensitivity(mut self, nonlinear: bool) {
+        let own = match nonlinear {
+            true => {
+                "major_feasibility_tolerance major_optimality_tolerance hessian verify_level \
+                 derivative_level derivative_option function_precision central_difference_interval"
+            }
+            false => "feasibility_tolerance optimality_tolerance",
+        };
+        let used = format!("maximize time_limit infinite_bound_size {own}");
+        self.unless_among(&used, "sensitivity does not use it");
+    }
+
     fn unless_among(&mut self, used: &str, why: &str) {
         for (name, _) in self.options.changed() {
             if !used.split(' ').any(|other| other == name) {

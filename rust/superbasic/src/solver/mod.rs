@@ -7,6 +7,7 @@ mod reuse;
 mod session;
 
 pub(crate) use idle::Idle;
+pub(crate) use nonlinear::select as select_nonlinear;
 pub use reuse::{Solver, Update};
 use session::Session;
 

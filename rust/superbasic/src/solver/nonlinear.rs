@@ -45,7 +45,7 @@ fn validate_second_derivatives(problem: &NonlinearProgram, options: &Options) ->
 }
 
 /// The problem with the sense, the objective and the derivatives that the options ask for.
-pub(super) fn select<'a>(
+pub(crate) fn select<'a>(
     problem: &'a NonlinearProgram,
     options: &Options,
 ) -> Cow<'a, NonlinearProgram> {

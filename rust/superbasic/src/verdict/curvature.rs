@@ -37,7 +37,7 @@ pub(crate) fn relative_curvature<E>(
 
 /// Sets `terms` to |H||v|. Where H has no entries to read, a product with random signs gives a
 /// lower bound.
-pub(super) fn product_terms(hessian: &Hessian, v: &[f64], terms: &mut [f64]) -> Result<(), Stop> {
+pub(crate) fn product_terms(hessian: &Hessian, v: &[f64], terms: &mut [f64]) -> Result<(), Stop> {
     if let Hessian::Matrix(h) = hessian {
         terms.fill(0.0);
         h.visit(|i, j, value| terms[j] += (value * v[i]).abs());

@@ -17,7 +17,7 @@ mod residuals;
 
 pub(crate) use claim::{Claim, Ending};
 pub(crate) use convexity::{Convexity, convexity};
-pub(crate) use curvature::{CLEARLY_CONCAVE, FLAT, relative_curvature};
+pub(crate) use curvature::{CLEARLY_CONCAVE, FLAT, product_terms, relative_curvature};
 pub(crate) use explain::explain;
 pub(crate) use farkas::{Proof, prove_infeasible, refute};
 pub(crate) use nonlinear::{Linearisation, NonlinearCheck, beyond};

@@ -115,7 +115,7 @@ impl GradientDifferences {
 
 /// The groups for a symmetric pattern, and the turn of each variable. One that has no group of its
 /// own, since earlier ones settle all of its entries, comes after all.
-fn partition(pattern: &SparseMatrix) -> (Vec<Vec<usize>>, Vec<usize>) {
+pub(super) fn partition(pattern: &SparseMatrix) -> (Vec<Vec<usize>>, Vec<usize>) {
     let n = pattern.columns();
     let mut waiting = Vec::from_iter(0..n);
     waiting.sort_by_key(|&j| Reverse(pattern.column(j).len()));

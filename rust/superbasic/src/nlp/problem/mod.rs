@@ -4,6 +4,7 @@ mod cone;
 mod differences;
 mod evaluator;
 mod gradients;
+mod local;
 mod noise;
 mod pattern;
 mod resolution;
@@ -18,6 +19,7 @@ mod verify_hessian;
 
 pub(super) use cone::{Cone, Regard, keep_linear_rows};
 pub(super) use evaluator::Evaluator;
+pub(crate) use local::Local;
 pub use pattern::{JacobianEntry, find_pattern};
 pub(super) use resolution::{Accuracy, Resolution};
 pub(super) use second::SecondDerivatives;

@@ -1,0 +1,160 @@
+//! The upper triangle of the system on an active set, from each form of H.
+
+use crate::linalg::kernels::{Rotation, axpy, dot};
+use crate::linalg::random::Random;
+use crate::linalg::{Entries, Matrix, SparseMatrix};
+use crate::model::{Error, Hessian};
+use crate::program::Watch;
+
+use super::cut_short;
+
+/// The place of a variable that is held.
+const HELD: usize = usize::MAX;
+
+/// The most entries that are gathered from the products of an H.
+const MOST_ENTRIES: usize = 50_000_000;
+
+/// A sparse factor with up to this many free columns is cheaper to treat as dense.
+const FEW_COLUMNS: usize = 64;
+
+/// The free variables, and the place among them of each variable.
+pub(super) struct Free {
+    pub variables: Vec<usize>,
+    places: Vec<usize>,
+}
+
+impl Free {
+    pub fn new(held: &[bool]) -> Self {
+        let variables = Vec::from_iter((0..held.len()).filter(|&j| !held[j]));
+        let mut places = vec![HELD; held.len()];
+        variables.iter().enumerate().for_each(|(place, &j)| places[j] = place);
+        Self { variables, places }
+    }
+
+    /// The nonzeros of a line that belong to free variables, with their places.
+    fn among(
+        &self,
+        line: impl Iterator<Item = (usize, f64)>,
+    ) -> impl Iterator<Item = (usize, f64)> {
+        line.map(|(j, value)| (self.places[j], value)).filter(|&(k, v)| k != HELD && v != 0.0)
+    }
+
+    /// Appends some rows of a matrix as columns, each with a zero on the diagonal.
+    pub fn push_rows(&self, matrix: &Matrix, rows: &[usize], upper: &mut SparseMatrix) {
+        let by_rows = match matrix {
+            Matrix::Sparse(a) if !rows.is_empty() => Some(a.transpose()),
+            _ => None,
+        };
+        for &i in rows {
+            let diagonal = [(upper.columns(), 0.0)];
+            match (matrix, &by_rows) {
+                (Matrix::Dense(a), _) => {
+                    let row = a.row(i).iter().copied().enumerate();
+                    upper.push_column(self.among(row).chain(diagonal))
+                }
+                (_, by_rows) => {
+                    let row = by_rows.iter().flat_map(|by_rows| by_rows.column(i));
+                    upper.push_column(self.among(row).chain(diagonal))
+                }
+            }
+        }
+        upper.rows = upper.columns();
+    }
+
+    /// The free block of H, times `sense`. Of a factor's H there is only the diagonal, unless
+    /// that is maximised and so cannot stay a factor.
+    pub fn curvature(
+        &self,
+        hessian: Option<&Hessian>,
+        sense: f64,
+        watch: &Watch,
+    ) -> Result<SparseMatrix, Error> {
+        let (order, k) = (self.variables.len(), hessian.map_or(0, Hessian::columns));
+        let mut upper = SparseMatrix::with_capacity(order, order, order);
+        let (mut unit, mut product) = (Vec::new(), Vec::new());
+        if let Some(Hessian::Factor(r)) = hessian.filter(|_| sense > 0.0) {
+            product.resize(k, 0.0);
+            r.visit(|_, j, value| product[j] += value * value);
+        }
+        for (place, &j) in self.variables.iter().enumerate() {
+            match hessian.filter(|_| j < k) {
+                None => upper.push_column([(place, 0.0)]),
+                Some(Hessian::Factor(_)) if sense > 0.0 => upper.push_column([(place, product[j])]),
+                Some(Hessian::Matrix(Matrix::Dense(h))) => self.push_dense(h.row(j), j, &mut upper),
+                Some(Hessian::Matrix(Matrix::Sparse(h))) => {
+                    let own = h.position(j, j).map_or(0.0, |k| h.values[k]);
+                    let above = h.column(j).take_while(|entry| entry.0 < j);
+                    upper.push_column(self.among(above).chain([(place, own)]));
+                }
+                Some(operator) => {
+                    watch.check().map_err(cut_short)?;
+                    unit.resize(k, 0.0);
+                    product.resize(k, 0.0);
+                    unit[j] = 1.0;
+                    operator.apply(&unit, &mut product, &mut Vec::new()).map_err(cut_short)?;
+                    unit[j] = 0.0;
+                    self.push_dense(&product, j, &mut upper);
+                    if upper.nonzeros() > MOST_ENTRIES {
+                        return Err(Error::Input(format!(
+                            "H has over {MOST_ENTRIES} entries among the free variables; give it \
+                             as a Factor"
+                        )));
+                    }
+                }
+            }
+        }
+        if sense < 0.0 {
+            upper.values.iter_mut().for_each(|value| *value = -*value);
+        }
+        Ok(upper)
+    }
+
+    fn push_dense(&self, column: &[f64], j: usize, upper: &mut SparseMatrix) {
+        let above = self.among(column[..j].iter().copied().enumerate());
+        upper.push_column(above.chain([(self.places[j], column[j])]));
+    }
+
+    /// Rows with the same R'R as the free columns of a factor R, as columns that end with a zero.
+    /// The rows of a tall R are rotated into a square, so that a million cost no memory.
+    pub fn factor_rows(&self, r: &Matrix, watch: &Watch) -> Result<SparseMatrix, Error> {
+        let n = self.variables.partition_point(|&j| j < r.columns());
+        let mut rows = SparseMatrix::with_capacity(0, r.rows().min(n), 0);
+        if r.rows() <= n || (n > FEW_COLUMNS && matches!(r, Matrix::Sparse(_))) {
+            self.push_rows(r, &Vec::from_iter(0..r.rows()), &mut rows);
+            return Ok(rows);
+        }
+        let (mut square, mut row) = (vec![0.0; n * n], vec![0.0; n]);
+        let by_rows = if let Matrix::Sparse(r) = r { Some(r.transpose()) } else { None };
+        for i in 0..r.rows() {
+            if i % 256 == 0 {
+                watch.check().map_err(cut_short)?;
+            }
+            if let Matrix::Dense(r) = r {
+                row.iter_mut().zip(&self.variables).for_each(|(entry, &j)| *entry = r.row(i)[j]);
+            } else if let Some(by_rows) = &by_rows {
+                row.fill(0.0);
+                self.among(by_rows.column(i)).for_each(|(k, value)| row[k] = value);
+            }
+            for k in 0..n {
+                if row[k] != 0.0 {
+                    let (rotation, _) = Rotation::zeroing(square[k * n + k], row[k]);
+                    rotation.apply(&mut square[k * n + k..(k + 1) * n], &mut row[k..]);
+                }
+            }
+        }
+        // Errors count beside each entry. A reflection lifts the small entries of the triangle to
+        // the size of their columns, beside which their errors really stand.
+        let mut random = Random::new(5);
+        let normal = Vec::from_iter((0..n).map(|_| random.uniform(0.5, 1.5)));
+        let weight = -2.0 / dot(&normal, &normal);
+        row.fill(0.0);
+        (0..n).for_each(|k| axpy(weight * normal[k], &square[k * n..(k + 1) * n], &mut row));
+        for k in 0..n {
+            let line = &mut square[k * n..(k + 1) * n];
+            axpy(normal[k], &row, line);
+            let entries = line.iter().copied().enumerate().filter(|entry| entry.1 != 0.0);
+            rows.push_column(entries.chain([(k, 0.0)]));
+        }
+        Ok(rows)
+    }
+}

@@ -1,0 +1,257 @@
+//! The sensitivity of a nonlinear program.
+//!
+//! The Hessian at a point that only meets the tolerances is wrong by about the point's residual.
+//! That can hide a flat direction, or spoil an ill-conditioned system. Where it could, Newton's
+//! method on the active set first takes the residual away.
+
+use super::active::{Magnitudes, Optimum, Side};
+use super::{ActiveSystem, Sensitivity, check_claim, check_measured, cut_short};
+use crate::linalg::Matrix;
+use crate::linalg::kernels::axpy;
+use crate::model::{
+    Error, Hessian, HessianMemory, Monitor, NonlinearProgram, Options, Solution, State,
+};
+use crate::nlp::Local;
+use crate::program::{Stop, Watch};
+use crate::solver::{Idle, select_nonlinear};
+use crate::verdict::NonlinearCheck;
+
+/// The residuals may be this many times the tolerances, since differences are taken afresh.
+const LENIENCE: f64 = 10.0;
+
+/// The share of the objective that a second evaluation may differ by.
+const REPEATABLE: f64 = 1e-6;
+
+/// Newton's method goes on while errors could change a derivative by this share, for so many steps.
+const SLIGHT_DOUBT: f64 = 1e-9;
+const MOST_STEPS: usize = 3;
+
+/// A residual below this is rounding error, and one above the second is not taken as a precision.
+const RESIDUALS: (f64, f64) = (1e-13, 1e-6);
+
+/// Steps that shrink by less than this factor lead to a point where the Hessian is singular.
+const SLOW: f64 = 0.4;
+
+/// A multiplier or a gap counts as zero below this share of its terms, or ten times the residual.
+const WEAK: f64 = 1e-8;
+
+/// Estimated second derivatives with a relative error above this draw a warning.
+const COARSE: f64 = 1e-4;
+
+/// A point with its first and second derivatives.
+struct Expansion {
+    solution: Solution,
+    jacobian: Matrix,
+    hessian: Hessian,
+    /// The relative error of the Hessian.
+    precision: f64,
+    sizes: Vec<f64>,
+    magnitudes: Magnitudes,
+    /// The right side of Newton's system, once the active set is known.
+    residuals: Vec<f64>,
+    /// The largest of those, beside its terms.
+    residual: f64,
+}
+
+/// What stays the same from one point to the next.
+struct Setting<'a, 'w> {
+    problem: &'a NonlinearProgram,
+    options: &'a Options,
+    claimed: &'a Solution,
+    limits: Vec<(f64, f64)>,
+    sense: f64,
+    local: Local<'a>,
+    watch: Watch<'w>,
+}
+
+impl Sensitivity {
+    /// Factorises the system of an optimal solution of a nonlinear program.
+    ///
+    /// It uses the functions' second derivatives, or else differences of their Jacobian. A variable
+    /// with equal bounds is a parameter, and the functions are called a little off its value. It is
+    /// an error if the solution is not optimal, or not an optimum of this problem.
+    pub fn of_nlp(
+        problem: &NonlinearProgram,
+        solution: &Solution,
+        options: &Options,
+        monitor: &mut dyn Monitor,
+    ) -> Result<Self, Error> {
+        options.validate()?;
+        problem.validate()?;
+        check_claim(solution, problem.variables(), problem.rows())?;
+        let given = || problem.functions.hessian_pattern().is_some();
+        let exact = match options.hessian {
+            Some(HessianMemory::Differences) => false,
+            None => given(),
+            Some(HessianMemory::Exact) if given() => true,
+            Some(_) => {
+                return Err(Error::Option(
+                    "for sensitivity, hessian may be differences, or exact if the problem has \
+                     second derivatives"
+                        .into(),
+                ));
+            }
+        };
+        Idle::new(options, monitor).sensitivity(true);
+        let model = if exact { HessianMemory::Exact } else { HessianMemory::Differences };
+        let options = &Options { hessian: Some(model), ..options.clone() };
+        let problem = &*select_nonlinear(problem, options);
+        let (problem, opened) = &Local::problems(problem, options);
+        let mut watch = Watch::new(monitor, options.time_limit);
+        let limits = problem.bounds.effective(options.infinite_bound_size, problem.objective_row);
+        let outside = |(x, limits): (&f64, &(f64, f64))| {
+            let room = LENIENCE * options.major_feasibility_tolerance * (1.0 + x.abs());
+            (limits.0 - x).max(x - limits.1) > room
+        };
+        if solution.x.iter().zip(&limits).any(outside) {
+            return Err(super::foreign("it lies outside the bounds of this one"));
+        }
+        let local = Local::new(opened, options, &solution.x, &mut watch).map_err(cut_short)?;
+        let sense = if problem.maximize { -1.0 } else { 1.0 };
+        Setting { problem, options, claimed: solution, limits, sense, local, watch }.finish()
+    }
+}
+
+impl Setting<'_, '_> {
+    fn finish(mut self) -> Result<Sensitivity, Error> {
+        let (claimed, n) = (self.claimed, self.claimed.x.len());
+        let first = self.measure(&claimed.row_multipliers);
+        self.check(&first, REPEATABLE * (1.0 + claimed.objective.abs()))?;
+        let fixed = |j: usize| self.limits[j].0 == self.limits[j].1;
+        self.local.verify(fixed, &mut self.watch).map_err(cut_short)??;
+        let mut at = self.expand(first)?;
+        let sides = self.optimum(&at).sides(&at.magnitudes);
+        self.find_residuals(&mut at, &sides);
+        let held = Vec::from_iter(sides.iter().map(|&side| side != Side::Neither));
+
+        let mut system = self.factorize(&at, &held)?;
+        let (mut last, mut slow) = (vec![f64::INFINITY; n], vec![false; n]);
+        for _ in 0..MOST_STEPS {
+            let sound = system.doubt() <= SLIGHT_DOUBT && !system.undetermined.contains(&true);
+            if sound || at.residual <= RESIDUALS.0.max(at.precision) {
+                break;
+            }
+            let mut step = at.residuals.clone();
+            system.solve_unchecked(&mut step);
+            let Some(next) = self.take(&at, &step, &sides)? else { break };
+            for (j, step) in step[..n].iter().map(|step| step.abs()).enumerate() {
+                let least = (SLOW * last[j]).max(RESIDUALS.1 * at.sizes[j]);
+                (slow[j], last[j]) = (step > least && next.residual > RESIDUALS.0, step);
+            }
+            (system, at) = (self.factorize(&next, &held)?, next);
+        }
+        system.undetermined.iter_mut().zip(slow).for_each(|(flag, slow)| *flag |= slow);
+        if at.precision > COARSE {
+            self.watch.warn(&format!(
+                "the differences for second derivatives are uncertain by {:.0e} of their size, and \
+                 so are the sensitivities; give the Jacobian, or lagrangian_hessian",
+                at.precision
+            ));
+        }
+        let tolerance = WEAK.max(LENIENCE * at.residual);
+        Ok(Sensitivity {
+            system,
+            weak: self.optimum(&at).weak(&sides, &at.magnitudes, tolerance),
+            sides,
+            x: at.solution.x,
+            row_multipliers: at.solution.row_multipliers,
+            bound_multipliers: at.solution.bound_multipliers,
+            objective_row: self.problem.objective_row,
+            linear: Some(self.problem.matrix.clone()),
+        })
+    }
+
+    /// The solution at the present point, with these multipliers.
+    fn measure(&self, y: &[f64]) -> Solution {
+        let mut measured = Solution::blank();
+        // The measurement would clear the multiplier of a parameter that is basic.
+        let states = self.claimed.states.iter().zip(&self.limits);
+        measured.states.extend(states.map(|(&s, l)| if l.0 == l.1 { State::Lower } else { s }));
+        measured.row_states.clone_from(&self.claimed.row_states);
+        let y = Vec::from_iter(y.iter().map(|y| self.sense * y));
+        let mut check = NonlinearCheck::new(self.problem, self.options);
+        check.measure(self.local.linearisation(), (&y, &[]), &mut measured);
+        measured
+    }
+
+    fn check(&self, measured: &Solution, rounding: f64) -> Result<(), Error> {
+        let (primal, dual) =
+            (self.options.major_feasibility_tolerance, self.options.major_optimality_limit());
+        check_measured((self.claimed, measured), (LENIENCE * primal, LENIENCE * dual), rounding)
+    }
+
+    fn optimum<'a>(&'a self, at: &'a Expansion) -> Optimum<'a> {
+        let Expansion { solution, jacobian, .. } = at;
+        Optimum { solution, jacobian, limits: &self.limits, sense: self.sense }
+    }
+
+    /// Adds the second derivatives to the solution at the present point.
+    fn expand(&mut self, solution: Solution) -> Result<Expansion, Error> {
+        let (hessian, precision) =
+            self.local.hessian(&solution.row_multipliers, &mut self.watch).map_err(cut_short)??;
+        let (sizes, mut terms) = (self.local.strides(), vec![0.0; solution.x.len()]);
+        hessian.entries().for_each(|(i, j, value)| terms[j] += value.abs() * sizes[i]);
+        let jacobian = self.local.linearisation().jacobian.clone().into();
+        let (limits, sense) = (&self.limits, self.sense);
+        let optimum = Optimum { solution: &solution, jacobian: &jacobian, limits, sense };
+        Ok(Expansion {
+            magnitudes: optimum.magnitudes(&sizes, terms),
+            hessian: Hessian::Matrix(hessian.into()),
+            solution,
+            jacobian,
+            precision,
+            sizes,
+            residuals: Vec::new(),
+            residual: 0.0,
+        })
+    }
+
+    fn find_residuals(&self, at: &mut Expansion, sides: &[Side]) {
+        let Expansion { solution, jacobian, magnitudes, residuals, residual, .. } = at;
+        let n = solution.x.len();
+        residuals.resize(sides.len(), 0.0);
+        jacobian.multiply_transpose(&solution.row_multipliers, &mut residuals[..n]);
+        axpy(-1.0, solution.gradient.as_deref().unwrap_or_default(), residuals);
+        for (k, (side, entry)) in sides.iter().zip(residuals).enumerate() {
+            let terms = if k < n { magnitudes.multipliers[k] } else { magnitudes.values[k] };
+            *entry = match (side, k.checked_sub(n)) {
+                (Side::Neither, None) => *entry,
+                (Side::Lower, Some(i)) => self.limits[k].0 - solution.row_values[i],
+                (Side::Upper, Some(i)) => self.limits[k].1 - solution.row_values[i],
+                _ => 0.0,
+            };
+            *residual = residual.max(entry.abs() / (terms + entry.abs()));
+        }
+    }
+
+    fn factorize(&self, at: &Expansion, held: &[bool]) -> Result<ActiveSystem, Error> {
+        let precision = at.precision.min(COARSE) + at.residual.min(RESIDUALS.1);
+        let curvature = (Some(at.hessian.clone()), self.sense);
+        ActiveSystem::build(curvature, at.jacobian.clone(), held, precision, &self.watch)
+    }
+
+    /// The point after a Newton step, if that is within the bounds and a better optimum.
+    fn take(
+        &mut self,
+        at: &Expansion,
+        step: &[f64],
+        sides: &[Side],
+    ) -> Result<Option<Expansion>, Error> {
+        let (mut x, mut y) = (at.solution.x.clone(), at.solution.row_multipliers.clone());
+        axpy(-1.0, &step[x.len()..], &mut y);
+        for ((x, step), limits) in x.iter_mut().zip(step).zip(&self.limits) {
+            *x = (*x + step).max(limits.0).min(limits.1);
+        }
+        match self.local.move_to(&x, &mut self.watch) {
+            Err(Stop::Undefined) => return Ok(None),
+            outcome => outcome.map_err(cut_short)?,
+        }
+        let measured = self.measure(&y);
+        if self.check(&measured, f64::INFINITY).is_err() {
+            return Ok(None);
+        }
+        let mut next = self.expand(measured)?;
+        self.find_residuals(&mut next, sides);
+        Ok((next.residual < at.residual).then_some(next))
+    }
+}

@@ -11,6 +11,7 @@ use crate::linalg::product::{Product, WIDEST};
 pub(super) const NEGLIGIBLE: f64 = 1e-14;
 
 /// One column of the factors.
+#[derive(Clone)]
 pub(super) struct Pivot {
     /// Where its unknown is listed. Those of its rows of L follow.
     start: u32,
@@ -43,7 +44,7 @@ impl Pivot {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Front {
     pub unknowns: Vec<u32>,
     /// What counts as zero besides [`NEGLIGIBLE`].

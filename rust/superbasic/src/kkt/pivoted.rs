@@ -40,6 +40,7 @@ pub(crate) struct Inertia {
 }
 
 /// What a front leaves to its parent: a lower triangle by columns, with the delayed unknowns first.
+#[derive(Clone)]
 struct Remainder {
     parent: u32,
     delayed: usize,
@@ -56,6 +57,7 @@ struct Rounding {
 }
 
 /// The factors of one sparsity pattern, given by its upper triangle with the whole diagonal.
+#[derive(Clone, Default)]
 pub(crate) struct PivotedLdl {
     symbolic: Symbolic,
     /// The matrix's entries, in the order of their slots among the panels.
@@ -83,20 +85,13 @@ impl PivotedLdl {
         by_slot.sort_unstable_by_key(|&k| symbolic.slots[k as usize]);
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.size).ok()?;
-        Some(Self {
-            symbolic,
-            by_slot,
-            pivots: Vec::new(),
-            unknowns: Vec::new(),
-            values,
-            front: Front::default(),
-            remainders: Vec::new(),
-            left_unknowns: Vec::new(),
-            left_values: Vec::new(),
-            places: vec![0; upper.columns()],
-            work: Vec::new(),
-            errors: Vec::new(),
-        })
+        Some(Self { symbolic, by_slot, values, places: vec![0; upper.columns()], ..Self::default() })
+    }
+
+    /// The factors of any matrix of this order, as one dense front, which needs no analysis.
+    pub fn dense(order: usize) -> Self {
+        let symbolic = Symbolic { order: (0..order as u32).collect(), ..Symbolic::default() };
+        Self { symbolic, places: vec![0; order], ..Self::default() }
     }
 
     /// Factorises a matrix of the analysed pattern, whose lines are scaled to about one, calling
@@ -156,6 +151,13 @@ impl PivotedLdl {
         self.remainders.clear();
         self.left_unknowns.clear();
         self.left_values.clear();
+        if self.symbolic.panels.is_empty() {
+            self.front.unknowns.clone_from(&self.symbolic.order);
+            self.front.begin(upper.columns());
+            upper.entries().for_each(|(i, j, value)| self.front.add(i, j, value));
+            self.front.eliminate(threshold);
+            self.front.store(&mut self.pivots, &mut self.unknowns, &mut self.values);
+        }
         let mut next_entry = 0;
         for s in 0..self.symbolic.panels.len() {
             if !self.assemble(s, upper, &mut next_entry, most) {
@@ -310,10 +312,12 @@ impl PivotedLdl {
         symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
     }
 
-    /// The places of the zero pivots in the v of those sweeps. L⁻ᵀ maps them to the null space.
-    pub fn zero_places(&self) -> impl Iterator<Item = usize> + '_ {
+    /// The place of each zero pivot in the v of those sweeps, and its unknown. L⁻ᵀ maps those
+    /// places to the null space.
+    pub fn zero_pivots(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
         let zeros = self.pivots.iter().filter(|pivot| pivot.inverse == 0.0);
-        zeros.map(|pivot| pivot.rows(&self.unknowns)[0] as usize)
+        let places = zeros.map(|pivot| pivot.rows(&self.unknowns)[0] as usize);
+        places.map(|k| (k, self.symbolic.order[k] as usize))
     }
 }
 

@@ -8,6 +8,8 @@
 //! vector, K is factorised again with a higher cutoff for zero. Small eigenvalues that come of
 //! scaling alone pass, since the errors are relative to each entry.
 
+use std::sync::OnceLock;
+
 use super::front::NEGLIGIBLE;
 use super::pivoted::{Inertia, PivotedLdl};
 use crate::linalg::SparseMatrix;
@@ -16,7 +18,11 @@ use crate::linalg::random::Random;
 use crate::program::{Stop, Watch};
 
 /// The pivot threshold of the first factorisation, and of those that look for the rank.
-const THRESHOLDS: (f64, f64) = (0.01, 0.3);
+const THRESHOLDS: (f64, f64) = (1e-4, 0.3);
+
+/// A matrix is taken as dense up to the first order, and up to the second if its triangle is filled
+/// to this share.
+const DENSE: (usize, usize, f64) = (24, 400, 0.3);
 
 /// Each factorisation has this many times the last one's cutoff.
 const GROWTH: f64 = 30.0;
@@ -29,8 +35,17 @@ const SLIGHT_DOUBT: f64 = 1e-9;
 
 const MOST_REFINEMENTS: usize = 16;
 
-/// The most steps of conjugate gradients in a projection, and the relative residual that ends it.
-const PROJECTION: (usize, f64) = (2000, 1e-15);
+/// If rounding alone could change a solution by this share, residuals get twice the digits.
+const ILL_CONDITIONED: f64 = 1e-11;
+
+/// The most steps of conjugate gradients in a projection: plain ones, and then preconditioned.
+const PROJECTION_STEPS: [usize; 2] = [5, 200];
+
+/// The relative residual that ends them.
+const PROJECTED: f64 = 1e-15;
+
+/// The preconditioner's least shift, as a multiple of the cutoff.
+const SHIFT: f64 = 1e3;
 
 pub(crate) struct PseudoInverse {
     upper: SparseMatrix,
@@ -40,14 +55,24 @@ pub(crate) struct PseudoInverse {
     pub doubt: f64,
     /// Of each unknown's square, in the norm that solutions are least in. Empty means ones.
     pub weights: Vec<f64>,
+    cutoff: f64,
+    ill_conditioned: bool,
+    /// The factors of K + δW, made when a projection first needs them.
+    shifted: OnceLock<PivotedLdl>,
 }
 
 impl PseudoInverse {
     /// Orders the upper triangle of an equilibrated K, whose columns end with their diagonal.
     /// `None` if its factors are too large, or the watch says to stop.
     pub fn analyse(upper: SparseMatrix, watch: &Watch) -> Option<Self> {
-        let ldl = PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?;
-        Some(Self { upper, ldl, inertia: Inertia::default(), doubt: 0.0, weights: Vec::new() })
+        let order = upper.columns();
+        let filled = || upper.nonzeros() as f64 >= DENSE.2 * (order * order / 2) as f64;
+        let ldl = match order <= DENSE.0 || (order <= DENSE.1 && filled()) {
+            true => PivotedLdl::dense(order),
+            false => PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
+        };
+        let (inertia, doubt, weights, cutoff, ill_conditioned, shifted) = Default::default();
+        Some(Self { upper, ldl, inertia, doubt, weights, cutoff, ill_conditioned, shifted })
     }
 
     /// Factorises a K whose entries have this relative `precision`, and which should have at most
@@ -59,7 +84,7 @@ impl PseudoInverse {
         highest: f64,
         watch: &Watch,
     ) -> Result<(), Stop> {
-        let (mut threshold, mut cutoff) = (THRESHOLDS.0, NEGLIGIBLE);
+        let (mut threshold, mut cutoff) = (std::env::var("THR").map_or(THRESHOLDS.0, |v| v.parse().unwrap()), NEGLIGIBLE);
         loop {
             watch.check()?;
             self.ldl.set_cutoff(cutoff);
@@ -68,6 +93,8 @@ impl PseudoInverse {
             self.doubt = self.measure_doubt(precision);
             let sound = self.doubt <= MOST_DOUBT;
             if sound && self.inertia.negative <= negative {
+                self.cutoff = cutoff;
+                self.ill_conditioned = self.doubt * f64::EPSILON > ILL_CONDITIONED * precision;
                 return Ok(());
             }
             if cutoff >= highest {
@@ -133,8 +160,7 @@ impl PseudoInverse {
         let size = max_norm(b);
         let mut last = size;
         for _ in 0..MOST_REFINEMENTS {
-            self.upper.multiply_symmetric(b, &mut step);
-            step.iter_mut().zip(&right).for_each(|(step, right)| *step = right - *step);
+            self.residual(&right, b, &mut step);
             self.ldl.solve_with(&mut step, &mut work);
             let length = max_norm(&step);
             if length >= last {
@@ -148,33 +174,86 @@ impl PseudoInverse {
         }
     }
 
+    /// residual = b - K x.
+    fn residual(&self, b: &[f64], x: &[f64], residual: &mut [f64]) {
+        if !self.ill_conditioned {
+            self.upper.multiply_symmetric(x, residual);
+            return residual.iter_mut().zip(b).for_each(|(r, b)| *r = b - *r);
+        }
+        // The errors of each product and sum are added up apart (Ogita, Rump and Oishi, SIAM J. Sci.
+        // Comput. 26, 2005).
+        let mut errors = vec![0.0; b.len()];
+        residual.copy_from_slice(b);
+        let mut subtract = |i: usize, value: f64, x: f64| {
+            let (before, term) = (residual[i], -value * x);
+            residual[i] = before + term;
+            let part = residual[i] - before;
+            errors[i] += (before - (residual[i] - part)) + (term - part) - value.mul_add(x, term);
+        };
+        self.upper.entries().for_each(|(i, j, value)| {
+            subtract(i, value, x[j]);
+            if i != j {
+                subtract(j, value, x[i]);
+            }
+        });
+        axpy(1.0, &errors, residual);
+    }
+
     /// N (N'WN)⁻¹ N'b for the weights W, by conjugate gradients.
+    ///
+    /// At the zero pivots the Schur complement of K + δW is nearly δN'WN, so its factors are the
+    /// preconditioner. Most null spaces are simple enough to need none.
     fn null_part(&self, b: &[f64]) -> Vec<f64> {
-        let places = Vec::from_iter(self.ldl.zero_places());
-        let (mut work, mut image, mut part) = (Vec::new(), vec![0.0; b.len()], vec![0.0; b.len()]);
+        let zeros = Vec::from_iter(self.ldl.zero_pivots());
+        let [mut work, mut image, mut weighed, mut part] =
+            std::array::from_fn(|_| vec![0.0; b.len()]);
         let restrict = |v: &[f64], work: &mut Vec<f64>| {
             self.ldl.sweep_down(v, work, |value, _| value);
-            Vec::from_iter(places.iter().map(|&k| work[k]))
+            Vec::from_iter(zeros.iter().map(|&(k, _)| work[k]))
         };
-        let mut residual = restrict(b, &mut work);
-        let (mut direction, mut square) = (residual.clone(), dot(&residual, &residual));
-        let (goal, mut weighed) = (PROJECTION.1.powi(2) * dot(b, b), vec![0.0; b.len()]);
-        for _ in 0..PROJECTION.0 {
-            if square <= goal || !square.is_finite() {
-                break;
+        let (mut residual, goal) = (restrict(b, &mut work), PROJECTED.powi(2) * dot(b, b));
+        for (steps, preconditioned) in PROJECTION_STEPS.into_iter().zip([false, true]) {
+            let (mut direction, mut square) = (vec![0.0; zeros.len()], f64::INFINITY);
+            for _ in 0..steps {
+                if dot(&residual, &residual) <= goal {
+                    return part;
+                }
+                let mut guess = residual.clone();
+                if preconditioned {
+                    image.fill(0.0);
+                    zeros.iter().zip(&guess).for_each(|(&(_, i), &value)| image[i] = value);
+                    self.shifted().solve_with(&mut image, &mut work);
+                    zeros.iter().zip(&mut guess).for_each(|(&(_, i), value)| *value = image[i]);
+                }
+                let before = std::mem::replace(&mut square, dot(&residual, &guess));
+                direction.iter_mut().zip(&guess).for_each(|(d, g)| *d = g + square / before * *d);
+                work.fill(0.0);
+                zeros.iter().zip(&direction).for_each(|(&(k, _), &value)| work[k] = value);
+                self.ldl.sweep_up(&mut work, &mut image);
+                weighed.copy_from_slice(&image);
+                weighed.iter_mut().zip(&self.weights).for_each(|(v, w)| *v *= w);
+                let step = dot(&residual, &direction) / dot(&weighed, &image);
+                if !step.is_finite() {
+                    break;
+                }
+                axpy(step, &image, &mut part);
+                axpy(-step, &restrict(&weighed, &mut work), &mut residual);
             }
-            work.fill(0.0);
-            places.iter().zip(&direction).for_each(|(&k, &value)| work[k] = value);
-            self.ldl.sweep_up(&mut work, &mut image);
-            weighed.copy_from_slice(&image);
-            weighed.iter_mut().zip(&self.weights).for_each(|(v, w)| *v *= w);
-            let step = square / dot(&weighed, &image);
-            axpy(step, &image, &mut part);
-            axpy(-step, &restrict(&weighed, &mut work), &mut residual);
-            let before = std::mem::replace(&mut square, dot(&residual, &residual));
-            direction.iter_mut().zip(&residual).for_each(|(d, r)| *d = r + square / before * *d);
         }
         part
+    }
+
+    fn shifted(&self) -> &PivotedLdl {
+        self.shifted.get_or_init(|| {
+            let (mut upper, mut ldl) = (self.upper.clone(), self.ldl.clone());
+            let shift = SHIFT * self.cutoff / self.weights.iter().copied().fold(1.0, f64::min);
+            for j in 0..upper.columns() {
+                upper.values[upper.starts[j + 1] - 1] += shift * self.weights.get(j).unwrap_or(&1.0);
+            }
+            let go_on = &mut || Ok::<_, std::convert::Infallible>(());
+            let Ok(_) = ldl.factorize_roughly(&upper, THRESHOLDS.0, go_on);
+            ldl
+        })
     }
 
     /// How far each unknown moves in null vectors whose free entries are about one.
@@ -184,7 +263,7 @@ impl PseudoInverse {
         // In one vector alone, an unknown's terms could cancel.
         for _ in 0..2 {
             work.fill(0.0);
-            self.ldl.zero_places().for_each(|k| work[k] = random.uniform(0.5, 1.5));
+            self.ldl.zero_pivots().for_each(|(k, _)| work[k] = random.uniform(0.5, 1.5));
             self.ldl.sweep_up(&mut work, &mut v);
             self.upper.multiply_symmetric(&v, &mut error);
             self.ldl.solve_with(&mut error, &mut work);

@@ -26,6 +26,7 @@ pub(super) struct Panel {
     pub values: u32,
 }
 
+#[derive(Clone, Default)]
 pub(super) struct Symbolic {
     /// The original index of each pivot.
     pub order: Vec<u32>,

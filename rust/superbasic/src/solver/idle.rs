@@ -184,6 +184,9 @@ impl<'a> Idle<'a> {
 
     /// For the derivatives of a solution.
     pub fn sensitivity(mut self, nonlinear: bool) {
+        if *self.options == Options::default() {
+            return;
+        }
         let own = match nonlinear {
             true => {
                 "major_feasibility_tolerance major_optimality_tolerance hessian verify_level \

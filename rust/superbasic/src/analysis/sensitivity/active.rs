@@ -4,7 +4,7 @@ use crate::linalg::{Entries, Matrix};
 use crate::model::{Solution, State};
 
 /// A gap or a multiplier below this is rounding error, whatever stands beside it.
-const TINY: f64 = 1e-14;
+pub(super) const TINY: f64 = 1e-14;
 
 /// A state may be that of a last subproblem. It counts if its limit is within this relative gap, or
 /// its multiplier has this share.

@@ -14,6 +14,10 @@ const PASSES: usize = 12;
 /// In a mean, no entry counts as more binary digits than this below the largest of its line.
 const OUTLIER: f64 = 16.0;
 
+/// Curvature below this is likelier the square of a rounding error than a sign of the units. Scaled
+/// up to one, it would drown the moves that the rows dictate.
+const FAINT: f64 = 1e-24;
+
 /// No scale has a larger exponent, so that the product of two cannot overflow.
 const LARGEST_EXPONENT: f64 = 500.0;
 
@@ -53,7 +57,7 @@ pub(super) fn balance(upper: &SparseMatrix, variables: usize) -> Vec<f64> {
 /// The exponents of scales that centre each line's entries on one.
 fn geometric(upper: &SparseMatrix, n: usize) -> Vec<f64> {
     let diagonal = (0..n).map(|j| upper.values[upper.starts[j + 1] - 1]);
-    let curved = Vec::from_iter(diagonal.enumerate().filter(|entry| entry.1 != 0.0));
+    let curved = Vec::from_iter(diagonal.enumerate().filter(|entry| entry.1.abs() > FAINT));
     let mut scales = vec![0.0; upper.columns()];
     let (of_columns, of_rows) = scales.split_at_mut(n);
     curved.iter().for_each(|&(j, value)| of_columns[j] = -0.5 * exponent(value));

@@ -1,10 +1,13 @@
 //! The sensitivity of a nonlinear program.
 //!
 //! The Hessian at a point that only meets the tolerances is wrong by about the point's residual.
-//! That can hide a flat direction, or spoil an ill-conditioned system. Where it could, Newton's
-//! method on the active set first takes the residual away.
+//! That can hide a flat direction, or spoil an ill-conditioned system. So Newton's method on the
+//! active set first takes the residual away. If it converges only linearly, the system at the true
+//! optimum is singular.
 
-use super::active::{Magnitudes, Optimum, Side};
+use std::ops::RangeInclusive;
+
+use super::active::{Magnitudes, Optimum, Side, TINY};
 use super::{ActiveSystem, Sensitivity, check_claim, check_measured, cut_short};
 use crate::linalg::Matrix;
 use crate::linalg::kernels::axpy;
@@ -22,20 +25,25 @@ const LENIENCE: f64 = 10.0;
 /// The share of the objective that a second evaluation may differ by.
 const REPEATABLE: f64 = 1e-6;
 
-/// Newton's method goes on while errors could change a derivative by this share, for so many steps.
-const SLIGHT_DOUBT: f64 = 1e-9;
-const MOST_STEPS: usize = 3;
+/// Newton's method takes at most so many steps. It ends once errors could change a derivative by no
+/// more than this share, and a step moves no variable by that share of its size.
+const MOST_STEPS: usize = 4;
+const SLIGHT: f64 = 1e-9;
 
 /// A residual below this is rounding error, and one above the second is not taken as a precision.
-const RESIDUALS: (f64, f64) = (1e-13, 1e-6);
+const RESIDUALS: (f64, f64) = (1e-15, 1e-6);
 
-/// Steps that shrink by less than this factor lead to a point where the Hessian is singular.
-const SLOW: f64 = 0.4;
+/// The relative error of a given second derivative, which is the end of a long computation.
+const COMPUTED: f64 = 2e-14;
 
-/// A multiplier or a gap counts as zero below this share of its terms, or ten times the residual.
-const WEAK: f64 = 1e-8;
+/// Steps that shrink at a steady rate within this range converge linearly. Steady is to this share.
+const SLOW: RangeInclusive<f64> = 0.4..=0.95;
+const STEADY: f64 = 0.1;
 
-/// Estimated second derivatives with a relative error above this draw a warning.
+/// A multiplier or a gap counts as zero below ten times the residual, kept within these shares.
+const WEAK: (f64, f64) = (1e-8, 1e-5);
+
+/// An uncertainty above this draws a warning.
 const COARSE: f64 = 1e-4;
 
 /// A point with its first and second derivatives.
@@ -51,6 +59,13 @@ struct Expansion {
     residuals: Vec<f64>,
     /// The largest of those, beside its terms.
     residual: f64,
+}
+
+impl Expansion {
+    /// The largest move in a step, beside its variable's size.
+    fn length(&self, step: &[f64]) -> f64 {
+        step.iter().zip(&self.sizes).map(|(step, size)| step.abs() / size).fold(0.0, f64::max)
+    }
 }
 
 /// What stays the same from one point to the next.
@@ -106,7 +121,7 @@ impl Sensitivity {
         if solution.x.iter().zip(&limits).any(outside) {
             return Err(super::foreign("it lies outside the bounds of this one"));
         }
-        let local = Local::new(opened, options, &solution.x, &mut watch).map_err(cut_short)?;
+        let local = Local::new(opened, options, solution, &mut watch).map_err(cut_short)?;
         let sense = if problem.maximize { -1.0 } else { 1.0 };
         Setting { problem, options, claimed: solution, limits, sense, local, watch }.finish()
     }
@@ -124,31 +139,42 @@ impl Setting<'_, '_> {
         self.find_residuals(&mut at, &sides);
         let held = Vec::from_iter(sides.iter().map(|&side| side != Side::Neither));
 
-        let mut system = self.factorize(&at, &held)?;
-        let (mut last, mut slow) = (vec![f64::INFINITY; n], vec![false; n]);
+        let (mut system, mut step) = self.factorize(&at, &held)?;
+        let mut steps = vec![step[..n].to_vec()];
         for _ in 0..MOST_STEPS {
-            let sound = system.doubt() <= SLIGHT_DOUBT && !system.undetermined.contains(&true);
-            if sound || at.residual <= RESIDUALS.0.max(at.precision) {
+            let sound = system.doubt() <= SLIGHT && !system.undetermined.contains(&true);
+            if (sound && at.length(&step) <= SLIGHT) || at.residual <= RESIDUALS.0 {
                 break;
             }
-            let mut step = at.residuals.clone();
-            system.solve_unchecked(&mut step);
             let Some(next) = self.take(&at, &step, &sides)? else { break };
-            for (j, step) in step[..n].iter().map(|step| step.abs()).enumerate() {
-                let least = (SLOW * last[j]).max(RESIDUALS.1 * at.sizes[j]);
-                (slow[j], last[j]) = (step > least && next.residual > RESIDUALS.0, step);
+            let (next_system, next_step) = match self.factorize(&next, &held) {
+                Ok(found) => found,
+                // A step along a flat direction may leave the minimisers, and is then not taken.
+                Err(_) if self.watch.check().is_ok() => break,
+                Err(error) => return Err(error),
+            };
+            // In a curved valley the residual can rise as the point gets better, but not the step.
+            if at.length(&next_step) >= at.length(&step) && next.residual >= at.residual {
+                break;
             }
-            (system, at) = (self.factorize(&next, &held)?, next);
+            (system, at, step) = (next_system, next, next_step);
+            steps.push(step[..n].to_vec());
         }
-        system.undetermined.iter_mut().zip(slow).for_each(|(flag, slow)| *flag |= slow);
-        if at.precision > COARSE {
+        if let [.., first, second, third] = &steps[..] {
+            for (j, flag) in system.undetermined.iter_mut().enumerate() {
+                let (before, rate) = (second[j] / first[j], third[j] / second[j]);
+                let steady = SLOW.contains(&rate) && (rate - before).abs() <= STEADY * rate;
+                *flag |= steady && third[j].abs() > SLIGHT * at.sizes[j];
+            }
+        }
+        let doubt = at.precision.max(if at.precision > 0.0 { system.doubt() } else { 0.0 });
+        if doubt > COARSE {
             self.watch.warn(&format!(
-                "the differences for second derivatives are uncertain by {:.0e} of their size, and \
-                 so are the sensitivities; give the Jacobian, or lagrangian_hessian",
-                at.precision
+                "the second derivatives are differences, whose errors could change the \
+                 sensitivities by {doubt:.0e} of their size; give lagrangian_hessian"
             ));
         }
-        let tolerance = WEAK.max(LENIENCE * at.residual);
+        let tolerance = (LENIENCE * at.residual).clamp(WEAK.0, WEAK.1);
         Ok(Sensitivity {
             system,
             weak: self.optimum(&at).weak(&sides, &at.magnitudes, tolerance),
@@ -220,17 +246,21 @@ impl Setting<'_, '_> {
                 (Side::Upper, Some(i)) => self.limits[k].1 - solution.row_values[i],
                 _ => 0.0,
             };
-            *residual = residual.max(entry.abs() / (terms + entry.abs()));
+            *residual = residual.max(entry.abs() / (terms + entry.abs() + TINY));
         }
     }
 
-    fn factorize(&self, at: &Expansion, held: &[bool]) -> Result<ActiveSystem, Error> {
-        let precision = at.precision.min(COARSE) + at.residual.min(RESIDUALS.1);
-        let curvature = (Some(at.hessian.clone()), self.sense);
-        ActiveSystem::build(curvature, at.jacobian.clone(), held, precision, &self.watch)
+    /// The system at a point, and its Newton step.
+    fn factorize(&self, at: &Expansion, held: &[bool]) -> Result<(ActiveSystem, Vec<f64>), Error> {
+        let precision = at.precision.clamp(COMPUTED, COARSE) + at.residual.min(RESIDUALS.1);
+        let (curvature, jacobian) = ((Some(at.hessian.clone()), self.sense), at.jacobian.clone());
+        let system = ActiveSystem::build(curvature, jacobian, held, precision, &self.watch)?;
+        let mut step = at.residuals.clone();
+        system.solve_unchecked(&mut step);
+        Ok((system, step))
     }
 
-    /// The point after a Newton step, if that is within the bounds and a better optimum.
+    /// The point after a Newton step, if that passes for an optimum too.
     fn take(
         &mut self,
         at: &Expansion,
@@ -252,6 +282,6 @@ impl Setting<'_, '_> {
         }
         let mut next = self.expand(measured)?;
         self.find_residuals(&mut next, sides);
-        Ok((next.residual < at.residual).then_some(next))
+        Ok(Some(next))
     }
 }

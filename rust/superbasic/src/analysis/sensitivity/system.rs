@@ -110,13 +110,12 @@ impl ActiveSystem {
                     factorize(whole, count, precision, highest.min(0.1 * weight), watch)
                 };
                 let inverse = match attempt(1.0) {
-                    Ok(plain) if plain.inertia.zero == 0 && plain.doubt <= PLAIN_DOUBT => plain,
+                    Ok(plain) if plain.inertia.positive == count && plain.doubt <= PLAIN_DOUBT => plain,
                     _ => {
                         let weight = SMALL_WEIGHT.0.max(SMALL_WEIGHT.1 * precision).min(1.0);
                         let inverse = attempt(weight)?;
-                        // The matrix now holds H / α, and these scales make that the user's H.
+                        // The matrix now holds H / α and J / √α.
                         scales[..count].iter_mut().for_each(|scale| *scale /= weight.sqrt());
-                        scales[count..].iter_mut().for_each(|scale| *scale *= weight.sqrt());
                         inverse
                     }
                 };
@@ -262,13 +261,16 @@ impl ActiveSystem {
 }
 
 /// The scaled matrix with the rows of a factor in place of its H, and -`weight` on their diagonal.
+/// That divides H by the weight, and J is scaled to match.
 fn augmented(
     upper: &SparseMatrix,
     (factor, weight): (&SparseMatrix, f64),
     scales: &[f64],
 ) -> SparseMatrix {
     let mut whole = upper.clone();
-    whole.values[..scales.len()].fill(0.0);
+    let (of_h, of_j) = whole.values.split_at_mut(scales.len());
+    of_h.fill(0.0);
+    of_j.iter_mut().for_each(|value| *value /= weight.sqrt());
     for i in 0..factor.columns() {
         let row = factor.column(i).take(factor.column(i).len() - 1);
         whole.push_column(row.map(|(j, v)| (j, v * scales[j])).chain([(whole.columns(), -weight)]));

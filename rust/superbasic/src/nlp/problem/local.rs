@@ -13,8 +13,10 @@ use super::structure::{Point, Structure};
 use super::survey::survey;
 use super::unlisted::without_blank_limits;
 use crate::linalg::SparseMatrix;
-use crate::model::{Error, NonlinearProgram, Options, Outline};
+use crate::model::{Error, HessianMemory, NonlinearProgram, Options, Outline, Solution};
 use crate::nlp::diagnosis::wrong_derivative;
+use crate::nlp::sqp::memory::Memory;
+use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch};
 use crate::verdict::Linearisation;
 
@@ -25,7 +27,7 @@ const SHRINKING: f64 = 4.0;
 const MOST_STEPS: i32 = 9;
 
 /// The relative error that is good enough, with a given Jacobian and with an estimated one.
-const GOALS: (f64, f64) = (1e-10, 1e-7);
+const GOALS: (f64, f64) = (1e-12, 1e-8);
 
 /// A relative error above this may come of a step that is far too long, so that it tells nothing.
 const HOPELESS: f64 = 0.01;
@@ -77,25 +79,31 @@ impl<'a> Local<'a> {
         (judged, opened)
     }
 
-    /// Evaluates the functions and their Jacobian at x.
+    /// Evaluates the functions and their Jacobian at a solution.
     pub fn new(
         problem: &'a NonlinearProgram,
         options: &'a Options,
-        x: &[f64],
+        solution: &Solution,
         watch: &mut Watch,
     ) -> Result<Self, Stop> {
         let structure = Structure::new(problem, options);
         let mut evaluator = Evaluator::new(problem, &structure, options);
         let second = problem.takes_given_hessian(options);
         let second = second.then(|| SecondDerivatives::new(problem, options)).flatten();
-        let mut point = structure.point(x);
-        evaluator.resolution.sizes = Sizes::first(&structure, &point);
-        evaluator.evaluate(&structure, &mut point, watch)?;
-        evaluator.resolution.sizes = survey(&structure, &mut point, None, &mut evaluator, watch)?;
+        let mut point = structure.point(&solution.x);
+        // At an optimum the slopes vanish, so they say less of the sizes than the solve has learnt.
+        if let Some(sizes) = remembered_sizes(problem, &structure, solution) {
+            evaluator.resolution.sizes = sizes;
+        } else {
+            evaluator.resolution.sizes = Sizes::first(&structure, &point);
+            evaluator.evaluate(&structure, &mut point, watch)?;
+            let sizes = survey(&structure, &mut point, None, &mut evaluator, watch)?;
+            evaluator.resolution.sizes = sizes;
+        }
         if evaluator.estimates() {
             evaluator.resolution.accuracy = Accuracy::FourthOrder;
-            evaluator.estimate_again(&structure, &mut point, watch)?;
         }
+        evaluator.evaluate(&structure, &mut point, watch)?;
         Ok(Self { problem, options, structure, evaluator, point, second })
     }
 
@@ -275,6 +283,23 @@ impl Column {
         }
         self.extrapolated = best;
     }
+}
+
+fn remembered_sizes(
+    problem: &NonlinearProgram,
+    structure: &Structure,
+    solution: &Solution,
+) -> Option<Sizes> {
+    // The sizes follow the Hessian estimate, which is read as whichever kind it was.
+    let numbers = solution.memory.as_deref()?;
+    let full = (2 * numbers.len() >= structure.nonlinear.pow(2)).then_some(HessianMemory::Full);
+    [None, full].into_iter().find_map(|hessian| {
+        let mut tape = Tape::open(numbers, structure)?;
+        let options = Options { hessian, ..Options::default() };
+        let mut memory = Memory::new(problem, &options);
+        memory.record(&mut tape, &options);
+        tape.fits().then_some(memory.sizes)
+    })
 }
 
 /// The symmetric matrix that has these entries in one triangle.

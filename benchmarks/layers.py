@@ -50,7 +50,7 @@ SOLVERS = {"superbasic": ours, "qpax": qpax.solve_qp_primal, "qpax, tight": thei
 
 
 def measure(solve: Callable[..., Any], data: Arrays, known: Arrays) -> list[float]:
-    """The least wall and processor seconds, and the largest errors in x and in the gradient in c."""
+    """The least wall and processor seconds, and the largest errors in x and in c's gradient."""
 
     def passes(*arguments: Any) -> Arrays:
         x, pull = jax.vjp(solve, *arguments[:-1])

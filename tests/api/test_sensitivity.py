@@ -223,6 +223,22 @@ def test_errors_of_a_stated_size_do_not_pass_for_information(precision):
     assert variances[2] == pytest.approx(linalg.inv(J[:, :3].T @ J[:, :3])[2, 2], rel=1e-4)
 
 
+def test_a_tall_sparse_factor_shows_what_is_undetermined():
+    rng, m, n = np.random.default_rng(0), 3000, 70
+    places = np.repeat(np.arange(m), 3), rng.integers(n, size=3 * m)
+    J = sparse.csr_array((rng.normal(size=3 * m), places), (m, n))
+    s = derived(sb.QuadraticProgram(sb.Factor(sparse.hstack([J, J[:, [5]] + J[:, [6]]]))))
+    assert list(s.undetermined) == [5, 6, n]
+    assert s.covariance([0, 1]) == pytest.approx(linalg.inv((J.T @ J).toarray())[:2, :2])
+
+
+@pytest.mark.parametrize("curvature", [1e-10, 1e-22, 1e-33])
+def test_faint_curvature_leaves_a_vertex_to_its_rows(curvature):
+    A = np.array([[1.0, 0.3, 0.0], [0.7, -1.0, 0.1], [0.2, 0.9, 1.3]])
+    s = derived(sb.QuadraticProgram(curvature * np.eye(3), A.sum(0), A, row_lower=1))
+    assert s.forward(c=1, row_lower=1).x == pytest.approx(linalg.solve(A, np.ones(3)), rel=1e-8)
+
+
 def test_h_may_cover_only_the_leading_variables():
     limits = dict(lower=[-INF, 0], row_lower=3)
     for H in (np.array([[4.0]]), sb.Factor([[2.0]]), lambda x: 4 * x):

@@ -25,9 +25,11 @@ FAILURE = (RuntimeError, ValueError)
 
 @pytest.fixture(autouse=True, scope="module")
 def double_precision():
-    jax.config.update("jax_enable_x64", True)
+    # Compiling takes most of the time here.
+    settings = ("jax_enable_x64", "jax_disable_most_optimizations")
+    [jax.config.update(name, True) for name in settings]
     yield
-    jax.config.update("jax_enable_x64", False)
+    [jax.config.update(name, False) for name in settings]
 
 
 def test_the_package_does_not_load_jax_and_single_precision_is_told_once():
@@ -36,7 +38,8 @@ import sys, warnings, superbasic as sb
 assert "jax" not in sys.modules
 import jax, jax.numpy as jnp
 warnings.simplefilter("always")
-print(jax.grad(lambda c: sb.jax.solve_qp(2 * jnp.eye(1), c)[0])(jnp.ones(1)))
+jax.config.update("jax_disable_most_optimizations", True)
+print(jax.jit(lambda c: sb.jax.solve_qp(2 * jnp.eye(1), c))(jnp.ones(1)))
 def shifted(p):
     # In single precision the step to the minimum would be lost in this sum.
     return sb.jax.solve_nlp(lambda x: 1e9 + jnp.cosh(x[0] - 2 * p), jnp.zeros(1))[0]
@@ -60,7 +63,16 @@ def test_a_qp_has_derivatives_in_all_its_data(quadratic):
 
     data = p.H, p.c, p.A, np.zeros(len(p.lower))
     assert p.error(solve(*data)) < 1e-10
-    check_grads(solve, data, order=1 + quadratic, eps=1e-6)
+    check_grads(solve, data, order=1, eps=1e-6)
+
+
+def test_second_derivatives():
+    def share(h):
+        """This is 1 / (1 + h)."""
+        H = jnp.diag(jnp.array([h, 1.0]))
+        return sj.solve_qp(H, None, np.ones((1, 2)), row_lower=1.0)[0]
+
+    assert float(jax.jit(jax.hessian(share))(1.0)) == pytest.approx(2 / 2**3)
 
 
 def test_batches_agree_with_sensitivity_member_by_member():
@@ -72,13 +84,13 @@ def test_batches_agree_with_sensitivity_member_by_member():
         return sj.solve_qp(H, c, A, **limits)
 
     both = jax.vmap(jax.vmap(jax.jacrev(solve, 1), (None, 0)), (0, None))
-    x, slopes = solve(H[:, None], c), jax.jit(both)(H, c)
-    total = jax.grad(lambda H: solve(H[:, None], c)[..., 0].sum())(H)
+    x, slopes = np.array(solve(H[:, None], c)), np.array(jax.jit(both)(H, c))
+    total = np.array(jax.jit(jax.grad(lambda H: solve(H[:, None], c)[..., 0].sum()))(H))
     for i, k in np.ndindex(3, 20):
         problem = sb.QuadraticProgram(H[i], c[k], A, **limits)
         s = sb.sensitivity(problem, result := sb.solve(problem))
         assert np.allclose(x[i, k], result.x) and np.allclose(slopes[i, k], -s.covariance())
-        total = total.at[i].add(-s.backward(np.eye(5)[0]).H)
+        total[i] -= s.backward(np.eye(5)[0]).H
     assert np.allclose(total, 0)
     assert np.allclose(sj.solve_qp(-H[0], -c[0], A, maximize=True, **limits), x[0, 0])
     assert solve(H[0], c[:0]).shape == (0, 5)
@@ -89,7 +101,7 @@ def test_a_member_that_is_not_solved_raises_with_its_index_and_status():
         return sj.solve_qp(np.eye(2), None, np.ones((1, 2)), upper=top, row_lower=1.0).sum()
 
     tops = np.where(np.arange(40) % 17 == 16, 0.0, 1.0)
-    with pytest.raises(FAILURE, match="member 16 of the batch was not solved: .* infeasible"):
+    with pytest.raises(FAILURE, match=r"member 16 of the batch was not solved: .* infeasible"):
         jax.jit(jax.vmap(jax.grad(loss)))(tops).block_until_ready()
     with pytest.raises(RuntimeError, match="the problem was not solved: its status is infeasible"):
         jax.grad(loss)(0.0)
@@ -150,8 +162,21 @@ def test_a_batch_of_nlps_names_the_member_that_fails():
 
     slopes = jax.vmap(jax.jacfwd(solve))(np.array([1.0, 2.0, 3.0]))
     assert np.allclose(slopes, 0.5**0.5) and np.allclose(solve(2.0), 2**0.5)
-    with pytest.raises(FAILURE, match="member 1 of the batch was not solved: .* infeasible"):
+    with pytest.raises(FAILURE, match=r"member 1 of the batch was not solved: .* infeasible"):
         jax.vmap(solve, (None, 0))(1.0, np.array([0.0, -2.0])).block_until_ready()
+
+
+def test_a_function_is_compiled_again_when_what_it_reads_has_changed():
+    target, shift = np.array([1.0, 2.0]), [0.0]
+
+    def fun(x):
+        return jnp.sum((x - target - shift[0]) ** 2)
+
+    assert np.allclose(sj.solve_nlp(fun, np.zeros(2)), [1, 2])
+    target[0] = 3.0
+    assert np.allclose(sj.solve_nlp(fun, np.zeros(2)), [3, 2])
+    shift[0] = 1.0
+    assert np.allclose(sj.solve_nlp(fun, np.zeros(2)), [4, 3])
 
 
 def collocation(steps):

@@ -138,6 +138,28 @@ def test_a_minimum_without_curvature_is_degenerate():
     assert np.diag(derived(problem).covariance()) == pytest.approx([INF, 0.5])
 
 
+def test_a_cusp_is_degenerate():
+    problem = sb.NonlinearProgram(
+        lambda x: [(x[0] - 2) ** 2 + x[1] ** 2, (1 - x[0]) ** 3 - x[1]],
+        [0.0, 0.0],
+        jacobian=lambda x: [[2 * (x[0] - 2), 2 * x[1]], [-3 * (1 - x[0]) ** 2, -1]],
+        lower=0,
+        row_lower=0,
+    )
+    assert derived(problem).degenerate
+
+
+@pytest.mark.parametrize("start", [[1.0, 1.0], [-1.2, 1.0]])
+@pytest.mark.parametrize("origin", [0.0, 1.0])
+def test_steps_suit_an_optimum_at_zero_or_at_the_start(start, origin):
+    def rosenbrock(x):
+        u, v = x + origin
+        return [100 * (v - u**2) ** 2 + (1 - u) ** 2]
+
+    s = derived(sb.NonlinearProgram(rosenbrock, np.array(start) - origin))
+    assert s.covariance() == pytest.approx(np.array([[0.5, 1], [1, 2.005]]), rel=1e-5)
+
+
 def test_a_weakly_active_row_and_a_repeated_one_are_told():
     def problem(radius, copies):
         return sb.NonlinearProgram(

@@ -125,7 +125,7 @@ class Sensitivity:
 
     @property
     def dependent(self) -> bool:
-        """Whether the active rows are dependent. The multipliers' changes are then of least norm."""
+        """Whether the active rows are dependent. Multipliers then change by the least norm."""
         return self._native.causes()[1]
 
     @property
@@ -134,8 +134,7 @@ class Sensitivity:
         return np.flatnonzero(self._native.causes()[2])
 
     def __repr__(self) -> str:
-        kind = "degenerate " if self.degenerate else ""
-        return f"<Sensitivity of a {kind}optimum with {self._variables} variables>"
+        return f"<Sensitivity of {self._variables} variables{', degenerate' * self.degenerate}>"
 
 
 def _picks(indices: ArrayLike) -> NDArray[Any]:

@@ -91,7 +91,7 @@ def _in_double(function: Callable[..., Array]) -> Callable[..., Vector]:
 
 
 class Derivatives:
-    """`values(x, *more)`, `jacobian(x, *more)` and `hessian(x, weights, *more)`, in double precision.
+    """`values(x, *more)`, `jacobian(x, *more)` and `hessian(x, weights, *more)`, in doubles.
 
     The patterns hold for all values of x and of the further arguments. That of the Hessian is its
     lower triangle.
@@ -122,7 +122,7 @@ class Derivatives:
         return jnp.sum(weights * self._function(x, *more))
 
     def mirrored(self) -> tuple[Indices, Indices, Indices]:
-        """The rows and columns of both triangles of the Hessian, and each one's place in the lower."""
+        """The rows and columns of the whole Hessian, and each entry's place in the triangle."""
         rows, columns = self.hessian_pattern
         below = np.flatnonzero(rows != columns)
         places = np.append(np.arange(len(rows)), below)

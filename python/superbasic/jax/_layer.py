@@ -37,6 +37,10 @@ class Layer(Protocol):
     @property
     def variables(self) -> int: ...
 
+    @property
+    def moving_bounds(self) -> bool:
+        """Whether the bounds on x may have tangents. If not, a pass over the data is saved."""
+
     def conditions(self, x: Array, y: Array, data: Sequence[Array]) -> Array:
         """The gradient of the Lagrangian and then the rows, in JAX."""
 
@@ -62,6 +66,10 @@ def working_type() -> Any:
     if dtype != np.float64:
         _tell_of_single_precision()
     return dtype
+
+
+def is_traced(arrays: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arrays))
 
 
 def frozen(options: dict[str, Any]) -> Options:
@@ -116,10 +124,6 @@ def sides_of(states: NDArray[np.int8], multipliers: Vector, lower: Vector, upper
     return np.where(lower >= upper, np.where(multipliers < 0, UPPER, LOWER), sides)
 
 
-def batch_of(*shapes: Batch) -> Batch:
-    return np.broadcast_shapes(*shapes)
-
-
 def member(index: Batch) -> str:
     """How messages name one problem."""
     if not index:
@@ -153,17 +157,19 @@ def _traced_solve(layer: Layer, lower: Array, upper: Array, data: Sequence[Array
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def solution(layer: Layer, lower: Array, upper: Array, data: Sequence[Array]) -> Array:
     """x, the row multipliers and the sides. The limits have the shape of the whole batch."""
-    if any(isinstance(array, jax.core.Tracer) for array in (lower, upper, *data)):
+    if is_traced((lower, upper, data)):
         return _traced_solve(layer, lower, upper, data)
     # Without a callback in between, an exception keeps its type.
     return tuple(map(jnp.asarray, _on_host(layer.solve, lower.dtype, lower, upper, *data)))
 
 
-@solution.defjvp
 def _solution_jvp(layer: Layer, primals: Any, tangents: Any) -> Any:
     answer = solution(layer, *primals)
     dx, dy = _change(layer, answer, primals[2], tangents)
     return answer, (dx, dy, jnp.zeros_like(answer[2]))
+
+
+solution.defjvp(_solution_jvp)
 
 
 @partial(jax.jit, static_argnums=0)
@@ -183,9 +189,11 @@ def _change(layer: Layer, answer: Any, data: Sequence[Array], tangents: Any) -> 
     moved = jnp.where(sides == LOWER, d_lower, jnp.where(sides == UPPER, d_upper, 0))
     held = jnp.where(is_variable, moved, 0)
     drift = jax.jvp(lambda data: layer.conditions(x, y, data), (data,), (d_data,))[1]
+    if layer.moving_bounds:
+        drift += product(held)
     v = jax.lax.custom_linear_solve(
         lambda v: jnp.where(unknown, product(jnp.where(unknown, v, 0)), 0),
-        jnp.where(unknown, moved - drift - product(held), 0),
+        jnp.where(unknown, moved - drift, 0),
         solve,
         symmetric=True,
     )

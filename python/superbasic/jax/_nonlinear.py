@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 from typing import Any
 
 import jax
@@ -21,25 +19,11 @@ from .._base.types import Vector
 from .._convert import Triplets, numbers
 from . import _layer
 from ._derivatives import Derivatives
-from ._layer import Array, Batch, Options, batch_of, member
+from ._layer import Array, Batch, Options, member
+from ._model import Model, as_rows, model_of
 
 # The relative error of derivatives that JAX has computed.
 _PRECISION = 1e-13
-# How many functions keep their patterns and compiled code between calls.
-_KEPT = 32
-
-
-def _as_rows(values: Any) -> Array:
-    """What fun returns, as a vector: a scalar, a vector, or a list of those end to end."""
-    parts = [jnp.asarray(part) for part in jax.tree.leaves(values)]
-    if (
-        isinstance(values, dict)
-        or not parts
-        or any(p.ndim > 1 or jnp.iscomplexobj(p) for p in parts)
-    ):
-        found = jax.tree.map(lambda part: str(jax.typeof(part)), values)
-        raise ValueError(f"fun returned {found}; it must return real scalars or vectors")
-    return jnp.concatenate([jnp.atleast_1d(part) for part in parts]).astype(jnp.result_type(float))
 
 
 def _program(
@@ -67,81 +51,7 @@ def program(fun: Callable[[Array], Any], x0: ArrayLike, **keywords: Any) -> Nonl
     start = numbers("x0", x0, None)
     if start.ndim != 1 or not start.size:
         raise ValueError(f"x0 has shape {start.shape}; it must be a vector")
-    return _program(Derivatives(lambda x: _as_rows(fun(x)), [start]), start, (), **keywords)
-
-
-class _Traced:
-    """fun as a function of x, of the parameters' leaves and of the traced values that it closes over."""
-
-    def __init__(self, fun: Callable[..., Any], tree: Any, shapes: Sequence[Any]) -> None:
-        def flat(x: Array, *leaves: Array) -> Array:
-            parameters = jax.tree.unflatten(tree, leaves)
-            if parameters is None and not _takes_two(fun):
-                return _as_rows(fun(x))
-            return _as_rows(fun(x, parameters))
-
-        real = jnp.result_type(float)
-        self.arguments = [
-            jax.ShapeDtypeStruct(shape, real if jnp.issubdtype(dtype, jnp.floating) else dtype)
-            for shape, dtype in shapes
-        ]
-        closed = jax.make_jaxpr(flat)(*self.arguments)
-        self.captured = [c for c in closed.consts if isinstance(c, jax.core.Tracer)]
-        self.arguments += [jax.ShapeDtypeStruct(c.shape, c.dtype) for c in self.captured]
-        self._constants = [None if isinstance(c, jax.core.Tracer) else c for c in closed.consts]
-        self._jaxpr, self._own = closed.jaxpr, len(shapes)
-        self.rows: int = closed.out_avals[0].shape[0]
-
-    def __call__(self, *arguments: Array) -> Array:
-        captured = iter(arguments[self._own :])
-        constants = [next(captured) if c is None else c for c in self._constants]
-        return jax.core.eval_jaxpr(self._jaxpr, constants, *arguments[: self._own])[0]
-
-
-def _takes_two(fun: Callable[..., Any]) -> bool:
-    try:
-        inspect.signature(fun).bind(None, None)
-    except TypeError:
-        return False
-    return True
-
-
-class _Model:
-    """fun in JAX's present precision, and in double for the host."""
-
-    def __init__(self, fun: Callable[..., Any], tree: Any, shapes: Sequence[Any]) -> None:
-        self.present = self.double = _Traced(fun, tree, shapes)
-        if jnp.result_type(float) != np.float64:
-            with jax.enable_x64(True):
-                self.double = _Traced(fun, tree, shapes)
-        self.leaves = len(shapes) - 1
-
-    @cached_property
-    def derivatives(self) -> Derivatives:
-        return Derivatives(self.double, self.double.arguments)
-
-
-@lru_cache(_KEPT)
-def _slot(key: object) -> list[_Model]:
-    return []
-
-
-def _model(
-    fun: Callable[..., Any], tree: Any, shapes: tuple[Any, ...]
-) -> tuple[_Model, list[Array]]:
-    """The model, and the traced values that its two functions close over."""
-    try:
-        slot = _slot((fun, tree, shapes))
-    except TypeError:
-        slot = []
-    if slot:
-        return slot[0], []
-    model = _Model(fun, tree, shapes)
-    captured = model.double.captured + model.present.captured
-    model.double.captured = model.present.captured = []
-    # Traced values last only as long as their trace.
-    slot.extend([] if captured else [model])
-    return model, captured
+    return _program(Derivatives(lambda x: as_rows(fun(x)), [start]), start, (), **keywords)
 
 
 @dataclass(frozen=True)
@@ -149,7 +59,8 @@ class _Nonlinear:
     """Its data are x0, the leaves, and what is closed over: in double and in present precision."""
 
     variables: int
-    model: _Model
+    moving_bounds: bool
+    model: Model
     objective_row: int | None
     maximize: bool
     options: Options
@@ -173,7 +84,7 @@ class _Nonlinear:
         arrays += [
             np.asarray(datum, given.dtype) for datum, given in zip(data, shapes, strict=False)
         ]
-        batch = batch_of(*(array.shape[:depth] for array in (*vectors, *data)))
+        batch = np.broadcast_shapes(*(array.shape[:depth] for array in (*vectors, *data)))
         arrays = [np.broadcast_to(array, batch + array.shape[depth:]) for array in arrays]
         return batch, ((index, *(array[index] for array in arrays)) for index in np.ndindex(batch))
 
@@ -216,7 +127,8 @@ class _Nonlinear:
     def solve_system(self, v: Vector, x: Vector, y: Vector, sides: Vector, *data: Any) -> Vector:
         (systems, members), derivatives = self._members((x, y, sides), data), self.model.derivatives
         v = np.array(
-            np.broadcast_to(v, (*batch_of(systems, v.shape[:-1]), v.shape[-1])), np.float64
+            np.broadcast_to(v, (*np.broadcast_shapes(systems, v.shape[:-1]), v.shape[-1])),
+            np.float64,
         )
         (rows, columns, places), n = derivatives.mirrored(), self.variables
         for index, x, y, sides, _, *more in members:
@@ -269,12 +181,13 @@ def solve_nlp(
     leaves, tree = jax.tree.flatten(parameters)
     leaves = [jnp.asarray(leaf) for leaf in leaves]
     leaves = [v.astype(dtype) if jnp.issubdtype(v.dtype, jnp.floating) else v for v in leaves]
-    model, captured = _model(fun, tree, tuple((v.shape, v.dtype) for v in (x0, *leaves)))
+    model, captured = model_of(fun, tree, (x0, *leaves))
     n, m = len(x0), model.present.rows
     if objective_row is not None and not 0 <= objective_row < m:
         raise ValueError(f"objective_row is {objective_row}, but the problem has {m} rows")
     limits = _layer.as_limits((lower, upper, row_lower, row_upper), n, m, dtype)
     if any(side.ndim > 1 for side in limits):
         raise ValueError("the bounds must be scalars or vectors; use vmap for a batch")
-    layer = _Nonlinear(n, model, objective_row, maximize, _layer.frozen(options))
+    moving = _layer.is_traced((lower, upper))
+    layer = _Nonlinear(n, moving, model, objective_row, maximize, _layer.frozen(options))
     return _layer.solution(layer, *limits, (x0, *leaves, *captured))[0]

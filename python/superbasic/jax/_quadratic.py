@@ -14,7 +14,7 @@ from .. import _core
 from .._base.many import _processors
 from .._base.types import Vector
 from . import _layer
-from ._layer import Array, Batch, Options, batch_of, member
+from ._layer import Array, Batch, Options, member
 
 
 def _rows(array: Any, batch: Batch, dtype: Any = np.float64) -> Any:
@@ -34,6 +34,7 @@ class _Quadratic:
     """Its data are c, A and, unless it is an LP, H."""
 
     variables: int
+    moving_bounds: bool
     options: Options
 
     def conditions(self, x: Array, y: Array, data: Sequence[Array]) -> Array:
@@ -49,7 +50,9 @@ class _Quadratic:
             (c, lower[..., :n], upper[..., :n], lower[..., n:], upper[..., n:]),
             A.shape[-2],
         )
-        batch = batch_of(*(v.shape[:-1] for v in vectors), *(a.shape[:-2] for a in data[1:]))
+        batch = np.broadcast_shapes(
+            *(v.shape[:-1] for v in vectors), *(a.shape[:-2] for a in data[1:])
+        )
         (x, multipliers, states), failure = _core.solve_batch(
             (math.prod(batch), m, n),
             _rows(curved[0], batch) if curved else None,
@@ -66,8 +69,8 @@ class _Quadratic:
 
     def solve_system(self, v: Vector, x: Vector, y: Vector, sides: Vector, *data: Any) -> Vector:
         (_, A, *curved), n, size = data, self.variables, v.shape[-1]
-        systems = batch_of(sides.shape[:-1], *(a.shape[:-2] for a in data[1:]))
-        batch = batch_of(systems, v.shape[:-1])
+        systems = np.broadcast_shapes(sides.shape[:-1], *(a.shape[:-2] for a in data[1:]))
+        batch = np.broadcast_shapes(systems, v.shape[:-1])
         # The right sides of one system, as of a Jacobian, go last and share its factors.
         order = [*np.argsort([length == 1 for length in systems], kind="stable"), len(batch)]
         v, count = np.broadcast_to(v, (*batch, size)).transpose(order), math.prod(systems)
@@ -129,11 +132,12 @@ def solve_qp(
     curved = [] if H is None else [-matrices["H"] if maximize else matrices["H"]]
     limits = _layer.as_limits((lower, upper, row_lower, row_upper), n, A.shape[-2], dtype)
     batches = [v.shape[:-1] for v in (c, *limits)] + [a.shape[:-2] for a in (A, *curved)]
-    batch = batch_of(*batches)
+    batch = np.broadcast_shapes(*batches)
 
     def padded(array: Array, own: int) -> Array:
         return array.reshape((1,) * (len(batch) + own - array.ndim) + array.shape)
 
     data = (padded(c, 1), *(padded(matrix, 2) for matrix in (A, *curved)))
     limits = [jnp.broadcast_to(side, batch + side.shape[-1:]) for side in limits]
-    return _layer.solution(_Quadratic(n, _layer.frozen(options)), *limits, data)[0]
+    layer = _Quadratic(n, _layer.is_traced((lower, upper)), _layer.frozen(options))
+    return _layer.solution(layer, *limits, data)[0]

@@ -85,7 +85,13 @@ impl PivotedLdl {
         by_slot.sort_unstable_by_key(|&k| symbolic.slots[k as usize]);
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.size).ok()?;
-        Some(Self { symbolic, by_slot, values, places: vec![0; upper.columns()], ..Self::default() })
+        Some(Self {
+            symbolic,
+            by_slot,
+            values,
+            places: vec![0; upper.columns()],
+            ..Self::default()
+        })
     }
 
     /// The factors of any matrix of this order, as one dense front, which needs no analysis.

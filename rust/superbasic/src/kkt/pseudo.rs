@@ -75,6 +75,10 @@ impl PseudoInverse {
         Some(Self { upper, ldl, inertia, doubt, weights, cutoff, ill_conditioned, shifted })
     }
 
+    pub fn order(&self) -> usize {
+        self.upper.columns()
+    }
+
     /// Factorises a K whose entries have this relative `precision`, and which should have at most
     /// so many `negative` eigenvalues. Fails if no cutoff up to `highest` gives such factors.
     pub fn factorize(
@@ -84,7 +88,7 @@ impl PseudoInverse {
         highest: f64,
         watch: &Watch,
     ) -> Result<(), Stop> {
-        let (mut threshold, mut cutoff) = (std::env::var("THR").map_or(THRESHOLDS.0, |v| v.parse().unwrap()), NEGLIGIBLE);
+        let (mut threshold, mut cutoff) = (THRESHOLDS.0, NEGLIGIBLE);
         loop {
             watch.check()?;
             self.ldl.set_cutoff(cutoff);
@@ -248,7 +252,8 @@ impl PseudoInverse {
             let (mut upper, mut ldl) = (self.upper.clone(), self.ldl.clone());
             let shift = SHIFT * self.cutoff / self.weights.iter().copied().fold(1.0, f64::min);
             for j in 0..upper.columns() {
-                upper.values[upper.starts[j + 1] - 1] += shift * self.weights.get(j).unwrap_or(&1.0);
+                upper.values[upper.starts[j + 1] - 1] +=
+                    shift * self.weights.get(j).unwrap_or(&1.0);
             }
             let go_on = &mut || Ok::<_, std::convert::Infallible>(());
             let Ok(_) = ldl.factorize_roughly(&upper, THRESHOLDS.0, go_on);

@@ -1,10 +1,9 @@
-//! The upper triangle of the system on an active set, from each form of H.
+//! The upper triangle of the system on an active set, from each form of H, and its factors.
 
-use crate::linalg::kernels::{Rotation, axpy, dot};
-use crate::linalg::random::Random;
+use crate::kkt::PseudoInverse;
 use crate::linalg::{Entries, Matrix, SparseMatrix};
 use crate::model::{Error, Hessian};
-use crate::program::Watch;
+use crate::program::{Stop, Watch};
 
 use super::cut_short;
 
@@ -13,9 +12,6 @@ const HELD: usize = usize::MAX;
 
 /// The most entries that are gathered from the products of an H.
 const MOST_ENTRIES: usize = 50_000_000;
-
-/// A sparse factor with up to this many free columns is cheaper to treat as dense.
-const FEW_COLUMNS: usize = 64;
 
 /// The free variables, and the place among them of each variable.
 pub(super) struct Free {
@@ -32,7 +28,7 @@ impl Free {
     }
 
     /// The nonzeros of a line that belong to free variables, with their places.
-    fn among(
+    pub fn among(
         &self,
         line: impl Iterator<Item = (usize, f64)>,
     ) -> impl Iterator<Item = (usize, f64)> {
@@ -113,48 +109,32 @@ impl Free {
         let above = self.among(column[..j].iter().copied().enumerate());
         upper.push_column(above.chain([(self.places[j], column[j])]));
     }
+}
 
-    /// Rows with the same R'R as the free columns of a factor R, as columns that end with a zero.
-    /// The rows of a tall R are rotated into a square, so that a million cost no memory.
-    pub fn factor_rows(&self, r: &Matrix, watch: &Watch) -> Result<SparseMatrix, Error> {
-        let n = self.variables.partition_point(|&j| j < r.columns());
-        let mut rows = SparseMatrix::with_capacity(0, r.rows().min(n), 0);
-        if r.rows() <= n || (n > FEW_COLUMNS && matches!(r, Matrix::Sparse(_))) {
-            self.push_rows(r, &Vec::from_iter(0..r.rows()), &mut rows);
-            return Ok(rows);
-        }
-        let (mut square, mut row) = (vec![0.0; n * n], vec![0.0; n]);
-        let by_rows = if let Matrix::Sparse(r) = r { Some(r.transpose()) } else { None };
-        for i in 0..r.rows() {
-            if i % 256 == 0 {
-                watch.check().map_err(cut_short)?;
-            }
-            if let Matrix::Dense(r) = r {
-                row.iter_mut().zip(&self.variables).for_each(|(entry, &j)| *entry = r.row(i)[j]);
-            } else if let Some(by_rows) = &by_rows {
-                row.fill(0.0);
-                self.among(by_rows.column(i)).for_each(|(k, value)| row[k] = value);
-            }
-            for k in 0..n {
-                if row[k] != 0.0 {
-                    let (rotation, _) = Rotation::zeroing(square[k * n + k], row[k]);
-                    rotation.apply(&mut square[k * n + k..(k + 1) * n], &mut row[k..]);
-                }
-            }
-        }
-        // Errors count beside each entry. A reflection lifts the small entries of the triangle to
-        // the size of their columns, beside which their errors really stand.
-        let mut random = Random::new(5);
-        let normal = Vec::from_iter((0..n).map(|_| random.uniform(0.5, 1.5)));
-        let weight = -2.0 / dot(&normal, &normal);
-        row.fill(0.0);
-        (0..n).for_each(|k| axpy(weight * normal[k], &square[k * n..(k + 1) * n], &mut row));
-        for k in 0..n {
-            let line = &mut square[k * n..(k + 1) * n];
-            axpy(normal[k], &row, line);
-            let entries = line.iter().copied().enumerate().filter(|entry| entry.1 != 0.0);
-            rows.push_column(entries.chain([(k, 0.0)]));
-        }
-        Ok(rows)
+/// Factorises a scaled upper triangle, whose first lines are the free `variables`.
+pub(super) fn factorize(
+    upper: SparseMatrix,
+    variables: usize,
+    precision: f64,
+    highest_cutoff: f64,
+    watch: &Watch,
+) -> Result<PseudoInverse, Error> {
+    let refuse = |text: &str| Err(Error::Input(text.into()));
+    let negative = upper.columns() - variables;
+    let Some(mut inverse) = PseudoInverse::analyse(upper, watch) else {
+        watch.check().map_err(cut_short)?;
+        return refuse("the factors of the active set's system need too much memory");
+    };
+    match inverse.factorize(precision, negative, highest_cutoff, watch) {
+        Ok(()) => Ok(inverse),
+        Err(Stop::NegativeCurvature) => refuse(
+            "the result is not an optimum: the objective curves the wrong way along the active \
+             constraints",
+        ),
+        Err(Stop::Rounding) => refuse(
+            "the active set's system is too ill-conditioned to solve; remove rows that are nearly \
+             dependent",
+        ),
+        Err(stop) => Err(cut_short(stop)),
     }
 }

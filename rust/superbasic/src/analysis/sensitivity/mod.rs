@@ -13,6 +13,7 @@
 mod active;
 mod assembly;
 mod balance;
+mod factor;
 mod nonlinear;
 mod quadratic;
 mod system;
@@ -85,6 +86,21 @@ pub struct Gradients {
 ///
 /// They hold while the active set does. Of two equal limits, the one that the multiplier presses
 /// on counts, so a parameter is moved by moving both.
+///
+/// ```
+/// use superbasic::{Change, DenseMatrix, Hessian, Options, QuadraticProgram, Sensitivity, solve_qp};
+///
+/// // The least of x² + x is at -1/2, and moves by -1/2 for each unit of c.
+/// let h = Hessian::Matrix(DenseMatrix::from_rows(1, 1, [2.0])?.into());
+/// let (problem, options) = (QuadraticProgram::new(&[1.0]).with_hessian(h), Options::default());
+/// let solution = solve_qp(&problem, &options)?;
+/// let sensitivity = Sensitivity::of_qp(&problem, &solution, &options, &mut ())?;
+/// let mut change = Change::default();
+/// change.cost = Some(vec![1.0]);
+/// assert_eq!(sensitivity.forward(&change)?.x, [-0.5]);
+/// assert_eq!(sensitivity.backward(&[1.0])?.cost, [-0.5]);
+/// # Ok::<(), superbasic::Error>(())
+/// ```
 pub struct Sensitivity {
     system: ActiveSystem,
     x: Vec<f64>,

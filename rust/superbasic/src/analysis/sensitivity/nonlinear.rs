@@ -46,6 +46,9 @@ const WEAK: (f64, f64) = (1e-8, 1e-5);
 /// An uncertainty above this draws a warning.
 const COARSE: f64 = 1e-4;
 
+/// So does a Newton step that is left to take, of this share of a variable's size.
+const FAR: f64 = 1e-3;
+
 /// A point with its first and second derivatives.
 struct Expansion {
     solution: Solution,
@@ -60,6 +63,9 @@ struct Expansion {
     /// The largest of those, beside its terms.
     residual: f64,
 }
+
+/// A point with its system, and its Newton step.
+type Refined = (Expansion, ActiveSystem, Vec<f64>);
 
 impl Expansion {
     /// The largest move in a step, beside its variable's size.
@@ -129,7 +135,7 @@ impl Sensitivity {
 
 impl Setting<'_, '_> {
     fn finish(mut self) -> Result<Sensitivity, Error> {
-        let (claimed, n) = (self.claimed, self.claimed.x.len());
+        let claimed = self.claimed;
         let first = self.measure(&claimed.row_multipliers);
         self.check(&first, REPEATABLE * (1.0 + claimed.objective.abs()))?;
         let fixed = |j: usize| self.limits[j].0 == self.limits[j].1;
@@ -137,35 +143,14 @@ impl Setting<'_, '_> {
         let mut at = self.expand(first)?;
         let sides = self.optimum(&at).sides(&at.magnitudes);
         self.find_residuals(&mut at, &sides);
-        let held = Vec::from_iter(sides.iter().map(|&side| side != Side::Neither));
 
-        let (mut system, mut step) = self.factorize(&at, &held)?;
-        let mut steps = vec![step[..n].to_vec()];
-        for _ in 0..MOST_STEPS {
-            let sound = system.doubt() <= SLIGHT && !system.undetermined.contains(&true);
-            if (sound && at.length(&step) <= SLIGHT) || at.residual <= RESIDUALS.0 {
-                break;
-            }
-            let Some(next) = self.take(&at, &step, &sides)? else { break };
-            let (next_system, next_step) = match self.factorize(&next, &held) {
-                Ok(found) => found,
-                // A step along a flat direction may leave the minimisers, and is then not taken.
-                Err(_) if self.watch.check().is_ok() => break,
-                Err(error) => return Err(error),
-            };
-            // In a curved valley the residual can rise as the point gets better, but not the step.
-            if at.length(&next_step) >= at.length(&step) && next.residual >= at.residual {
-                break;
-            }
-            (system, at, step) = (next_system, next, next_step);
-            steps.push(step[..n].to_vec());
-        }
-        if let [.., first, second, third] = &steps[..] {
-            for (j, flag) in system.undetermined.iter_mut().enumerate() {
-                let (before, rate) = (second[j] / first[j], third[j] / second[j]);
-                let steady = SLOW.contains(&rate) && (rate - before).abs() <= STEADY * rate;
-                *flag |= steady && third[j].abs() > SLIGHT * at.sizes[j];
-            }
+        let (at, system, step) = self.refine(at, &sides)?;
+        if !system.undetermined.contains(&true) && at.length(&step) > FAR {
+            self.watch.warn(&format!(
+                "the result may be {:.0e} of a variable's size from the optimum, so its \
+                 sensitivities may be wrong; solve with smaller tolerances",
+                at.length(&step)
+            ));
         }
         let doubt = at.precision.max(if at.precision > 0.0 { system.doubt() } else { 0.0 });
         if doubt > COARSE {
@@ -185,6 +170,40 @@ impl Setting<'_, '_> {
             objective_row: self.problem.objective_row,
             linear: Some(self.problem.matrix.clone()),
         })
+    }
+
+    /// Newton's method. Returns its last point that passes for an optimum, with the system and the
+    /// step there. The points between may not, since the residual can rise in a curved valley.
+    fn refine(&mut self, at: Expansion, sides: &[Side]) -> Result<Refined, Error> {
+        let (mut best, mut trial) = (self.factorize(at, sides)?, None);
+        let mut steps = vec![best.2.clone()];
+        for _ in 0..MOST_STEPS {
+            let (at, system, step) = trial.as_ref().unwrap_or(&best);
+            let sound = system.doubt() <= SLIGHT && !system.undetermined.contains(&true);
+            if (sound && at.length(step) <= SLIGHT) || at.residual <= RESIDUALS.0 {
+                break;
+            }
+            let Some(next) = self.take(at, step, sides)? else { break };
+            // A step along a flat direction may leave the minimisers, and is then not taken.
+            let Ok(next) = self.factorize(next, sides) else { break };
+            if at.length(&next.2) >= at.length(step) && next.0.residual >= at.residual {
+                break;
+            }
+            steps.push(next.2.clone());
+            match self.check(&next.0.solution, f64::INFINITY) {
+                Ok(()) => (best, trial) = (next, None),
+                Err(_) => trial = Some(next),
+            }
+        }
+        self.watch.check().map_err(cut_short)?;
+        if let ([.., first, second, third], (at, system, _)) = (&steps[..], &mut best) {
+            for (j, flag) in system.undetermined.iter_mut().enumerate() {
+                let (before, rate) = (second[j] / first[j], third[j] / second[j]);
+                let steady = SLOW.contains(&rate) && (rate - before).abs() <= STEADY * rate;
+                *flag |= steady && third[j].abs() > SLIGHT * at.sizes[j];
+            }
+        }
+        Ok(best)
     }
 
     /// The solution at the present point, with these multipliers.
@@ -250,23 +269,26 @@ impl Setting<'_, '_> {
         }
     }
 
-    /// The system at a point, and its Newton step.
-    fn factorize(&self, at: &Expansion, held: &[bool]) -> Result<(ActiveSystem, Vec<f64>), Error> {
+    fn factorize(&self, at: Expansion, sides: &[Side]) -> Result<Refined, Error> {
+        let held = &Vec::from_iter(sides.iter().map(|&side| side != Side::Neither));
         let precision = at.precision.clamp(COMPUTED, COARSE) + at.residual.min(RESIDUALS.1);
         let (curvature, jacobian) = ((Some(at.hessian.clone()), self.sense), at.jacobian.clone());
         let system = ActiveSystem::build(curvature, jacobian, held, precision, &self.watch)?;
         let mut step = at.residuals.clone();
         system.solve_unchecked(&mut step);
-        Ok((system, step))
+        Ok((at, system, step))
     }
 
-    /// The point after a Newton step, if that passes for an optimum too.
+    /// The point after a Newton step, unless that is long or the functions are undefined there.
     fn take(
         &mut self,
         at: &Expansion,
         step: &[f64],
         sides: &[Side],
     ) -> Result<Option<Expansion>, Error> {
+        if at.length(step) > 1.0 {
+            return Ok(None);
+        }
         let (mut x, mut y) = (at.solution.x.clone(), at.solution.row_multipliers.clone());
         axpy(-1.0, &step[x.len()..], &mut y);
         for ((x, step), limits) in x.iter_mut().zip(step).zip(&self.limits) {
@@ -276,11 +298,7 @@ impl Setting<'_, '_> {
             Err(Stop::Undefined) => return Ok(None),
             outcome => outcome.map_err(cut_short)?,
         }
-        let measured = self.measure(&y);
-        if self.check(&measured, f64::INFINITY).is_err() {
-            return Ok(None);
-        }
-        let mut next = self.expand(measured)?;
+        let mut next = self.expand(self.measure(&y))?;
         self.find_residuals(&mut next, sides);
         Ok(Some(next))
     }

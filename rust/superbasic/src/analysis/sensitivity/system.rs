@@ -1,30 +1,22 @@
 //! The optimality conditions on one active set, linearised and factorised.
 //!
-//! With F the free variables and W the held rows, the matrix is (H_FF J_WF'; J_WF 0), scaled. For
-//! H = R'R the rows of R join it, with -αI on their diagonal, and R'R is never formed. A small α
-//! makes the condition that of R and not its square (Björck, BIT 7, 1967).
+//! With F the free variables and W the held rows, the matrix is (H_FF J_WF'; J_WF 0), scaled.
 
-use super::assembly::Free;
+use super::assembly::{Free, factorize};
 use super::balance::balance;
 use super::cut_short;
+use super::factor::factorize_with;
 use crate::kkt::PseudoInverse;
 use crate::linalg::kernels::axpy;
-use crate::linalg::{DenseMatrix, Matrix, SparseMatrix};
+use crate::linalg::{DenseMatrix, Matrix};
 use crate::model::{Error, Hessian, Monitor, check_entries, check_finite, check_length};
-use crate::program::{Spread, Stop, Watch};
+use crate::program::{Spread, Watch};
 
 /// The relative error of an entry that is exact but for rounding.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
 
 /// No pivot above the first of these is ever taken for zero, or above the second times the precision.
 const HIGHEST_CUTOFF: (f64, f64) = (1e-6, 1e3);
-
-/// The small α: at least the first of these, and the second times the precision. That keeps it
-/// clear of the pivots that errors make.
-const SMALL_WEIGHT: (f64, f64) = (1e-7, 1e3);
-
-/// α = 1 makes sparser factors, and is kept if it leaves no more doubt than this.
-const PLAIN_DOUBT: f64 = 1e-6;
 
 /// A norm is taken in the user's units unless their scales are further apart than this.
 const COMPARABLE: f64 = 256.0;
@@ -46,8 +38,7 @@ pub struct ActiveSystem {
     rows: Vec<usize>,
     /// For the free variables and then the held rows.
     scales: Vec<f64>,
-    /// The order of the factorised matrix, in which a factor's rows come last.
-    order: usize,
+    /// A factor's rows follow those in it.
     inverse: PseudoInverse,
     dependent: bool,
     /// For each variable, whether it can move at no cost.
@@ -102,48 +93,22 @@ impl ActiveSystem {
             }
         }
         let highest = HIGHEST_CUTOFF.0.max(HIGHEST_CUTOFF.1 * precision);
-        let (inverse, order) = match &hessian {
+        let inverse = match &hessian {
             Some(Hessian::Factor(r)) if sense > 0.0 => {
-                let factor = free.factor_rows(r, watch)?;
-                let attempt = |weight: f64| {
-                    let whole = augmented(&upper, (&factor, weight), &scales[..count]);
-                    factorize(whole, count, precision, highest.min(0.1 * weight), watch)
-                };
-                let inverse = match attempt(1.0) {
-                    Ok(plain) if plain.inertia.positive == count && plain.doubt <= PLAIN_DOUBT => plain,
-                    _ => {
-                        let weight = SMALL_WEIGHT.0.max(SMALL_WEIGHT.1 * precision).min(1.0);
-                        let inverse = attempt(weight)?;
-                        // The matrix now holds H / α and J / √α.
-                        scales[..count].iter_mut().for_each(|scale| *scale /= weight.sqrt());
-                        inverse
-                    }
-                };
-                (inverse, scales.len() + factor.columns())
+                factorize_with((r, &free), (&upper, &mut scales), (precision, highest), watch)?
             }
-            _ => (factorize(upper, count, precision, highest, watch)?, scales.len()),
+            _ => factorize(upper, count, precision, highest, watch)?,
         };
-        let (free, undetermined) = (free.variables, vec![false; n]);
-        let dependent = false;
-        let mut system = Self {
-            hessian,
-            jacobian,
-            sense,
-            free,
-            rows,
-            scales,
-            order,
-            inverse,
-            dependent,
-            undetermined,
-        };
+        let (free, dependent, undetermined) = (free.variables, false, vec![false; n]);
+        let mut system =
+            Self { hessian, jacobian, sense, free, rows, scales, inverse, dependent, undetermined };
         system.survey_null_space(precision);
         Ok(system)
     }
 
     /// Finds what is undetermined, and chooses the norm in which it is least.
     fn survey_null_space(&mut self, precision: f64) {
-        let Self { inverse, free, scales, order, .. } = self;
+        let Self { inverse, free, scales, .. } = self;
         if inverse.inertia.zero == 0 {
             return;
         }
@@ -153,7 +118,7 @@ impl ActiveSystem {
         let reach = inverse.null_reach();
         let moves = |k: &usize| reach[*k] > precision.sqrt() && (flat > 0 || *k >= free.len());
         (0..free.len()).filter(moves).for_each(|k| self.undetermined[free[k]] = true);
-        inverse.weights = vec![1.0; *order];
+        inverse.weights = vec![1.0; inverse.order()];
         for part in [0..free.len(), free.len()..scales.len()] {
             let (lines, mut spread) = (part.filter(moves), Spread::EMPTY);
             lines.clone().for_each(|k| spread.include(scales[k]));
@@ -197,7 +162,7 @@ impl ActiveSystem {
         let variables = self.free.iter().map(|&j| (j, sense));
         let lines = variables.chain(self.rows.iter().map(|&i| (n + i, 1.0))).zip(&self.scales);
         let mut b = Vec::from_iter(lines.clone().map(|((k, sign), scale)| sign * scale * v[k]));
-        b.resize(self.order, 0.0);
+        b.resize(self.inverse.order(), 0.0);
         self.inverse.solve(&mut b);
         v.fill(0.0);
         lines.zip(b).for_each(|(((k, sign), scale), b)| v[k] = sense * sign * scale * b + 0.0);
@@ -236,7 +201,7 @@ impl ActiveSystem {
         }
         let places = Vec::from_iter(indices.iter().map(|j| self.free.binary_search(j).ok()));
         let (mut block, watch) = (vec![0.0; size * size], Watch::new(monitor, f64::INFINITY));
-        let mut column = vec![0.0; self.order];
+        let mut column = vec![0.0; self.inverse.order()];
         for (a, &j) in indices.iter().enumerate() {
             watch.check().map_err(cut_short)?;
             column.fill(0.0);
@@ -257,51 +222,5 @@ impl ActiveSystem {
             }
         }
         Ok(DenseMatrix::from_rows(size, size, block)?)
-    }
-}
-
-/// The scaled matrix with the rows of a factor in place of its H, and -`weight` on their diagonal.
-/// That divides H by the weight, and J is scaled to match.
-fn augmented(
-    upper: &SparseMatrix,
-    (factor, weight): (&SparseMatrix, f64),
-    scales: &[f64],
-) -> SparseMatrix {
-    let mut whole = upper.clone();
-    let (of_h, of_j) = whole.values.split_at_mut(scales.len());
-    of_h.fill(0.0);
-    of_j.iter_mut().for_each(|value| *value /= weight.sqrt());
-    for i in 0..factor.columns() {
-        let row = factor.column(i).take(factor.column(i).len() - 1);
-        whole.push_column(row.map(|(j, v)| (j, v * scales[j])).chain([(whole.columns(), -weight)]));
-    }
-    whole.rows = whole.columns();
-    whole
-}
-
-fn factorize(
-    upper: SparseMatrix,
-    variables: usize,
-    precision: f64,
-    highest: f64,
-    watch: &Watch,
-) -> Result<PseudoInverse, Error> {
-    let refuse = |text: &str| Err(Error::Input(text.into()));
-    let negative = upper.columns() - variables;
-    let Some(mut inverse) = PseudoInverse::analyse(upper, watch) else {
-        watch.check().map_err(cut_short)?;
-        return refuse("the factors of the active set's system need too much memory");
-    };
-    match inverse.factorize(precision, negative, highest, watch) {
-        Ok(()) => Ok(inverse),
-        Err(Stop::NegativeCurvature) => refuse(
-            "the result is not an optimum: the objective curves the wrong way along the active \
-             constraints",
-        ),
-        Err(Stop::Rounding) => refuse(
-            "the active set's system is too ill-conditioned to solve; remove rows that are nearly \
-             dependent",
-        ),
-        Err(stop) => Err(cut_short(stop)),
     }
 }

@@ -35,6 +35,10 @@ const HOPELESS: f64 = 0.01;
 /// An entry counts as zero unless it is this many times what rounding could make it.
 const CLEAR: f64 = 16.0;
 
+/// A solve that starts where the slopes vanish can find any size. None counts as more than this
+/// many times the variable's magnitude, or one.
+const LARGEST_SIZE: f64 = 16.0;
+
 pub(crate) struct Local<'a> {
     problem: &'a NonlinearProgram,
     options: &'a Options,
@@ -293,13 +297,20 @@ fn remembered_sizes(
     // The sizes follow the Hessian estimate, which is read as whichever kind it was.
     let numbers = solution.memory.as_deref()?;
     let full = (2 * numbers.len() >= structure.nonlinear.pow(2)).then_some(HessianMemory::Full);
-    [None, full].into_iter().find_map(|hessian| {
+    let mut sizes = [None, full].into_iter().find_map(|hessian| {
         let mut tape = Tape::open(numbers, structure)?;
         let options = Options { hessian, ..Options::default() };
         let mut memory = Memory::new(problem, &options);
         memory.record(&mut tape, &options);
         tape.fits().then_some(memory.sizes)
-    })
+    })?;
+    let Sizes { variables, origin, .. } = &mut sizes;
+    for ((size, x0), x) in variables.iter_mut().zip(origin).zip(&solution.x) {
+        if structure.given_sizes.is_none() {
+            *size = size.min(LARGEST_SIZE * x.abs().max(x0.abs()).max(1.0));
+        }
+    }
+    Some(sizes)
 }
 
 /// The symmetric matrix that has these entries in one triangle.

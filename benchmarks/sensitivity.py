@@ -2,7 +2,7 @@
 
 python -m benchmarks.sensitivity qp nlp-small --data DIR
 
-A star marks a disagreement of which a warning or `degenerate` had told.
+A star marks a disagreement of which an error, a warning or `degenerate` had told.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from .problems import Problem, files
 LIMITS = ("lower", "upper", "row_lower", "row_upper")
 AGREEMENT = 1e-5
 # A long step may leave the active set, and a short one drowns in the re-solves' errors.
-STEPS = (1e-4, 1e-5, 1e-6, 1e-3, 1e-7, 1e-8, 1e-2, 1e-9, 1e-10)
+STEPS = (1e-4, 1e-5, 1e-6, 1e-3, 1e-7, 1e-8, 1e-2, 1e-9, 1e-10, 1e-11)
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -71,7 +71,7 @@ def moved(problem: Problem, change: dict[str, Any], step: float) -> Problem:
 
 
 def disagreements(
-    problem: Problem, result: sb.Result, change: dict[str, Any], slopes: list[Any], seconds: float
+    problem: Problem, result: sb.Result, change: dict[str, Any], slopes: Any, seconds: float
 ) -> np.ndarray:
     """How far each of the slopes of x is from the nearest central difference, beside its size."""
     kind = "" if isinstance(problem, sb.QuadraticProgram) else "major_"
@@ -98,6 +98,17 @@ def adjoint_error(s: sb.Sensitivity, change: dict[str, Any], dx: np.ndarray) -> 
     return abs(sum(t.sum() for t in terms)) / max(sum(abs(t).sum() for t in terms), 1e-300)
 
 
+def slope(problem: Problem, result: sb.Result, change: dict[str, Any]) -> tuple[np.ndarray, bool]:
+    """The change of x, and whether the user is told to doubt it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            s = sb.sensitivity(problem, result)
+        except ValueError:
+            return np.zeros(len(result.x)), True
+    return s.forward(**change).x, bool(caught) or s.degenerate
+
+
 def measure(path: Path, seconds: float) -> dict[str, Any] | None:
     problem, rng = sb.read(path, relax_integers=True), np.random.default_rng(0)
     result, cold = timed(lambda: sb.solve(problem, time_limit=seconds))
@@ -109,13 +120,10 @@ def measure(path: Path, seconds: float) -> dict[str, Any] | None:
     causes = len(s.weak_bounds) + len(s.weak_rows), s.dependent, len(s.undetermined)
     record["causes"] = " ".join(np.compress(causes, ["weak", "dependent", "flat"]))
     if not s.degenerate:
-        sources, record["told"] = [s], [False]
-        for order in (1, 0) if isinstance(problem, sb.NonlinearProgram) else ():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                sources.append(sb.sensitivity(restated(problem, order), result))
-            record["told"].append(bool(caught) or sources[-1].degenerate)
-        slopes = [source.forward(**change).x for source in sources]
+        versions = [problem]
+        if isinstance(problem, sb.NonlinearProgram):
+            versions += [restated(problem, order) for order in (1, 0)]
+        slopes, record["told"] = zip(*(slope(p, result, change) for p in versions), strict=True)
         record["errors"] = disagreements(problem, result, change, slopes, seconds)
     return record
 

@@ -239,6 +239,12 @@ def test_faint_curvature_leaves_a_vertex_to_its_rows(curvature):
     assert s.forward(c=1, row_lower=1).x == pytest.approx(linalg.solve(A, np.ones(3)), rel=1e-8)
 
 
+def test_an_optimum_too_flat_to_factorise_is_refused():
+    row = sparse.csr_array(np.ones((1, 13_000)))
+    with pytest.raises(ValueError, match="too degenerate"):
+        derived(sb.QuadraticProgram(None, 0.0, row, row_lower=1, row_upper=1))
+
+
 def test_h_may_cover_only_the_leading_variables():
     limits = dict(lower=[-INF, 0], row_lower=3)
     for H in (np.array([[4.0]]), sb.Factor([[2.0]]), lambda x: 4 * x):

@@ -34,7 +34,8 @@ _QUIETLY_DENSE, _MOST_DENSE = 10_000, 4_000_000
 def _pattern(name: str, shape: tuple[int, int], detect: Callable[[], Any]) -> Pattern:
     try:
         found = detect()
-    except NotImplementedError as error:
+    # The function has been traced already, so these are asdex's own.
+    except (NotImplementedError, TypeError) as error:
         text = f"the sparsity of fun's {name} cannot be found ({str(error).split('. ')[0]})"
         if shape[0] * shape[1] > _MOST_DENSE:
             raise ValueError(f"{text}, and it is too large to be dense") from error

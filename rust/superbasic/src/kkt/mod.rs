@@ -21,5 +21,5 @@ pub(crate) use bordered::{Kkt, LazyKkt, OFF};
 pub(crate) use ldl::Ldl;
 pub(crate) use ordering::dense_degree;
 pub(crate) use projection::{Projection, factorize_saddle};
-pub(crate) use pseudo::PseudoInverse;
+pub(crate) use pseudo::{MOST_WAITING, PseudoInverse};
 pub(crate) use saddle::Saddle;

@@ -75,6 +75,9 @@ pub(crate) struct PivotedLdl {
     places: Vec<u32>,
     work: Vec<f64>,
     errors: Vec<Rounding>,
+    /// The most delays in a front at the last threshold. Past them the factors are left incomplete,
+    /// and the inertia does not add up to the order.
+    pub delay_limit: Option<usize>,
 }
 
 impl PivotedLdl {
@@ -150,7 +153,8 @@ impl PivotedLdl {
         threshold: f64,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<bool, E> {
-        let most = if LOOSER.last() == Some(&threshold) { usize::MAX } else { MOST_DELAYED };
+        let last = self.delay_limit.unwrap_or(usize::MAX);
+        let most = if LOOSER.last() == Some(&threshold) { last } else { MOST_DELAYED };
         self.pivots.clear();
         self.unknowns.clear();
         self.values.clear();

@@ -24,6 +24,9 @@ const THRESHOLDS: (f64, f64) = (1e-4, 0.3);
 /// to this share.
 const DENSE: (usize, usize, f64) = (24, 400, 0.3);
 
+/// Zeros on the diagonal wait for a pivot in one dense front. This many take a gigabyte.
+pub(crate) const MOST_WAITING: usize = 12_000;
+
 /// Each factorisation has this many times the last one's cutoff.
 const GROWTH: f64 = 30.0;
 
@@ -67,10 +70,11 @@ impl PseudoInverse {
     pub fn analyse(upper: SparseMatrix, watch: &Watch) -> Option<Self> {
         let order = upper.columns();
         let filled = || upper.nonzeros() as f64 >= DENSE.2 * (order * order / 2) as f64;
-        let ldl = match order <= DENSE.0 || (order <= DENSE.1 && filled()) {
+        let mut ldl = match order <= DENSE.0 || (order <= DENSE.1 && filled()) {
             true => PivotedLdl::dense(order),
             false => PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
         };
+        ldl.delay_limit = Some(MOST_WAITING);
         let (inertia, doubt, weights, cutoff, ill_conditioned, shifted) = Default::default();
         Some(Self { upper, ldl, inertia, doubt, weights, cutoff, ill_conditioned, shifted })
     }
@@ -94,6 +98,9 @@ impl PseudoInverse {
             self.ldl.set_cutoff(cutoff);
             self.inertia =
                 self.ldl.factorize_roughly(&self.upper, threshold, &mut || watch.check())?;
+            if self.inertia.positive + self.inertia.negative + self.inertia.zero < self.order() {
+                return Err(Stop::SuperbasicsLimit);
+            }
             self.doubt = self.measure_doubt(precision);
             let sound = self.doubt <= MOST_DOUBT;
             if sound && self.inertia.negative <= negative {

@@ -1,6 +1,6 @@
 //! The upper triangle of the system on an active set, from each form of H, and its factors.
 
-use crate::kkt::PseudoInverse;
+use crate::kkt::{MOST_WAITING, PseudoInverse};
 use crate::linalg::{Entries, Matrix, SparseMatrix};
 use crate::model::{Error, Hessian};
 use crate::program::{Stop, Watch};
@@ -129,8 +129,12 @@ pub(super) fn factorize(
         Ok(()) => Ok(inverse),
         Err(Stop::NegativeCurvature) => refuse(
             "the result is not an optimum: the objective curves the wrong way along the active \
-             constraints",
+             constraints, unless the second derivatives are wrong",
         ),
+        Err(Stop::SuperbasicsLimit) => refuse(&format!(
+            "the optimum is too degenerate: over {MOST_WAITING} free variables without curvature, \
+             or dependent rows, are tied together; add some curvature, or remove the rows"
+        )),
         Err(Stop::Rounding) => refuse(
             "the active set's system is too ill-conditioned to solve; remove rows that are nearly \
              dependent",

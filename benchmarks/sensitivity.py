@@ -28,12 +28,12 @@ STEPS = (1e-4, 1e-5, 1e-6, 1e-3, 1e-7, 1e-8, 1e-2, 1e-9, 1e-10, 1e-11)
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    """The outcome, and the least processor time of the runs in a fiftieth of a second."""
+    """The outcome, and the least time of the runs in a fiftieth of a second."""
     times: list[float] = []
     while sum(times) < 0.02:
-        began = time.process_time()
+        began = time.perf_counter()
         outcome = work()
-        times.append(time.process_time() - began)
+        times.append(time.perf_counter() - began)
     return outcome, min(times)
 
 

@@ -40,6 +40,7 @@ pub(crate) struct Inertia {
 }
 
 /// What a front leaves to its parent: a lower triangle by columns, with the delayed unknowns first.
+#[derive(Clone)]
 struct Remainder {
     parent: u32,
     delayed: usize,
@@ -56,6 +57,7 @@ struct Rounding {
 }
 
 /// The factors of one sparsity pattern, given by its upper triangle with the whole diagonal.
+#[derive(Clone, Default)]
 pub(crate) struct PivotedLdl {
     symbolic: Symbolic,
     /// The matrix's entries, in the order of their slots among the panels.
@@ -73,6 +75,9 @@ pub(crate) struct PivotedLdl {
     places: Vec<u32>,
     work: Vec<f64>,
     errors: Vec<Rounding>,
+    /// The most delays in a front at the last threshold. Past them the factors are left incomplete,
+    /// and the inertia does not add up to the order.
+    pub delay_limit: Option<usize>,
 }
 
 impl PivotedLdl {
@@ -86,17 +91,16 @@ impl PivotedLdl {
         Some(Self {
             symbolic,
             by_slot,
-            pivots: Vec::new(),
-            unknowns: Vec::new(),
             values,
-            front: Front::default(),
-            remainders: Vec::new(),
-            left_unknowns: Vec::new(),
-            left_values: Vec::new(),
             places: vec![0; upper.columns()],
-            work: Vec::new(),
-            errors: Vec::new(),
+            ..Self::default()
         })
+    }
+
+    /// The factors of any matrix of this order, as one dense front, which needs no analysis.
+    pub fn dense(order: usize) -> Self {
+        let symbolic = Symbolic { order: (0..order as u32).collect(), ..Symbolic::default() };
+        Self { symbolic, places: vec![0; order], ..Self::default() }
     }
 
     /// Factorises a matrix of the analysed pattern, whose lines are scaled to about one, calling
@@ -149,13 +153,21 @@ impl PivotedLdl {
         threshold: f64,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<bool, E> {
-        let most = if LOOSER.last() == Some(&threshold) { usize::MAX } else { MOST_DELAYED };
+        let last = self.delay_limit.unwrap_or(usize::MAX);
+        let most = if LOOSER.last() == Some(&threshold) { last } else { MOST_DELAYED };
         self.pivots.clear();
         self.unknowns.clear();
         self.values.clear();
         self.remainders.clear();
         self.left_unknowns.clear();
         self.left_values.clear();
+        if self.symbolic.panels.is_empty() {
+            self.front.unknowns.clone_from(&self.symbolic.order);
+            self.front.begin(upper.columns());
+            upper.entries().for_each(|(i, j, value)| self.front.add(i, j, value));
+            self.front.eliminate(threshold);
+            self.front.store(&mut self.pivots, &mut self.unknowns, &mut self.values);
+        }
         let mut next_entry = 0;
         for s in 0..self.symbolic.panels.len() {
             if !self.assemble(s, upper, &mut next_entry, most) {
@@ -261,9 +273,28 @@ impl PivotedLdl {
         true
     }
 
+    /// From now on a column with no entry above this is a zero pivot.
+    pub fn set_cutoff(&mut self, cutoff: f64) {
+        self.front.cutoff = cutoff;
+    }
+
     /// Solves in place. The part of x that belongs to a zero pivot is zero.
     pub fn solve(&mut self, x: &mut [f64]) {
-        let Self { symbolic, pivots, unknowns, values, work: v, .. } = self;
+        let mut v = std::mem::take(&mut self.work);
+        self.solve_with(x, &mut v);
+        self.work = v;
+    }
+
+    /// The same with a workspace of the caller's.
+    pub fn solve_with(&self, x: &mut [f64], v: &mut Vec<f64>) {
+        self.sweep_down(x, v, |value, inverse| value * inverse);
+        self.sweep_up(v, x);
+    }
+
+    /// v = L⁻¹x, with each entry then `weighed` by the inverse of its pivot.
+    #[inline]
+    pub fn sweep_down(&self, x: &[f64], v: &mut Vec<f64>, weighed: impl Fn(f64, f64) -> f64) {
+        let Self { symbolic, pivots, unknowns, values, .. } = self;
         v.clear();
         v.extend(symbolic.order.iter().map(|&i| x[i as usize]));
         let mut rest = &values[..];
@@ -273,9 +304,14 @@ impl PivotedLdl {
             pivot.rotate(rows, v, 1.0);
             let value = v[rows[0] as usize];
             rows[1..].iter().zip(column).for_each(|(&i, l)| v[i as usize] -= l * value);
-            v[rows[0] as usize] = value * pivot.inverse;
+            v[rows[0] as usize] = weighed(value, pivot.inverse);
         }
-        rest = values;
+    }
+
+    /// x = L⁻ᵀv, which spoils v.
+    pub fn sweep_up(&self, v: &mut [f64], x: &mut [f64]) {
+        let Self { symbolic, pivots, unknowns, values, .. } = self;
+        let mut rest = &values[..];
         for pivot in pivots.iter().rev() {
             let (rows, column) = (pivot.rows(unknowns), rest.len() - pivot.below as usize);
             let terms = rows[1..].iter().zip(&rest[column..]).map(|(&i, l)| l * v[i as usize]);
@@ -284,6 +320,14 @@ impl PivotedLdl {
             rest = &rest[..column];
         }
         symbolic.order.iter().zip(&*v).for_each(|(&i, &value)| x[i as usize] = value);
+    }
+
+    /// The place of each zero pivot in the v of those sweeps, and its unknown. L⁻ᵀ maps those
+    /// places to the null space.
+    pub fn zero_pivots(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        let zeros = self.pivots.iter().filter(|pivot| pivot.inverse == 0.0);
+        let places = zeros.map(|pivot| pivot.rows(&self.unknowns)[0] as usize);
+        places.map(|k| (k, self.symbolic.order[k] as usize))
     }
 }
 

@@ -48,7 +48,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--high-accuracy", action="store_true", help="ask for and check 1e-9 on LPs and QPs")
     add("--no-derivatives", action="store_true", help="give superbasic and SLSQP no Jacobian")
-    add("--first-derivatives", action="store_true", help="give superbasic callbacks, and no Hessian")
+    add(
+        "--first-derivatives", action="store_true", help="give superbasic callbacks, and no Hessian"
+    )
     add("--shuffle", action="store_true", help="permute the variables and rows")
     add(
         "--rescale",

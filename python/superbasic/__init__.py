@@ -19,6 +19,7 @@ from ._base.sensitivity import Gradients, Response, Sensitivity, sensitivity
 from ._base.solve import solve, solve_nlp
 from ._base.types import Factor, Start, State, Status, Undefined
 from ._core import Iteration, Result, Solver, __version__, solve_lp, solve_qp
+from ._scipy.least_squares import least_squares
 from ._scipy.linprog import linprog
 from ._scipy.minimize import minimize
 
@@ -44,6 +45,7 @@ __all__ = [
     "__version__",
     "find_conflict",
     "find_pattern",
+    "least_squares",
     "linprog",
     "minimize",
     "ranging",

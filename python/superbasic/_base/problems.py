@@ -163,6 +163,7 @@ class NonlinearProgram(_Program):
     unknown: NDArray[np.bool_] | None
     x_scale: Vector | None
     objective_row: int | None
+    residual_rows: NDArray[np.int64] | slice | None
     _native: _core.Nonlinear
     # The content of the file that the functions came from, which is what a pickle holds.
     _source: bytes | None = None
@@ -180,6 +181,7 @@ class NonlinearProgram(_Program):
         x_scale: ArrayLike | None = None,
         A: MatrixLike | None = None,
         objective_row: int | None = 0,
+        residual_rows: ArrayLike | slice | None = None,
         lower: BoundLike = None,
         upper: BoundLike = None,
         row_lower: BoundLike = None,

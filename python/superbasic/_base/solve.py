@@ -46,6 +46,7 @@ def solve_nlp(
     x_scale: ArrayLike | None = None,
     A: MatrixLike | None = None,
     objective_row: int | None = 0,
+    residual_rows: ArrayLike | slice | None = None,
     lower: BoundLike = None,
     upper: BoundLike = None,
     row_lower: BoundLike = None,
@@ -61,6 +62,10 @@ def solve_nlp(
 
     usrfun(x) returns a value for each row. Where it has none, it returns NaN or raises
     `Undefined`. `objective_row=None` asks only for a feasible point.
+
+    `residual_rows` names rows, by indices or a slice, and half the sum of their squares joins the
+    objective. If `objective_row` is among them, as it is by default for row 0, it counts only as a
+    residual; if no row is to be minimised besides, give None.
 
     `jacobian` is a callable, True (usrfun returns the values and the Jacobian), or None
     (differences). The Jacobian is usrfun's alone: a dense or sparse matrix, or a flat array in
@@ -92,6 +97,7 @@ def solve_nlp(
         x_scale=x_scale,
         A=A,
         objective_row=objective_row,
+        residual_rows=residual_rows,
         lower=lower,
         upper=upper,
         row_lower=row_lower,

@@ -21,7 +21,6 @@ from .minimize_model import (
     PatternGrew,
     first_point,
     listed,
-    positions,
     read_bounds,
     warn_of_unused,
 )
@@ -41,8 +40,6 @@ _OTHER_CODE = 10
 _ARGUMENTS = ("start", "executor")
 # First derivatives in double precision cannot certify more than this.
 _TIGHTEST = 1e-9
-# After this many restarts for new nonzeros, a constraint's Jacobian is taken as dense.
-_MOST_GROWTHS = 10
 
 
 def minimize(
@@ -74,28 +71,30 @@ def minimize(
         warnings.warn(f"method={method!r} is ignored: minimize uses SQP", stacklevel=2)
     given = {"tol": tol, **more_options, **(options or {})}
     eps, share = given.pop("eps", None), given.pop("finite_diff_rel_step", None)
-    settings = _settings(given)
+    settings = read_settings(given)
     x = np.atleast_1d(numbers("x0", x0, None))
     if x.ndim > 1 or not np.isfinite(x).all():
         raise ValueError("x0 must be a vector of finite numbers")
     limits, constraints = read_bounds(bounds, len(x)), listed(constraints)
     x = first_point(x, limits, constraints)
     objective = Block("fun", fun, jac, args if isinstance(args, tuple) else (args,), x)
+    if objective.size != 1:
+        raise ValueError(f"fun must return a scalar, not {objective.size} values")
     model = Model(objective, constraints, x)
     warn_of_unused(constraints, model.estimates)
     if cause := model.crossed():
         return _unsolved(model, x, cause)
     # As in SLSQP, a formula's name asks for relative steps, and its absence for absolute ones.
     if eps is not None and (share is None or not isinstance(jac, str)):
-        model._difference_steps = _steps("eps", eps, len(x))
+        model._difference_steps = read_steps("eps", eps, len(x))
     elif np.size(share) > 1:
         sizes = np.maximum(np.abs(x), 1.0)
-        model._difference_steps = sizes * _steps("finite_diff_rel_step", share, len(x))
+        model._difference_steps = sizes * read_steps("finite_diff_rel_step", share, len(x))
     elif share is not None:
-        interval = abs(_steps("finite_diff_rel_step", share, 1)[0])
+        interval = abs(read_steps("finite_diff_rel_step", share, 1)[0])
         if usable("difference_interval", interval, any_value=True):
             settings.setdefault("difference_interval", interval)
-    progress = _Progress(callback, settings.pop("start", None))
+    progress = Progress(callback, settings.pop("start", None))
     hessians = Hessians(model, hess, hessp, constraints)
     if hessians.offered and settings.get("hessian") in (None, "exact"):
         try:
@@ -116,22 +115,17 @@ def _solve(
     model: Model,
     hessians: Hessians,
     data: tuple[Vector, tuple[Vector, Vector]],
-    progress: _Progress,
+    progress: Progress,
     settings: dict[str, Any],
 ) -> Result:
     """Solves, and goes on from the latest point if a pattern grows or the Hessians are dropped."""
-    growths = 0
     while True:
         try:
-            problem, options = hessians.program(*data), hessians.options() | settings
-            if progress.iterations and (limit := settings.get("major_iterations_limit")):
-                options["major_iterations_limit"] = max(float(limit) - progress.iterations, 0.0)
+            problem = hessians.program(*data)
+            options = progress.remaining(hessians.options() | settings)
             result = solve(problem, start=progress.start, callback=progress, **options)
         except PatternGrew as grown:
-            block, growths = grown.block, growths + 1
-            shape = (block.size or 0, model.variables)
-            dense = growths > _MOST_GROWTHS
-            block.pattern = None if dense else positions(grown.jacobian, shape, block.pattern)
+            model.grow(grown)
         except BadHessian as error:
             if not hessians.in_use:
                 raise
@@ -144,7 +138,7 @@ def _solve(
             hessians.give_up(result.message)
 
 
-def _settings(given: dict[str, Any]) -> dict[str, Any]:
+def read_settings(given: dict[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in given.items() if value is not None}
     settings: dict[str, Any] = {}
     if (tolerance := given.pop("ftol", given.pop("tol", None))) is not None:
@@ -170,20 +164,25 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
     return settings | {k: v for k, v in given.items() if k in _ARGUMENTS or usable(k, v)}
 
 
-def _steps(name: str, given: Any, count: int) -> Vector:
+def read_steps(name: str, given: Any, count: int) -> Vector:
     steps = numbers(name, given, None).ravel()
     if len(steps) not in (1, count) or not np.isfinite(steps).all():
         raise ValueError(f"{name} must be a finite number, or one for each variable")
     return np.broadcast_to(steps, count).copy()
 
 
-class _Progress:
+class Progress:
     """Counts the iterations, keeps the latest point, and speaks SciPy's callback conventions."""
 
-    def __init__(self, callback: Callable[..., Any] | None, start: Result | Start | None) -> None:
+    def __init__(
+        self,
+        callback: Callable[..., Any] | None,
+        start: Result | Start | None,
+        fields: Callable[[Vector, float], dict[str, Any]] = lambda _, objective: {"fun": objective},
+    ) -> None:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {type(callback).__name__}")
-        self.callback, self.start, self.iterations = callback, start, 0
+        self.callback, self.start, self.fields, self.iterations = callback, start, fields, 0
         try:
             parameters = list(inspect.signature(callback).parameters.values()) if callback else []
         except ValueError:
@@ -192,6 +191,12 @@ class _Progress:
         needed = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
         self.with_state = len(needed) == 2
 
+    def remaining(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The options, with the iterations that are left for a limit."""
+        if not (self.iterations and (limit := options.get("major_iterations_limit"))):
+            return options
+        return options | {"major_iterations_limit": max(float(limit) - self.iterations, 0.0)}
+
     def __call__(self, state: Iteration) -> None:
         if state.iteration == 0:
             return
@@ -199,7 +204,9 @@ class _Progress:
         self.start = Start(x=state.x.copy())
         if self.callback is None:
             return
-        so_far = optimize_result(x=state.x, fun=state.objective, nit=self.iterations)
+        so_far = optimize_result(
+            x=state.x, nit=self.iterations, **self.fields(state.x, state.objective)
+        )
         if self.by_name:
             self.callback(intermediate_result=so_far)
         elif not self.with_state:
@@ -226,23 +233,29 @@ def _unsolved(model: Model, x: Vector, cause: str) -> Any:
     )
 
 
+def violation(model: Model, result: Result) -> float:
+    """The most by which a constraint is violated."""
+    worst = 0.0
+    for part in model.parts[1:]:
+        values = result.row_values[part.span]
+        worst = np.max(np.maximum(part.lower - values, values - part.upper), initial=worst)
+    return float(worst)
+
+
 def _outcome(
-    model: Model, limits: tuple[Vector, Vector], result: Result, progress: _Progress
+    model: Model, limits: tuple[Vector, Vector], result: Result, progress: Progress
 ) -> Any:
     objective, y = model.blocks[0][1], result.row_multipliers
     equalities: list[Vector] = []
     inequalities: list[Vector] = []
     # SciPy splits a constraint that has both kinds, and puts its inequalities after all others.
     split_off: list[Vector] = []
-    violation = 0.0
     for part in model.parts[1:]:
-        own, values, fixed = y[part.span], result.row_values[part.span], part.lower == part.upper
+        own, fixed = y[part.span], part.lower == part.upper
         equalities.append(own[fixed])
         place = split_off if fixed.any() else inequalities
         place.append(np.maximum(own, 0.0)[~fixed & np.isfinite(part.lower)])
         place.append(np.maximum(-own, 0.0)[~fixed & np.isfinite(part.upper)])
-        excess = np.maximum(part.lower - values, values - part.upper)
-        violation = np.max(excess, initial=violation)
     gradient = np.full(len(result.x), np.nan) if result.gradient is None else result.gradient
     # Differences cannot move a fixed variable, so they tell nothing about it.
     unknown = np.where(limits[0] == limits[1], np.nan, 0.0)
@@ -256,7 +269,7 @@ def _outcome(
         nit=progress.iterations,
         nfev=objective.calls,
         njev=objective.jacobian_calls if objective.jac else result.jacobian_evaluations,
-        maxcv=float(violation),
+        maxcv=violation(model, result),
         multipliers=np.concatenate([np.zeros(0), *equalities, *inequalities, *split_off]),
         constraint_multipliers=[y[part.span].copy() for part in model.parts[1:]],
         bound_multipliers=result.bound_multipliers + (unknown if model.estimates else 0.0),

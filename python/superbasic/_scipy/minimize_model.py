@@ -1,6 +1,6 @@
 """SciPy's objective, bounds and constraints as one `NonlinearProgram`.
 
-The rows are the objective and then each constraint in turn.
+The rows are the objective, or the residuals, and then each constraint in turn.
 """
 
 from __future__ import annotations
@@ -22,6 +22,8 @@ from .._core import uncross
 from .options import caution
 
 _DIFFERENCES = (None, False, "2-point", "3-point", "cs")
+# After this many restarts for new nonzeros, a Jacobian is taken as dense.
+_MOST_GROWTHS = 10
 
 
 class Block:
@@ -191,10 +193,8 @@ class Model(Batched):
     """The rows, as the usrfun of a problem."""
 
     def __init__(self, objective: Block, constraints: list[Any], x: Vector) -> None:
-        if objective.size != 1:
-            raise ValueError(f"fun must return a scalar, not {objective.size} values")
-        self.variables, self.count = len(x), 1
-        self.parts = [Rows(slice(0, 1), *_sides("fun", None, None, 1), objective)]
+        self.variables, self.count, self.growths = len(x), objective.size or 0, 0
+        self.parts = [Rows(slice(0, self.count), *_sides("fun", None, None, self.count), objective)]
         for k, constraint in enumerate(constraints):
             self._add(f"constraints[{k}]", constraint, x)
         self.blocks = [(p.span, p.source) for p in self.parts if isinstance(p.source, Block)]
@@ -230,6 +230,13 @@ class Model(Batched):
         span = slice(self.count, self.count + size)
         self.parts.append(Rows(span, *_sides(name, *limits, size), source))
         self.count += size
+
+    def grow(self, grown: PatternGrew) -> None:
+        """Takes new nonzeros into a block's pattern."""
+        block, self.growths = grown.block, self.growths + 1
+        shape = (block.size or 0, self.variables)
+        dense = self.growths > _MOST_GROWTHS
+        block.pattern = None if dense else positions(grown.jacobian, shape, block.pattern)
 
     def crossed(self) -> str | None:
         """Names a constraint whose limits no value meets, if there is one."""

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PySlice};
 use pyo3::{IntoPyObjectExt, PyTraverseError, PyVisit};
 use superbasic::{Derivatives, Functions, NonlinearProgram, Signal, SparseMatrix};
 
@@ -30,9 +30,13 @@ struct FunctionArguments<'py> {
     hessian_pattern: Option<Object<'py>>,
     x_scale: Option<Object<'py>>,
     objective_row: Option<isize>,
+    residual_rows: Option<Object<'py>>,
     constant: f64,
     maximize: bool,
 }
+
+/// The start, stop and step of a Python slice.
+type Slice = [Option<isize>; 3];
 
 type FoundEntry = (usize, usize, Option<f64>);
 
@@ -59,11 +63,19 @@ pub struct Nonlinear {
     callbacks: Option<Callbacks>,
     /// If not, only usrfun can tell the number of rows, and all of them have the same bounds.
     rows_known: bool,
+    /// The slice that names the residual rows, while the number of rows is not known.
+    residual_slice: Option<Slice>,
 }
 
 impl From<NonlinearProgram> for Nonlinear {
     fn from(program: NonlinearProgram) -> Self {
-        Self { program, names: SharedNames::default(), callbacks: None, rows_known: true }
+        Self {
+            program,
+            names: SharedNames::default(),
+            callbacks: None,
+            rows_known: true,
+            residual_slice: None,
+        }
     }
 }
 
@@ -112,6 +124,31 @@ fn read_hessian_pattern(pattern: &Object, n: usize) -> PyResult<Vec<(usize, usiz
     Ok(positions)
 }
 
+fn to_slice(py: Python<'_>, [start, stop, step]: Slice) -> PyResult<Bound<'_, PySlice>> {
+    Ok(py.get_type::<PySlice>().call1((start, stop, step))?.cast_into()?)
+}
+
+/// The rows that a slice picks from so many.
+fn sliced(py: Python<'_>, slice: Slice, rows: usize) -> PyResult<Vec<usize>> {
+    let picked = to_slice(py, slice)?.indices(rows as isize)?;
+    Ok((0..picked.slicelength as isize)
+        .map(|k| (picked.start + k * picked.step) as usize)
+        .collect())
+}
+
+/// A slice, or else indices.
+fn read_residual_rows(given: &Object) -> PyResult<(Option<Slice>, Vec<usize>)> {
+    if given.is_instance_of::<PySlice>() {
+        let part = |name| given.getattr(name)?.extract::<Option<isize>>();
+        return Ok((Some([part("start")?, part("stop")?, part("step")?]), Vec::new()));
+    }
+    let flat = given.py().import("numpy")?.call_method1("ravel", (given,))?;
+    if flat.getattr("dtype")?.getattr("kind")?.eq("b")? {
+        refuse!("residual_rows must be indices or a slice, not flags");
+    }
+    Ok((None, indices("residual_rows", &flat)?))
+}
+
 fn read_unknown(unknown: &Object) -> PyResult<Vec<bool>> {
     let flat = unknown.py().import("numpy")?.call_method1("ravel", (unknown,))?;
     codes("unknown", &indices("unknown", &flat)?, &[false, true])
@@ -135,6 +172,9 @@ impl Nonlinear {
             bounds.row_lower.resize(rows, bounds.row_lower[0]);
             bounds.row_upper.resize(rows, bounds.row_upper[0]);
             program.matrix = SparseMatrix::zeros(rows, program.variables()).into();
+            // The slice has been tried once, and so cannot fail.
+            let picked = self.residual_slice.and_then(|slice| sliced(py, slice, rows).ok());
+            picked.into_iter().for_each(|picked| program.residual_rows = picked);
         }
         let bridge =
             Arc::new(Bridge::new(callbacks.clone_ref(py), &program, run.trap.clone(), probe));
@@ -234,11 +274,23 @@ impl Nonlinear {
         program.hessian_pattern = triangle.transpose()?;
         // Until the rows are known, any of them may be the objective.
         program.objective_row = objective_row.map(|row| if rows.is_some() { row } else { 0 });
+        let residuals = given.residual_rows.as_ref().map(read_residual_rows).transpose()?;
+        let (slice, listed) = residuals.unwrap_or_default();
+        let residual_rows = slice.map_or(Ok(listed), |slice| sliced(arguments.py(), slice, m))?;
+        if rows.is_some() {
+            program.residual_rows.clone_from(&residual_rows);
+        }
         program.validate().map_err(exception)?;
-        program.objective_row = objective_row;
+        (program.objective_row, program.residual_rows) = (objective_row, residual_rows);
         let lagrangian = given.lagrangian_hessian.map(|given| Lagrangian::new(given, &mut program));
         callbacks.lagrangian = lagrangian.transpose()?;
-        Ok(Self { callbacks: Some(callbacks), rows_known: rows.is_some(), ..program.into() })
+        let residual_slice = slice.filter(|_| rows.is_none());
+        Ok(Self {
+            callbacks: Some(callbacks),
+            rows_known: rows.is_some(),
+            residual_slice,
+            ..program.into()
+        })
     }
 
     #[getter]
@@ -277,6 +329,14 @@ impl Nonlinear {
         arguments.set_item("x0", array(py, &program.x0))?;
         arguments.set_item("x_scale", program.x_scale.as_ref().map(|sizes| array(py, sizes)))?;
         arguments.set_item("objective_row", program.objective_row)?;
+        match (this.get().residual_slice, &program.residual_rows[..]) {
+            (Some(slice), _) => arguments.set_item("residual_rows", to_slice(py, slice)?)?,
+            (None, []) => arguments.set_item("residual_rows", py.None())?,
+            (None, rows) => arguments.set_item(
+                "residual_rows",
+                array(py, &Vec::from_iter(rows.iter().map(|&i| i as i64))),
+            )?,
+        }
         arguments.set_item("constant", program.constant)?;
         arguments.set_item("maximize", program.maximize)?;
         Ok(arguments)
@@ -342,6 +402,23 @@ impl Nonlinear {
         let (names, sense) =
             (self.names.get(&program.names), (program.maximize, program.objective_row));
         Ok(SolveResult::new(solution, Sheet::new(&program.bounds, names, sense, &run.options)))
+    }
+
+    /// The positions and the values of the entries of F's Jacobian at a result.
+    fn linearise<'py>(
+        &self,
+        result: &Bound<'py, SolveResult>,
+    ) -> PyResult<(Object<'py>, Object<'py>)> {
+        let (py, run) = (result.py(), Run::new(None, None, None)?);
+        let ((program, _), solution) = (self.lasting(py, &run)?, &result.get().solution);
+        let found = py.detach(|| superbasic::jacobian_at(&program, solution));
+        run.trap.release()?;
+        let found = found.map_err(exception)?;
+        let positions = index_pair(py, found.entries().map(|(i, j, _)| (i, j)));
+        Ok((
+            positions.into_bound_py_any(py)?,
+            array(py, &Vec::from_iter(found.entries().map(|entry| entry.2))),
+        ))
     }
 
     /// The number of rows, and the row, column and constant value (or None) of each entry.

@@ -50,7 +50,7 @@ pub use model::{
     Phase, Pivoting, Pricing, Problem, ProblemType, QpSolver, QuadraticProgram, Record, Signal,
     Solution, Start, State, Status,
 };
-pub use nlp::{JacobianEntry, find_pattern};
+pub use nlp::{JacobianEntry, find_pattern, jacobian_at};
 pub use report::Report;
 pub use solver::{Solver, Update, solve, solve_nlp, solve_nlp_with, solve_qp, solve_qp_with};
 

@@ -5,6 +5,8 @@
 //!     (J           -E )
 //! ```
 //!
+//! H may hold squares of rows, J'WJ. Those are never formed: such a row has E = 1/W.
+//!
 //! H + D + δI is positive definite on the moves that the rows allow exactly when K has one negative
 //! eigenvalue for each row. The shift δ is the least that was found to give it those.
 
@@ -43,6 +45,8 @@ pub(crate) struct Saddle {
     /// values.
     pub hessian: SparseMatrix,
     pub jacobian: SparseMatrix,
+    /// W for each row, or nothing, which the caller sets. Only a row that is otherwise off may have one.
+    pub squares: Vec<f64>,
     /// D and then E, which the caller sets too. [`OFF`] fixes an unknown at zero.
     pub diagonal: Vec<f64>,
     /// δ, at the last factorisation.
@@ -84,6 +88,7 @@ impl Saddle {
         Some(Self {
             sources: upper.values[hessian.nonzeros()..].iter().map(|&k| k as u32).collect(),
             ldl: PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
+            squares: Vec::new(),
             hessian,
             jacobian,
             diagonal: vec![0.0; order],
@@ -128,6 +133,21 @@ impl Saddle {
     /// product = H x.
     pub fn curve(&self, x: &[f64], product: &mut [f64]) {
         self.hessian.multiply_symmetric(x, product);
+        if !self.squares.is_empty() {
+            let mut rates = vec![0.0; self.squares.len()];
+            self.jacobian.multiply(x, &mut rates);
+            rates.iter_mut().zip(&self.squares).for_each(|(rate, weight)| *rate *= weight);
+            product
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, sum)| *sum += self.jacobian.column_dot(j, &rates));
+        }
+    }
+
+    /// Clears the entries of v that belong to squared rows.
+    fn clear_squares(&self, v: &mut [f64]) {
+        let rows = v[self.hessian.columns()..].iter_mut().zip(&self.squares);
+        rows.filter(|row| *row.1 > 0.0).for_each(|(v, _)| *v = 0.0);
     }
 
     /// Factorises with the least shift from `floor` up that gives the right inertia.
@@ -172,8 +192,20 @@ impl Saddle {
 
     fn assemble(&mut self) {
         let Self {
-            hessian, jacobian, diagonal, upper, scales, sources, work, shift, weights, ..
+            hessian,
+            jacobian,
+            diagonal,
+            upper,
+            scales,
+            sources,
+            work,
+            shift,
+            weights,
+            squares,
+            ..
         } = self;
+        let rows = diagonal[hessian.columns()..].iter_mut().zip(&*squares);
+        rows.filter(|row| *row.1 > 0.0).for_each(|(entry, weight)| *entry = weight.recip());
         let (n, (of_h, of_j)) = (hessian.columns(), upper.values.split_at_mut(hessian.nonzeros()));
         of_h.copy_from_slice(&hessian.values);
         if jacobian.nonzeros() > 0 {
@@ -190,7 +222,22 @@ impl Saddle {
                 (*own, scales[k]) = (0.0, 0.0);
             }
         }
-        // Ruiz's iteration. Its first pass only clears the lines that are off.
+        // Squared rows start with E = 1, and their columns with a length of one.
+        if !squares.is_empty() {
+            scales[n..]
+                .iter_mut()
+                .zip(&*squares)
+                .filter(|row| *row.1 > 0.0)
+                .for_each(|(scale, weight)| *scale = weight.sqrt());
+            for (j, scale) in scales[..n].iter_mut().enumerate() {
+                let square: f64 =
+                    jacobian.column(j).map(|(i, slope)| squares[i] * slope * slope).sum();
+                if square.is_normal() {
+                    *scale /= (square + values[starts[j + 1] - 1].abs()).sqrt();
+                }
+            }
+        }
+        // Ruiz's iteration. Its first pass only applies those, and clears the lines that are off.
         let (factors, [sizes, ..]) = (&mut scales.clone(), work);
         for pass in 0..3 {
             sizes.fill(0.0);
@@ -215,11 +262,13 @@ impl Saddle {
 
     /// Solves in place, with safer factors if these prove poor.
     pub fn solve(&mut self, v: &mut [f64], watch: &Watch) -> Result<(), Stop> {
+        self.clear_squares(v);
         while self.refine(v) > RESIDUALS.1 && self.care + 1 < CARE.len() {
             self.care += 1;
             self.factorize(self.shift, watch)?;
         }
         v.iter_mut().zip(&self.work[0]).zip(&self.scales).for_each(|((v, x), s)| *v = x * s);
+        self.clear_squares(v);
         if max_norm(v).is_finite() { Ok(()) } else { Err(Stop::Rounding) }
     }
 

@@ -125,8 +125,12 @@ pub struct NonlinearProgram {
     pub x_scale: Option<Vec<f64>>,
     /// A. It has one row for each function, and may overlap the pattern.
     pub matrix: Matrix,
-    /// The row to minimise, whose bounds are ignored. `None` asks for a feasible point.
+    /// The row to minimise, whose bounds are ignored. `None` asks for a feasible point, unless
+    /// there are residual rows.
     pub objective_row: Option<usize>,
+    /// Rows whose squares, summed and halved, are added to the objective. Their bounds are ignored.
+    /// If `objective_row` is one of them, it counts only as a residual.
+    pub residual_rows: Vec<usize>,
     /// The limits on x and F(x).
     pub bounds: Bounds,
     /// Added to the objective.
@@ -164,6 +168,7 @@ impl NonlinearProgram {
             x_scale: None,
             matrix: SparseMatrix::zeros(rows, x0.len()).into(),
             objective_row: Some(0),
+            residual_rows: Vec::new(),
             bounds: Bounds::free(x0.len(), rows),
             constant: 0.0,
             maximize: false,
@@ -181,6 +186,12 @@ impl NonlinearProgram {
     /// Sets the limits on F(x).
     pub fn with_row_bounds(mut self, lower: &[f64], upper: &[f64]) -> Self {
         (self.bounds.row_lower, self.bounds.row_upper) = (lower.to_vec(), upper.to_vec());
+        self
+    }
+
+    /// Adds half the sum of these rows' squares to the objective.
+    pub fn with_residual_rows(mut self, rows: impl IntoIterator<Item = usize>) -> Self {
+        self.residual_rows = rows.into_iter().collect();
         self
     }
 
@@ -230,6 +241,7 @@ impl NonlinearProgram {
                 "objective_row is {row}, but the problem has {m} rows"
             )));
         }
+        self.check_residual_rows()?;
         if self.pattern.is_none() && m.saturating_mul(n) > MOST_DENSE_ENTRIES {
             return Err(Error::Input(format!(
                 "a dense Jacobian of {m} rows and {n} variables needs too much memory; give its pattern"
@@ -262,6 +274,19 @@ impl NonlinearProgram {
             }
         }
         self.names.validate(n, m)
+    }
+
+    fn check_residual_rows(&self) -> Result<(), Error> {
+        let (m, mut seen) = (self.rows(), vec![false; self.rows()]);
+        for &row in &self.residual_rows {
+            let text = match seen.get_mut(row).map(|seen| std::mem::replace(seen, true)) {
+                None => format!("residual_rows holds {row}, but the problem has {m} rows"),
+                Some(true) => format!("residual_rows holds {row} twice"),
+                Some(false) => continue,
+            };
+            return Err(Error::Input(text));
+        }
+        Ok(())
     }
 }
 

@@ -75,6 +75,8 @@ choice! {
         Differences = "differences",
 /// As a small estimate for each row, learnt from that row's own gradients.
 Partitioned = "partitioned",
+/// As J'J for the residual rows, with the partitioned estimate of what that leaves out.
+GaussNewton = "gauss_newton",
     }
 }
 
@@ -249,9 +251,10 @@ options! {
     unbounded_objective: f64 = 1e15, POSITIVE;
 
     ["Hessian estimate"]
-    /// The model of the Hessian. Automatic: exact if the problem gives first and second
-    /// derivatives and none of the next three options is set, and otherwise a BFGS estimate, stored
-    /// in full up to 200 nonlinear variables.
+    /// The model of the Hessian. Automatic: BFGS if one of the next three options is set. Otherwise
+    /// exact if the problem gives first and second derivatives, Gauss-Newton if it has residual rows,
+    /// and else partitioned while that predicts well, with BFGS beside it. BFGS is stored in full up
+    /// to 200 nonlinear variables.
     hessian: Option<HessianMemory> = None, ANY;
     /// How many updates the limited-memory estimate keeps.
     hessian_updates: usize = 10, 1.0..=1000.0;

@@ -343,7 +343,7 @@ impl Attempts<'_, '_, '_> {
             }
         }
         let y = Vec::from_iter(far.row_multipliers.iter().map(|y| sense * y));
-        let doubts = self.evaluator.slope_errors(&point).weighed(structure, &y);
+        let doubts = self.evaluator.slope_errors(&point).weighed(structure, &point.values, &y);
         if stalled && let Some(claim) = check.optimal_far_out(at, (&y, &doubts), &found, &mut far) {
             *solution = far;
             return claim.into();

@@ -12,4 +12,4 @@ mod tape;
 pub(crate) use attempts::NonlinearSolver;
 pub(crate) use hessian::{starts_in_full_memory, validate as validate_estimate};
 pub(crate) use problem::Local;
-pub use problem::{JacobianEntry, find_pattern};
+pub use problem::{JacobianEntry, find_pattern, jacobian_at};

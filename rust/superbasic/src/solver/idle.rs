@@ -99,6 +99,13 @@ impl<'a> Idle<'a> {
         let selected = || super::nonlinear::select(problem, o);
         let none_given = || selected().derivatives == Derivatives::Absent;
         let some_missing = || !selected().gives_jacobian();
+        let bounded = |&&i: &&usize| {
+            let limits = [problem.bounds.row_lower[i], problem.bounds.row_upper[i]];
+            limits.iter().any(|limit| limit.abs() < o.infinite_bound_size)
+        };
+        if let Some(i) = problem.residual_rows.iter().find(bounded) {
+            self.monitor.warn(&format!("row {i} is a residual, so its bounds are ignored; repeat it as another row to bound it"));
+        }
         let differenced = o.hessian == Some(HessianMemory::Differences);
         let usual = Options::default().optimality_tolerance;
         let checks = |bit| o.verify_level.is_some_and(|level| level > 0 && level & bit != 0);

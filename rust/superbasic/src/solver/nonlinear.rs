@@ -12,6 +12,9 @@ pub(super) fn validate(problem: &NonlinearProgram, options: &Options) -> Result<
     problem.validate()?;
     validate_estimate(problem, options)?;
     validate_second_derivatives(problem, options)?;
+    if !problem.residual_rows.is_empty() && options.maximize.unwrap_or(problem.maximize) {
+        return Err(Error::Input("a problem with residual_rows cannot be maximised".into()));
+    }
     let typed = !matches!(options.problem_type, ProblemType::FeasiblePoint | ProblemType::Qp2);
     let misplaced = choice::dense_option(options)
         .or(typed.then_some("that problem_type"))
@@ -39,6 +42,9 @@ fn validate_second_derivatives(problem: &NonlinearProgram, options: &Options) ->
         Some(HessianMemory::Differences) if !select(problem, options).gives_jacobian() => refuse(
             "hessian is differences, which needs every first derivative, but some are estimated; give the whole Jacobian, or leave hessian unset",
         ),
+        Some(HessianMemory::GaussNewton) if problem.residual_rows.is_empty() => {
+            refuse("hessian is gauss_newton, but the problem has no residual_rows")
+        }
         Some(HessianMemory::Differences) => problem.difference_pattern().map(drop),
         _ => Ok(()),
     }
@@ -55,6 +61,16 @@ pub(crate) fn select<'a>(
     }
     if let Some(maximize) = options.maximize.filter(|&maximize| maximize != problem.maximize) {
         selected.to_mut().maximize = maximize;
+    }
+    if !problem.residual_rows.is_empty() {
+        let NonlinearProgram { objective_row, residual_rows, bounds, .. } = selected.to_mut();
+        objective_row.take_if(|row| residual_rows.contains(row));
+        for &row in &*residual_rows {
+            (bounds.row_lower[row], bounds.row_upper[row]) = (f64::NEG_INFINITY, f64::INFINITY);
+        }
+        if options.problem_type == ProblemType::FeasiblePoint {
+            residual_rows.clear();
+        }
     }
     let level = options.derivative_level.min(3 * options.derivative_option);
     if level < 3 && problem.unknown.is_none() && problem.derivatives != Derivatives::Absent {

@@ -12,6 +12,9 @@ use crate::model::{NonlinearProgram, Options, Solution};
 /// A violation is least if, to first order, no move of ordinary size removes this share of it.
 const LEAST_VIOLATION: f64 = 0.01;
 
+/// The share of the usual rounding that a fit's parameters are granted: a few units in the last place.
+const FIT_ROUNDING: f64 = 1e-3;
+
 /// A run that has escaped is followed for this many times its way.
 const FURTHER: f64 = 10.0;
 
@@ -44,6 +47,8 @@ pub(crate) struct NonlinearCheck<'a> {
     /// The largest dual residual of an optimum.
     optimality: f64,
     gradient: Vec<f64>,
+    /// For a fit, the magnitudes of the gradient's terms, and of the sums within the residuals.
+    terms: [Vec<f64>; 2],
     /// The errors of the last point's estimated reduced gradient, times x.
     doubted: f64,
     scales: Scales,
@@ -52,11 +57,25 @@ pub(crate) struct NonlinearCheck<'a> {
 impl<'a> NonlinearCheck<'a> {
     pub fn new(problem: &'a NonlinearProgram, options: &'a Options) -> Self {
         let (optimality, gradient) = (options.major_optimality_limit(), Vec::new());
-        Self { problem, options, optimality, gradient, doubted: 0.0, scales: Scales::default() }
+        Self {
+            problem,
+            options,
+            optimality,
+            gradient,
+            terms: Default::default(),
+            doubted: 0.0,
+            scales: Scales::default(),
+        }
     }
 
     fn sense(&self) -> f64 {
         if self.problem.maximize { -1.0 } else { 1.0 }
+    }
+
+    /// What is minimised at these values of the rows, if that could fall without limit.
+    fn minimised(&self, values: &[f64]) -> Option<f64> {
+        let squares: f64 = self.problem.residual_rows.iter().map(|&i| values[i] * values[i]).sum();
+        Some(self.sense() * values[self.problem.objective_row?] + 0.5 * squares)
     }
 
     /// Writes a point into a solution, and measures it. It comes with the multipliers for
@@ -79,7 +98,7 @@ impl<'a> NonlinearCheck<'a> {
         solution: &mut Solution,
     ) -> Residuals {
         self.doubted = doubts.iter().zip(at.x).map(|(doubt, x)| doubt * x.abs()).sum();
-        let (sense, Self { problem, options, gradient, .. }) = (self.sense(), &mut *self);
+        let (sense, Self { problem, options, gradient, terms, .. }) = (self.sense(), &mut *self);
         at.x.clone_into(&mut solution.x);
         at.values.clone_into(&mut solution.row_values);
         let row = problem.objective_row;
@@ -89,6 +108,9 @@ impl<'a> NonlinearCheck<'a> {
         let slope = |j| row.and_then(|row| at.jacobian.position(row, j));
         gradient.clear();
         gradient.extend((0..at.x.len()).map(|j| slope(j).map_or(0.0, |k| at.jacobian.values[k])));
+        if !problem.residual_rows.is_empty() {
+            solution.objective += add_squares(&problem.residual_rows, at, gradient, terms);
+        }
         solution.gradient.get_or_insert_default().clone_from(gradient);
         let z = &mut solution.bound_multipliers;
         z.resize(at.x.len(), 0.0);
@@ -104,7 +126,7 @@ impl<'a> NonlinearCheck<'a> {
             optimality: self.optimality,
             counting: Counting::Relative,
         };
-        let mut objective = Gradient { values: &self.gradient, origin, doubts };
+        let mut objective = Gradient { values: &self.gradient, terms: &self.terms, origin, doubts };
         evidence.measure(&mut objective, &mut self.scales, solution)
     }
 
@@ -174,6 +196,11 @@ impl<'a> NonlinearCheck<'a> {
         let Self { problem, options, .. } = self;
         let (row, mut p) = (problem.objective_row?, p.to_vec());
         problem.positions().for_each(|(_, j)| p[j] = 0.0);
+        let squared: std::collections::HashSet<_> = problem.residual_rows.iter().collect();
+        at.jacobian
+            .entries()
+            .filter(|entry| squared.contains(&entry.0))
+            .for_each(|(_, j, _)| p[j] = 0.0);
         let costs = at.jacobian.entries().filter(|entry| entry.0 == row);
         let descends = |p: &[f64]| falls(costs.clone().map(|(_, j, c)| self.sense() * c * p[j]));
         let limits = (&problem.bounds, options.infinite_bound_size, Some(row));
@@ -191,7 +218,7 @@ impl<'a> NonlinearCheck<'a> {
         found: &Residuals,
     ) -> Option<Claim> {
         let Options { unbounded_objective, unbounded_step_size, .. } = *self.options;
-        let gain = -self.sense() * at.values[self.problem.objective_row?];
+        let gain = -self.minimised(at.values)?;
         let zeros = vec![0.0; at.values.len()];
         let there = self.measure_from(at.x, at, (&zeros, &[]), &mut Solution::blank());
         if !(found.is_feasible() && there.is_feasible()) {
@@ -229,31 +256,61 @@ impl<'a> NonlinearCheck<'a> {
             (lower - slack..=upper + slack).contains(&further[i])
                 && (level || is_open(n + i, near.row_values[i], far.values[i]))
         };
-        let gain = |values: &[f64]| self.sense() * (near.row_values[row] - values[row]);
-        let steady = gain(far.values) > 0.0 && gain(further) > 0.5 * FURTHER * gain(far.values);
+        let gain =
+            |values: &[f64]| Some(self.minimised(&near.row_values)? - self.minimised(values)?);
+        let steady = gain(far.values)? > 0.0 && gain(further)? > 0.5 * FURTHER * gain(far.values)?;
         let free = (0..n).all(|j| is_open(j, near.x[j], far.x[j])) && (0..further.len()).all(holds);
         (found.is_feasible() && steady && free).then(|| Claim::ran_away(max_norm(far.x)))
     }
 }
 
+/// Adds the gradient of the residuals' halved squares to `gradient`, and returns their sum. Sets the
+/// magnitudes of each entry's terms, and what it would be if nothing cancelled within a residual.
+fn add_squares(
+    rows: &[usize],
+    at: Linearisation,
+    gradient: &mut [f64],
+    [terms, inner]: &mut [Vec<f64>; 2],
+) -> f64 {
+    let (mut residuals, mut sums) = (vec![None; at.values.len()], vec![0.0; at.values.len()]);
+    rows.iter().for_each(|&i| residuals[i] = Some(at.values[i]));
+    at.jacobian.entries().for_each(|(i, j, slope)| sums[i] += (slope * at.x[j]).abs());
+    (*terms, *inner) = (gradient.iter().map(|g| g.abs()).collect(), vec![0.0; gradient.len()]);
+    for (i, j, slope) in at.jacobian.entries() {
+        if let Some(residual) = residuals[i] {
+            gradient[j] += slope * residual;
+            terms[j] += (slope * residual).abs();
+            inner[j] += slope.abs() * sums[i];
+        }
+    }
+    0.5 * residuals.iter().flatten().map(|r| r * r).sum::<f64>()
+}
+
 struct Gradient<'a> {
     values: &'a [f64],
+    /// Empty, but for a fit.
+    terms: &'a [Vec<f64>; 2],
     origin: &'a [f64],
     doubts: &'a [f64],
 }
 
 impl Objective for Gradient<'_> {
     fn terms(&self, j: usize) -> f64 {
-        self.values[j].abs()
+        self.terms[0].get(j).map_or(self.values[j].abs(), |&terms| terms)
     }
 
     fn account_for(&mut self, sizes: &mut [f64]) {
         sizes.iter_mut().zip(self.origin).for_each(|(size, x0)| *size = size.max(x0.abs()));
     }
 
-    /// The sums within usrfun are not known, so nothing is excused, and doubt counts against.
+    /// The sums within usrfun are not known, so only the rounding of a fit's parameters is excused, and
+    /// doubt counts against.
     fn inner_terms(&mut self, _: &[f64], terms: &mut [f64]) {
         terms.iter_mut().zip(self.doubts).for_each(|(term, doubt)| *term = -doubt / ROUNDING);
+        terms
+            .iter_mut()
+            .zip(&self.terms[1])
+            .for_each(|(term, inner)| *term += FIT_ROUNDING * inner);
     }
 
     fn is_exact(&self) -> bool {

@@ -107,6 +107,8 @@ pub struct Sensitivity {
     row_multipliers: Vec<f64>,
     bound_multipliers: Vec<f64>,
     objective_row: Option<usize>,
+    /// The residual rows, with their values.
+    residuals: Vec<(usize, f64)>,
     /// The A of a nonlinear program. That of an LP or QP is the system's Jacobian.
     linear: Option<Matrix>,
     sides: Vec<Side>,
@@ -168,6 +170,8 @@ impl Sensitivity {
             matrix.multiply(x, rows);
             matrix.visit(|i, j, value| slope[j] -= value * y[i]);
             objective -= dot(rows, &y);
+            let squared = self.of_residuals(rows);
+            self.system.jacobian.visit(|i, j, value| slope[j] += value * squared[i]);
         }
         let moved = |(k, side): (usize, &Side)| {
             let (limits, k) = match (side, k.checked_sub(n)) {
@@ -243,7 +247,10 @@ impl Sensitivity {
         let (c, y) = (self.checked(gradients)?, self.weights());
         let Gradients { row_lower, row_upper, .. } = gradients;
         let a = self.linear.as_ref().unwrap_or(&self.system.jacobian);
-        Ok(like(a, |i, j| 0.0 - y[i] * c[j] - (row_lower[i] + row_upper[i]) * self.x[j]))
+        let squared = self.of_residuals(&product(&self.system.jacobian, c));
+        Ok(like(a, |i, j| {
+            0.0 - y[i] * c[j] - (row_lower[i] + row_upper[i] - squared[i]) * self.x[j]
+        }))
     }
 
     /// The gradient in c, if these gradients fit the problem.
@@ -255,10 +262,18 @@ impl Sensitivity {
         check_length("gradients.row_upper", row_upper.len(), m, "rows").map(|()| cost)
     }
 
-    /// The row multipliers, with -1 for the objective's row.
+    /// The entries of the residual rows, and zero for the others.
+    fn of_residuals(&self, rows: &[f64]) -> Vec<f64> {
+        let mut kept = vec![0.0; rows.len()];
+        self.residuals.iter().for_each(|&(i, _)| kept[i] = rows[i]);
+        kept
+    }
+
+    /// The row multipliers, with -1 for the objective's row, and for a residual its negated value.
     fn weights(&self) -> Vec<f64> {
         let mut y = self.row_multipliers.clone();
         self.objective_row.iter().for_each(|&row| y[row] = -1.0);
+        self.residuals.iter().for_each(|&(i, value)| y[i] = -value);
         y
     }
 

@@ -168,6 +168,12 @@ impl Setting<'_, '_> {
             row_multipliers: at.solution.row_multipliers,
             bound_multipliers: at.solution.bound_multipliers,
             objective_row: self.problem.objective_row,
+            residuals: self
+                .problem
+                .residual_rows
+                .iter()
+                .map(|&i| (i, at.solution.row_values[i]))
+                .collect(),
             linear: Some(self.problem.matrix.clone()),
         })
     }

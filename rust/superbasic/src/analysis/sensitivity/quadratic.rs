@@ -60,6 +60,7 @@ impl Sensitivity {
             row_multipliers: measured.row_multipliers,
             bound_multipliers: measured.bound_multipliers,
             objective_row: None,
+            residuals: Vec::new(),
             linear: None,
         })
     }

@@ -61,7 +61,7 @@ impl Trail {
 
     pub fn note_pulls(&mut self, structure: &Structure, point: &Point, y: &[f64]) {
         self.pulls.resize(point.x.len(), 0.0);
-        let weight = |i: usize| if Some(i) == structure.objective { 1.0 } else { y[i] };
+        let weight = |i: usize| structure.weight(i, &point.values, y);
         for (j, pull) in self.pulls.iter_mut().enumerate() {
             let terms = point.jacobian.column(j).map(|(i, slope)| (weight(i) * slope).abs());
             *pull = pull.max(terms.sum());
@@ -76,7 +76,7 @@ pub(super) struct Lookout<'s, 'a, 'w> {
     pub trail: &'s Trail,
     pub point: &'s Point,
     /// The row multipliers, for minimising.
-    pub y: &'s mut [f64],
+    pub y: &'s [f64],
     /// How much the objective varies.
     pub objective_size: f64,
     pub evaluator: &'s mut Evaluator<'a>,
@@ -85,7 +85,7 @@ pub(super) struct Lookout<'s, 'a, 'w> {
 
 impl Lookout<'_, '_, '_> {
     /// The gradient of the Lagrangian at a point, in scaled variables.
-    fn slopes(&mut self, point: &Point) -> Vec<f64> {
+    fn slopes(&self, point: &Point) -> Vec<f64> {
         let mut z = vec![0.0; point.x.len()];
         self.structure.lagrangian_gradient(point, self.y, &mut z);
         z.iter_mut().zip(&self.sizes.variables).for_each(|(z, size)| *z *= size);
@@ -100,7 +100,7 @@ impl Lookout<'_, '_, '_> {
     /// The fall by a share of the objective's variation, beyond the noise.
     fn gain(&self, share: f64) -> f64 {
         let errors = self.point.values.iter().enumerate().map(|(i, &value)| {
-            let weight = if Some(i) == self.structure.objective { 1.0 } else { self.y[i].abs() };
+            let weight = self.structure.weight(i, &self.point.values, self.y).abs();
             weight * self.evaluator.resolution.error(i, value)
         });
         share * self.objective_size + 10.0 * errors.sum::<f64>()

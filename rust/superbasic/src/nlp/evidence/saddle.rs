@@ -41,7 +41,8 @@ impl Lookout<'_, '_, '_> {
         let z = self.slopes(self.point);
         let mut cone = self.cone(&z)?;
         let symmetric = self.looks_symmetric(&cone);
-        if !symmetric && self.trail.steps.len() == STEPS {
+        // Only symmetry draws the steps of a fit to a saddle, since they take J'J for the curvature.
+        if !symmetric && (self.trail.steps.len() == STEPS || !self.structure.residuals.is_empty()) {
             return Ok(None);
         }
         let (mut known, mut conjugates) = (self.explored(&mut cone), Vec::<Conjugate>::new());

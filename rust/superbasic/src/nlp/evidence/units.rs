@@ -23,7 +23,7 @@ impl Lookout<'_, '_, '_> {
     pub fn longer_slopes(&mut self) -> Result<Vec<(usize, f64)>, Stop> {
         let Self { structure, sizes, trail, point, .. } = *self;
         let (z, gain) = (self.slopes(point), self.clear_gain());
-        let errors = self.evaluator.slope_errors(point).weighed(structure, self.y);
+        let errors = self.evaluator.slope_errors(point).weighed(structure, &point.values, self.y);
         // How far downhill each can go, in its size.
         let room = |j: usize| {
             let bound = if z[j] > 0.0 { structure.lower[j] } else { structure.upper[j] };

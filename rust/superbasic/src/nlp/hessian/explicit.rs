@@ -66,6 +66,12 @@ impl Explicit {
         }
     }
 
+    /// An estimate's last step and the change of the Jacobian's entries over it, with the system.
+    pub fn last_move(&mut self) -> Option<((&[f64], &[f64]), &mut Saddle)> {
+        let Source::Learnt(estimate) = &self.source else { return None };
+        estimate.last_move().zip(self.system.as_mut())
+    }
+
     pub fn restart(&mut self) {
         self.system.iter_mut().for_each(Saddle::restart);
         self.needed = 0.0;
@@ -91,9 +97,10 @@ impl Explicit {
                 structure,
                 sizes,
                 (point, evaluator.estimates()),
-                &structure.weights(y),
+                &structure.weights(&point.values, y),
             );
-            estimate.is_credible && !(evaluator.estimates() && evaluator.resolution.is_noisy())
+            estimate.is_credible &= !(evaluator.estimates() && evaluator.resolution.is_noisy());
+            estimate.is_credible || !structure.residuals.is_empty()
         })
     }
 
@@ -107,7 +114,16 @@ impl Explicit {
             self.system = Saddle::new(hessian, jacobian, structure.objective, watch);
             watch.check()?;
             self.too_large = self.system.is_none();
-            self.system.iter_mut().for_each(|system| system.needed = self.needed);
+            if let Some(system) = &mut self.system {
+                system.needed = self.needed;
+                if !structure.residuals.is_empty() {
+                    system.squares = structure
+                        .is_residual
+                        .iter()
+                        .map(|&flag| f64::from(u8::from(flag)))
+                        .collect();
+                }
+            }
         }
         Ok(!self.too_large)
     }
@@ -141,11 +157,11 @@ impl Explicit {
         evaluator: &mut Evaluator,
         watch: &mut Watch,
     ) -> Result<bool, Stop> {
-        let weights = structure.weights(y);
+        let weights = structure.weights(&point.values, y);
         let second = match &mut self.source {
             Source::Measured(second) => second,
             Source::Learnt(estimate) => {
-                estimate.sum(sizes, &weights);
+                estimate.sum(structure, sizes, &weights);
                 return Ok(true);
             }
         };
@@ -166,6 +182,8 @@ pub(in crate::nlp) fn scale_hessian(
     (sizes, unit): (&Sizes, f64),
     system: &mut Saddle,
 ) {
+    let squared = system.squares.iter_mut().zip(&sizes.rows).filter(|row| *row.0 > 0.0);
+    squared.for_each(|(weight, size)| *weight = (size * size / unit).max(1e-200));
     let h = &mut system.hessian;
     for (j, size) in sizes.variables.iter().enumerate() {
         let column = h.starts[j]..h.starts[j + 1];

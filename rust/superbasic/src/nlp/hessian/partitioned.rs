@@ -21,6 +21,9 @@ const FEWEST: usize = 12;
 /// The most moves that are kept. A row with k members learns from the last 2k + 2.
 const MOVES: usize = 20;
 
+/// Fewer are kept if they would take more numbers than this, but never fewer than the second count.
+const MEMORY: (usize, usize) = (20_000_000, 4);
+
 /// A row is long if it has more members than this. Unless the estimate was asked for, it is also
 /// long with this share of the nonlinear variables.
 const LONG: (usize, f64) = (60, 0.34);
@@ -65,6 +68,9 @@ pub(in crate::nlp) struct Partitioned {
     pub is_credible: bool,
     /// How many moves they have failed to predict.
     pub misses: usize,
+    /// Whether the residual rows have estimates, and whether those count. J'J alone often does better.
+    bends_residuals: bool,
+    weighs_residuals: bool,
     element: Element,
 }
 
@@ -72,7 +78,12 @@ impl Partitioned {
     /// One that has seen nothing, if the options ask for it, or leave the choice open.
     pub fn if_due(structure: &Structure, options: &Options) -> Option<Self> {
         match options.hessian {
-            Some(HessianMemory::Partitioned) => Some(Self::new(structure)),
+            Some(HessianMemory::Partitioned | HessianMemory::GaussNewton) => {
+                Some(Self::new(structure))
+            }
+            None if options.bfgs_setting().is_none() && !structure.residuals.is_empty() => {
+                Some(Self::new(structure))
+            }
             None if options.bfgs_setting().is_none() => {
                 let longest = LONG.0.min((LONG.1 * structure.nonlinear as f64) as usize);
                 Some(Self {
@@ -100,6 +111,8 @@ impl Partitioned {
             is_fitted: false,
             is_credible: false,
             misses: 0,
+            bends_residuals: false,
+            weighs_residuals: false,
             element: Element::default(),
         }
     }
@@ -129,7 +142,8 @@ impl Partitioned {
         let moved = !self.last.step.is_empty() && self.last.step != point.x;
         self.misses += usize::from(moved && !self.learns);
         if moved && self.learns {
-            let full = self.moves.len() >= MOVES;
+            let full =
+                self.moves.len() >= (MEMORY.0 / (self.varies.len() + 1)).clamp(MEMORY.1, MOVES);
             let mut new = if full { self.moves.pop_front() } else { None }.unwrap_or_default();
             for (change, now, before) in [
                 (&mut new.step, &point.x, &self.last.step),
@@ -157,14 +171,33 @@ impl Partitioned {
         self.last.slopes.clone_from(&point.jacobian.values);
     }
 
+    /// Lets the residual rows in. They stay, since the pattern must not come and go.
+    pub fn bend_residuals(&mut self, structure: &Structure, now: bool) {
+        self.weighs_residuals = now;
+        if now && !std::mem::replace(&mut self.bends_residuals, true) {
+            self.list_members(structure);
+            self.is_fitted = false;
+        }
+    }
+
     fn list_members(&mut self, structure: &Structure) {
         let (jacobian, mut places) = (&structure.linear, SparseMatrix::zeros(structure.rows(), 0));
         for j in 0..structure.variables() {
             let entries = jacobian.column(j).zip(jacobian.starts[j]..);
-            places
-                .push_column(entries.filter(|e| self.varies[e.1]).map(|((i, _), k)| (i, k as f64)));
+            places.push_column(
+                entries
+                    .filter(|&((i, _), k)| {
+                        self.varies[k] && (self.bends_residuals || !structure.is_residual[i])
+                    })
+                    .map(|((i, _), k)| (i, k as f64)),
+            );
         }
         (self.members, self.is_arranged) = (places.transpose(), false);
+    }
+
+    /// The last step, and the change in each of the Jacobian's entries.
+    pub fn last_move(&self) -> Option<(&[f64], &[f64])> {
+        self.moves.back().map(|last| (&last.step[..], &last.slopes[..]))
     }
 
     fn is_long(&self, i: usize) -> bool {
@@ -247,13 +280,17 @@ impl Partitioned {
     }
 
     /// Sets `upper`, which must be arranged, to the rows' estimates summed with these weights.
-    pub fn sum(&mut self, sizes: &Sizes, weights: &[f64]) {
+    pub fn sum(&mut self, structure: &Structure, sizes: &Sizes, weights: &[f64]) {
         if !std::mem::replace(&mut self.is_fitted, true) {
             self.fit(sizes);
         }
         self.upper.values.fill(0.0);
         let mut terms = self.slots.iter().zip(&self.entries);
-        for (i, weight) in weights.iter().enumerate() {
+        let trusted = self.is_credible || structure.residuals.is_empty();
+        for (i, &weight) in weights.iter().enumerate() {
+            let counts = (trusted || !self.is_long(i))
+                && (self.weighs_residuals || !structure.is_residual[i]);
+            let weight = if counts { weight } else { 0.0 };
             let k = self.members.column(i).len();
             let count = if k > self.longest { k } else { k * (k + 1) / 2 };
             for (&slot, entry) in terms.by_ref().take(count) {
@@ -267,6 +304,7 @@ impl Partitioned {
         self.varies.iter_mut().for_each(|varies| *varies = tape.flag(*varies));
         self.is_credible = tape.flag(self.is_credible);
         tape.counts([&mut self.misses]);
+        self.bends_residuals = tape.flag(self.bends_residuals);
         tape.vector(&mut self.last.step, n);
         tape.vector(&mut self.last.slopes, entries);
         let blank = Move { step: vec![0.0; n], slopes: vec![0.0; entries] };

@@ -166,10 +166,11 @@ impl<'a> Evaluator<'a> {
         if sample.undefined {
             return Err(Stop::Undefined);
         }
-        if let Some(row) = structure.objective {
-            self.extremes =
-                (self.extremes.0.min(point.values[row]), self.extremes.1.max(point.values[row]));
+        let objective = structure.minimised(&point.values);
+        if !objective.is_finite() {
+            return Err(Stop::Undefined);
         }
+        self.extremes = (self.extremes.0.min(objective), self.extremes.1.max(objective));
         Ok(())
     }
 

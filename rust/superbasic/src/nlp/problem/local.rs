@@ -13,7 +13,9 @@ use super::structure::{Point, Structure};
 use super::survey::survey;
 use super::unlisted::without_blank_limits;
 use crate::linalg::SparseMatrix;
-use crate::model::{Error, HessianMemory, NonlinearProgram, Options, Outline, Solution};
+use crate::model::{
+    Error, HessianMemory, NonlinearProgram, Options, Outline, Solution, check_length,
+};
 use crate::nlp::diagnosis::wrong_derivative;
 use crate::nlp::sqp::memory::Memory;
 use crate::nlp::tape::Tape;
@@ -47,6 +49,29 @@ pub(crate) struct Local<'a> {
     point: Point,
     /// Set if the problem's own second derivatives are used.
     second: Option<SecondDerivatives>,
+}
+
+/// The Jacobian of F at a solution, with differences as fine as they can be made where the problem
+/// gives no derivatives. Its entries are NaN if the functions are undefined there.
+pub fn jacobian_at(problem: &NonlinearProgram, solution: &Solution) -> Result<SparseMatrix, Error> {
+    problem.validate()?;
+    check_length("x", solution.x.len(), problem.variables(), "variables")?;
+    let (options, mut monitor) = (Options::default(), ());
+    Ok(
+        match Local::new(
+            problem,
+            &options,
+            solution,
+            &mut Watch::new(&mut monitor, options.time_limit),
+        ) {
+            Ok(local) => local.point.jacobian,
+            Err(_) => {
+                let mut undefined = Structure::new(problem, &options).linear;
+                undefined.values.fill(f64::NAN);
+                undefined
+            }
+        },
+    )
 }
 
 /// The estimates of one column of the Hessian.
@@ -151,21 +176,49 @@ impl<'a> Local<'a> {
         y: &[f64],
         watch: &mut Watch,
     ) -> Result<Result<(SparseMatrix, f64), Error>, Stop> {
+        let squares = self.squares();
         let Self { structure, evaluator, point, .. } = self;
         if let Some(second) = &mut self.second {
-            if !evaluator.hessian(structure, (point, &structure.weights(y)), second, watch)? {
+            if !evaluator.hessian(
+                structure,
+                (point, &structure.weights(&point.values, y)),
+                second,
+                watch,
+            )? {
                 return Err(Stop::Undefined);
             }
-            return Ok(mirrored(point.x.len(), second.upper.entries()).map(|h| (h, 0.0)));
+            return Ok(
+                mirrored(point.x.len(), second.upper.entries().chain(squares)).map(|h| (h, 0.0))
+            );
         }
         let (n, pattern) = (point.x.len(), self.problem.difference_pattern());
-        match pattern.and_then(|pattern| mirrored(n, pattern.iter().map(|&(i, j)| (i, j, 0.0)))) {
+        match pattern.and_then(|pattern| {
+            mirrored(
+                n,
+                pattern
+                    .iter()
+                    .copied()
+                    .chain(squares.iter().map(|e| (e.0, e.1)))
+                    .map(|(i, j)| (i, j, 0.0)),
+            )
+        }) {
             Ok(mut hessian) => {
                 let error = self.estimate(&mut hessian, y, watch)?;
                 Ok(Ok((hessian, error)))
             }
             Err(error) => Ok(Err(error)),
         }
+    }
+
+    /// One triangle of J'J for the residual rows, with repeats.
+    fn squares(&self) -> Vec<(usize, usize, f64)> {
+        let (rows, mut entries) = (self.point.jacobian.transpose(), Vec::new());
+        for &i in &self.structure.residuals {
+            for (k, (j, slope)) in rows.column(i).enumerate() {
+                entries.extend(rows.column(i).take(k + 1).map(|(l, other)| (l, j, slope * other)));
+            }
+        }
+        entries
     }
 
     /// Fills in a symmetric pattern by differences. Returns the largest error of a column.
@@ -175,16 +228,17 @@ impl<'a> Local<'a> {
         y: &[f64],
         watch: &mut Watch,
     ) -> Result<f64, Stop> {
-        let (n, mut y, strides) = (h.columns(), y.to_vec(), self.strides());
-        let mut rounding = self.evaluator.slope_errors(&self.point).weighed(&self.structure, &y);
+        let (n, values, strides) = (h.columns(), &self.point.values, self.strides());
+        let mut rounding =
+            self.evaluator.slope_errors(&self.point).weighed(&self.structure, values, y);
         rounding.resize(n, 0.0);
         for (i, j, slope) in self.point.jacobian.entries() {
-            let weight = if Some(i) == self.structure.objective { 1.0 } else { y[i] };
+            let weight = self.structure.weight(i, values, y);
             rounding[j] += f64::EPSILON * (weight * slope).abs();
         }
         let goal = if self.evaluator.estimates() { GOALS.1 } else { GOALS.0 };
         let (mut base, mut probe) = (vec![0.0; n], self.point.clone());
-        self.structure.lagrangian_gradient(&self.point, &mut y, &mut base);
+        self.structure.lagrangian_gradient(&self.point, y, &mut base);
         let (mut gradients, mut worst) = ([base.clone(), base.clone()], 0f64);
         let (groups, turns) = partition(h);
         for (turn, group) in groups.iter().enumerate() {
@@ -205,7 +259,7 @@ impl<'a> Local<'a> {
                         }
                         outcome => outcome?,
                     }
-                    self.structure.lagrangian_gradient(&probe, &mut y, gradient);
+                    self.structure.lagrangian_gradient(&probe, y, gradient);
                 }
                 for column in columns.iter_mut().filter(|column| !column.done) {
                     let x = self.point.x[column.variable];

@@ -65,9 +65,9 @@ pub(in crate::nlp) struct SlopeErrors {
 }
 
 impl SlopeErrors {
-    /// The error in each entry of the Lagrangian's gradient, for the multipliers y.
-    pub fn weighed(mut self, structure: &Structure, y: &[f64]) -> Vec<f64> {
-        let weight = |i: usize| if Some(i) == structure.objective { 1.0 } else { y[i].abs() };
+    /// The error in each entry of the Lagrangian's gradient, at these values and multipliers y.
+    pub fn weighed(mut self, structure: &Structure, values: &[f64], y: &[f64]) -> Vec<f64> {
+        let weight = |i: usize| structure.weight(i, values, y).abs();
         for (j, inverse) in self.inverse_steps.iter_mut().enumerate() {
             *inverse *=
                 structure.linear.column(j).map(|(i, _)| weight(i) * self.rows[i]).sum::<f64>();

@@ -12,13 +12,16 @@ pub(in crate::nlp) struct Structure {
     pub order: Vec<usize>,
     /// How many variables are nonlinear.
     pub nonlinear: usize,
-    /// The rows other than the objective.
+    /// The rows other than the objective and the residuals.
     pub constraints: Vec<usize>,
     /// The constraints that usrfun contributes to.
     pub curved: Vec<usize>,
     /// For each row, whether usrfun contributes to it.
     pub is_curved: Vec<bool>,
     pub objective: Option<usize>,
+    /// The rows whose halved squares are minimised too, and for each row whether it is one.
+    pub residuals: Vec<usize>,
+    pub is_residual: Vec<bool>,
     /// The objective row's weight in what is minimised: 1, -1, or 0 to seek a feasible point.
     pub sense: f64,
     /// The limits of the variables and then the rows. The objective row has none.
@@ -40,6 +43,8 @@ pub(in crate::nlp) struct Point {
     pub x: Vec<f64>,
     pub values: Vec<f64>,
     pub jacobian: SparseMatrix,
+    /// The gradient of the residuals' halved squares, or nothing if there are none.
+    pub squares: Vec<f64>,
 }
 
 impl Point {
@@ -56,10 +61,13 @@ impl Structure {
         let a = problem.matrix.to_sparse();
         let entries = a.entries().chain(problem.positions().map(|(i, j)| (i, j, 0.0)));
         let linear = SparseMatrix::from_entries(m, n, entries).expect("the pattern was validated");
+        let mut is_residual = vec![false; m];
+        problem.residual_rows.iter().for_each(|&i| is_residual[i] = true);
+        a.entries().for_each(|(i, j, _)| is_nonlinear[j] |= is_residual[i]);
         let mut order: Vec<usize> = (0..n).collect();
         order.sort_by_key(|&j| !is_nonlinear[j]);
         let constraints: Vec<usize> =
-            (0..m).filter(|&i| Some(i) != problem.objective_row).collect();
+            (0..m).filter(|&i| Some(i) != problem.objective_row && !is_residual[i]).collect();
         let mut structure = Self {
             order,
             nonlinear: is_nonlinear.iter().filter(|&&flag| flag).count(),
@@ -67,6 +75,8 @@ impl Structure {
             constraints,
             is_curved,
             objective: problem.objective_row,
+            residuals: problem.residual_rows.clone(),
+            is_residual,
             sense: 0.0,
             lower: Vec::new(),
             upper: Vec::new(),
@@ -86,7 +96,7 @@ impl Structure {
             sizes.iter().map(|&size| power_of_two(size.clamp(1e-100, 1e100))).collect()
         });
         self.given_sizes = given.or_else(|| (!self.scales).then(|| vec![1.0; self.variables()]));
-        self.sense = 0.0;
+        self.sense = if self.residuals.is_empty() { 0.0 } else { 1.0 };
         if let Some(row) = self.objective {
             let j = self.variables() + row;
             (self.lower[j], self.upper[j]) = (f64::NEG_INFINITY, f64::INFINITY);
@@ -139,6 +149,17 @@ impl Structure {
         for (&slot, derivative) in self.slots.iter().zip(derivatives) {
             point.jacobian.values[slot] += derivative;
         }
+        self.sum_squares(point);
+    }
+
+    /// Sets the gradient of a point's squares from its values and its Jacobian.
+    pub fn sum_squares(&self, point: &mut Point) {
+        if !self.residuals.is_empty() {
+            let mut residuals = vec![0.0; self.rows()];
+            self.residuals.iter().for_each(|&i| residuals[i] = point.values[i]);
+            point.squares.resize(self.variables(), 0.0);
+            point.jacobian.multiply_transpose(&residuals, &mut point.squares);
+        }
     }
 
     /// How far a value of row i lies outside its limits.
@@ -148,10 +169,26 @@ impl Structure {
         (lower - value).max(value - upper).max(0.0)
     }
 
-    /// What is minimised, given a value or a rate of change for each row.
+    /// Half the sum of the residuals' squares, given the rows' values.
+    pub fn half_squares(&self, values: &[f64]) -> f64 {
+        0.5 * self.residuals.iter().fold(0.0, |sum, &i| sum + values[i] * values[i])
+    }
+
+    /// What is minimised, given the rows' values.
     #[inline]
-    pub fn minimised(&self, rows: &[f64]) -> f64 {
-        self.objective.map_or(0.0, |row| self.sense * rows[row])
+    pub fn minimised(&self, values: &[f64]) -> f64 {
+        self.sense * (self.objective.map_or(0.0, |row| values[row]) + self.half_squares(values))
+    }
+
+    /// The rows of the objective, each with the rate at which that changes with it at these values.
+    pub fn terms<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = (usize, f64)> + 'a {
+        let residuals = self.residuals.iter().map(|&i| (i, self.sense * values[i]));
+        self.objective.map(|row| (row, self.sense)).into_iter().chain(residuals)
+    }
+
+    /// The rate of change of what is minimised, given the rows' values and their rates.
+    pub fn rate(&self, values: &[f64], rates: &[f64]) -> f64 {
+        self.terms(values).fold(0.0, |sum, (i, weight)| sum + weight * rates[i])
     }
 
     /// Moves x inside its bounds.
@@ -165,30 +202,39 @@ impl Structure {
     pub fn point(&self, x: &[f64]) -> Point {
         let mut values = vec![0.0; self.rows()];
         self.linear.multiply(x, &mut values);
-        Point { x: x.to_vec(), values, jacobian: self.linear.clone() }
+        Point { x: x.to_vec(), values, jacobian: self.linear.clone(), squares: Vec::new() }
     }
 
-    /// The weight of each row's curvature in the Lagrangian, for the multipliers y.
-    pub fn weights(&self, y: &[f64]) -> Vec<f64> {
-        let weight = |(i, y): (usize, &f64)| match self.is_curved[i] {
-            false => 0.0,
-            true if Some(i) == self.objective => self.sense,
-            true => -y,
-        };
-        y.iter().enumerate().map(weight).collect()
+    /// The weight of row i in the Lagrangian, at these values and for the multipliers y.
+    #[inline]
+    pub fn weight(&self, i: usize, values: &[f64], y: &[f64]) -> f64 {
+        match () {
+            _ if Some(i) == self.objective => self.sense,
+            _ if self.is_residual[i] => self.sense * values[i],
+            _ => -y[i],
+        }
     }
 
-    /// The gradient of the Lagrangian, sense f - y'F. The objective row's entry of y is zero.
-    pub fn lagrangian_gradient(&self, point: &Point, y: &mut [f64], gradient: &mut [f64]) {
-        self.objective.iter().for_each(|&row| y[row] = -self.sense);
-        gradient.iter_mut().enumerate().for_each(|(j, g)| *g = -point.jacobian.column_dot(j, y));
-        self.objective.iter().for_each(|&row| y[row] = 0.0);
+    /// The same for each row that has any curvature, and zero for the others.
+    pub fn weights(&self, values: &[f64], y: &[f64]) -> Vec<f64> {
+        (0..y.len())
+            .map(|i| if self.is_curved[i] { self.weight(i, values, y) } else { 0.0 })
+            .collect()
+    }
+
+    /// The gradient of the Lagrangian, sense f - y'F. The objective's rows have zeros in y.
+    pub fn lagrangian_gradient(&self, point: &Point, y: &[f64], gradient: &mut [f64]) {
+        for (j, slope) in gradient.iter_mut().enumerate() {
+            *slope = self.gradient(point, j) - point.jacobian.column_dot(j, y);
+        }
     }
 
     /// The derivative of what is minimised by variable j.
     #[inline]
     pub fn gradient(&self, point: &Point, j: usize) -> f64 {
         let slot = self.objective.and_then(|row| point.jacobian.position(row, j));
-        slot.map_or(0.0, |k| self.sense * point.jacobian.values[k])
+        self.sense
+            * (slot.map_or(0.0, |k| point.jacobian.values[k])
+                + point.squares.get(j).unwrap_or(&0.0))
     }
 }

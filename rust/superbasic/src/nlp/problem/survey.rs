@@ -59,7 +59,9 @@ pub(in crate::nlp) fn survey(
     let guesses = known.map_or_else(|| Sizes::guess(structure, point), earlier);
     let mut sizes: Vec<f64> = guesses.iter().map(|guess| guess.size).collect();
     let mut random = Random::new(13);
-    let mut doubtful = known.is_some() || is_doubtful(structure, point, &guesses);
+    // A trust region finds its own scales, so only differences have need of better ones.
+    let needed = structure.residuals.is_empty() || evaluator.estimates();
+    let mut doubtful = known.is_some() || (needed && is_doubtful(structure, point, &guesses));
     for _ in 0..PROBES {
         if !doubtful {
             break;

@@ -83,7 +83,9 @@ pub(super) fn review(
         drifted = drifted.or(Some((i, drift)));
         let violated = value.is_nan() || violation > tolerance * (1.0 + value.abs());
         let relied_on = offsets.is_some()
-            && (structure.objective == Some(i) || solution.row_multipliers[i] != 0.0);
+            && (structure.objective == Some(i)
+                || structure.is_residual[i]
+                || solution.row_multipliers[i] != 0.0);
         if violated || relied_on {
             refuting = refuting.or(Some((i, drift)));
         }

@@ -21,6 +21,12 @@ const FINE: f64 = 1e-6;
 /// A row cannot be expected to hold to the tolerance itself past the inverse of this size.
 const ROW_ROUNDING: f64 = 1e-5;
 
+/// A fit's parameter counts as at least this share of its size.
+const SMALL_PARAMETER: f64 = 1e-2;
+
+/// A sum of squares counts as at least this share of the first.
+const EXACT_FIT: f64 = 1e-18;
+
 /// An error is noise if it is within this many standard deviations.
 const DEVIATIONS: f64 = 3.0;
 
@@ -130,8 +136,9 @@ impl<'a> Convergence<'a> {
         solution: &mut Solution,
     ) -> Errors {
         // Rough differences are not asked to vouch for their own digits.
-        let doubts =
-            evaluator.is_at_best().then(|| evaluator.slope_errors(point).weighed(structure, y));
+        let doubts = evaluator
+            .is_at_best()
+            .then(|| evaluator.slope_errors(point).weighed(structure, &point.values, y));
         let found =
             self.check.measure(point.linearisation(), (y, &doubts.unwrap_or_default()), solution);
         let Scaled { dual, terms, primal, absolute, distance } =
@@ -155,6 +162,7 @@ impl<'a> Convergence<'a> {
             fine.min((distance / scaled_aim).max(fine / LAST_RESORT)),
             // Errors too small to show one by one add up in the gain, as on a fine discretisation.
             0.5 * step.curvature / objective_size / scaled_aim,
+            self.misfit(structure, sizes, point, step) / aim,
         ];
         let worst = errors.into_iter().fold(0.0, f64::max);
         let stationary = found.is_stationary() || structure.sense == 0.0;
@@ -170,13 +178,12 @@ impl<'a> Convergence<'a> {
         let noise = |i: usize| DEVIATIONS * resolution.error(i, point.values[i]);
         let violation =
             |&i: &usize| structure.violation(i, point.values[i]) / noise(i).max(feasibility);
-        let weighed = || {
-            structure
-                .curved
-                .iter()
-                .map(|&i| y[i].abs() * noise(i))
-                .chain(structure.objective.map(noise))
-        };
+        let weighed =
+            || {
+                structure.curved.iter().map(|&i| y[i].abs() * noise(i)).chain(
+                    structure.terms(&point.values).map(|(i, weight)| weight.abs() * noise(i)),
+                )
+            };
         let over_noise = if resolution.is_noisy() {
             let gain =
                 0.5 * step.curvature / weighed().sum::<f64>().max(f64::EPSILON * objective_size);
@@ -186,6 +193,20 @@ impl<'a> Convergence<'a> {
             f64::INFINITY
         };
         Errors { found, grade, worst, objective_size, over_noise }
+    }
+
+    /// How far a fit's parameters may still be from their values, as a share of themselves. A small
+    /// gradient says little of that, where they are nearly dependent.
+    fn misfit(&self, structure: &Structure, sizes: &Sizes, point: &Point, step: &Step) -> f64 {
+        if structure.residuals.is_empty() {
+            return 0.0;
+        }
+        let share = |j: usize| {
+            step.direction[j].abs() / point.x[j].abs().max(SMALL_PARAMETER * sizes.variables[j])
+        };
+        let distance = (0..point.x.len()).map(share).fold(0.0, f64::max);
+        let squares = structure.minimised(&point.values).abs().max(EXACT_FIT * self.first_size);
+        distance.min((step.curvature / squares).sqrt())
     }
 
     fn scaled(

@@ -97,7 +97,7 @@ impl Majors<'_, '_, '_> {
             sizes,
             trail,
             point: &self.point,
-            y: &mut self.direction.step.multipliers,
+            y: &self.direction.step.multipliers,
             objective_size: errors.objective_size,
             evaluator: self.evaluator,
             watch: self.run.watch,
@@ -153,7 +153,11 @@ impl Majors<'_, '_, '_> {
     fn variations(&self, errors: Errors) -> Vec<f64> {
         let Memory { structure, sizes, .. } = &*self.memory;
         let mut varies = self.convergence.row_sizes.clone();
-        structure.curved.iter().for_each(|&i| varies[i] = varies[i].max(sizes.rows[i]));
+        structure
+            .curved
+            .iter()
+            .chain(&structure.residuals)
+            .for_each(|&i| varies[i] = varies[i].max(sizes.rows[i]));
         structure.objective.iter().for_each(|&i| varies[i] = varies[i].max(errors.objective_size));
         varies
     }
@@ -192,12 +196,12 @@ impl Majors<'_, '_, '_> {
     fn have_moved_the_answer(&mut self, faults: &[Fault], errors: Errors) -> Result<bool, Stop> {
         let changes: Option<Vec<_>> = faults.iter().map(|fault| self.stand_in(fault)).collect();
         let Some(changes) = changes else { return Ok(true) };
-        let (kept, multipliers) =
-            (self.point.jacobian.clone(), self.direction.step.multipliers.clone());
+        let (kept, multipliers) = (self.point.clone(), self.direction.step.multipliers.clone());
         changes.into_iter().for_each(|(k, change)| self.point.jacobian.values[k] += change);
+        self.memory.structure.sum_squares(&mut self.point);
         let moved =
             self.find_direction().and_then(|()| self.step_gains(MOVED * errors.objective_size));
-        (self.point.jacobian, self.direction.step.multipliers) = (kept, multipliers);
+        (self.point, self.direction.step.multipliers) = (kept, multipliers);
         moved.or_else(|stop| if stop.is_imposed() { Err(stop) } else { Ok(true) })
     }
 
@@ -209,13 +213,8 @@ impl Majors<'_, '_, '_> {
         if let Some(k) = jacobian.position(fault.row, fault.column) {
             return Some((k, error));
         }
-        let weight = |i: usize| {
-            if Some(i) == structure.objective {
-                structure.sense
-            } else {
-                -self.direction.step.multipliers[i]
-            }
-        };
+        let weight =
+            |i: usize| structure.weight(i, &self.point.values, &self.direction.step.multipliers);
         let heft = |i: usize| weight(i).abs() * sizes.rows[i];
         let rows = jacobian.column(fault.column).map(|entry| entry.0).filter(|&i| heft(i) > 0.0);
         let row = rows.max_by(|&a, &b| heft(a).total_cmp(&heft(b)))?;
@@ -227,7 +226,7 @@ impl Majors<'_, '_, '_> {
         let line = self.memory.line(&self.point, &self.direction.step, self.run.options);
         let (trial, y) = (&mut self.search.trial, &line.step.multipliers);
         let structure = line.structure;
-        let promised = -structure.minimised(&line.step.rates);
+        let promised = -structure.rate(&self.point.values, &line.step.rates);
         for length in TRIALS.map(|share| share * line.first_length()) {
             if length * promised <= least {
                 break;

@@ -400,7 +400,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         let Memory { structure, sizes, trail, newton, .. } = &mut *self.memory;
         newton
             .iter_mut()
-            .for_each(|newton| newton.note_move(last, &self.direction.step.multipliers));
+            .for_each(|newton| newton.note_move(structure, last, &self.direction.step.multipliers));
         self.merit.iter_mut().for_each(|merit| merit.accept(last.length));
         std::mem::swap(&mut self.point, &mut self.search.trial);
         self.convergence.observe(structure, sizes, &self.point);

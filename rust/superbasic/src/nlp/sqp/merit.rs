@@ -113,7 +113,8 @@ impl Merit {
         point: &Point,
         step: &Step,
     ) {
-        let mut needed = 0.5 * step.curvature + structure.minimised(&step.rates) + self.elastic.1;
+        let mut needed =
+            0.5 * step.curvature + structure.rate(&point.values, &step.rates) + self.elastic.1;
         let mut fourth_powers = 0.0;
         for (term, &i) in self.terms.iter().zip(&structure.curved) {
             let residual = point.values[i] - term.slack;
@@ -176,7 +177,7 @@ impl Merit {
         let terms = terms.map(|(term, i, r, y)| {
             (term.penalty * r - y) * (rates[i] - term.slack_rate) - term.multiplier_rate * r
         });
-        structure.minimised(rates) + self.elastic.1 + terms.sum::<f64>()
+        structure.rate(&point.values, rates) + self.elastic.1 + terms.sum::<f64>()
     }
 
     /// The error to expect in M, from the rows' values and from the rounding of x itself.
@@ -202,7 +203,8 @@ impl Merit {
             let error = errors[i] + precision * sizes.rows[i];
             (y.abs() + term.penalty * (r.abs() + error)) * error
         });
-        structure.minimised(&errors).abs() + precision * self.elastic.0 + terms.sum::<f64>()
+        let own = structure.terms(&point.values).map(|(i, weight)| weight.abs() * errors[i]);
+        own.sum::<f64>() + precision * self.elastic.0 + terms.sum::<f64>()
     }
 
     /// Moves the multipliers by the accepted step length.

@@ -22,3 +22,4 @@ mod search;
 mod secant;
 mod second_order;
 pub(super) mod subproblem;
+mod trust;

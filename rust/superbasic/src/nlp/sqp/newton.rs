@@ -10,6 +10,7 @@ use super::major::Majors;
 use super::memory::Memory;
 use super::rivalry::Rivalry;
 use super::search::Move;
+use super::trust::Trust;
 use crate::linalg::kernels::axpy;
 use crate::model::{NonlinearProgram, Options};
 use crate::nlp::hessian::Explicit;
@@ -53,6 +54,8 @@ pub(in crate::nlp) struct Newton {
     /// The iterations still to sit out, and those that the last failure cost.
     rest: (usize, usize),
     rivalry: Rivalry,
+    /// What limits the steps, if there are residual rows.
+    trust: Option<Trust>,
     /// Whether the current step is Newton's.
     pub leads: bool,
     /// Whether the matrix has shaped this solve, as a true Hessian always does.
@@ -77,6 +80,7 @@ impl Newton {
             shift: 0.0,
             rest: (0, 0),
             rivalry: Rivalry::default(),
+            trust: (!structure.residuals.is_empty()).then(Trust::default),
             leads: false,
             has_led: false,
             steadying: 0.0,
@@ -90,6 +94,7 @@ impl Newton {
         (self.rivalry, self.steadying, self.is_vouched_for) =
             (Rivalry::default(), 0.0, y.is_some());
         self.has_led |= !self.model.is_learnt;
+        self.trust.iter_mut().for_each(|trust| *trust = Trust::default());
         self.model.restart();
     }
 
@@ -102,6 +107,7 @@ impl Newton {
         self.has_led = tape.flag(self.has_led);
         tape.counts([&mut self.rest.0, &mut self.rest.1]);
         self.rivalry.record(tape);
+        self.trust.iter_mut().for_each(|trust| trust.record(tape, structure));
         self.model.record(tape);
     }
 
@@ -122,7 +128,7 @@ impl Newton {
     }
 
     /// Learns from a move along a step with these multipliers.
-    pub fn note_move(&mut self, last: Move, multipliers: &[f64]) {
+    pub fn note_move(&mut self, structure: &Structure, last: Move, multipliers: &[f64]) {
         let y = self.y.get_or_insert_with(|| multipliers.to_vec());
         y.iter_mut().for_each(|y| *y *= 1.0 - last.length);
         axpy(last.length, multipliers, y);
@@ -132,6 +138,13 @@ impl Newton {
         } else {
             0.0
         };
+        if let Some(trust) = &mut self.trust {
+            if self.leads {
+                trust.note_move(last, !structure.curved.is_empty(), self.shift > 0.0);
+                self.rest = (0, 0);
+            }
+            return;
+        }
         self.rivalry.note(self.leads, self.shift > 0.0, last.decrease);
         if self.leads && last.length < SHORT {
             self.damping = self.damping.max(DAMPING.0).max(self.shift)
@@ -154,14 +167,22 @@ impl Majors<'_, '_, '_> {
             return Ok(false);
         };
         let Self { point, run, evaluator, direction, .. } = self;
-        newton.leads = false;
+        (newton.leads, direction.step.is_trusted) = (false, false);
+        direction.step.bend.clear();
         let (n, unit, zeros) = (point.x.len(), scale.gradient, vec![0.0; structure.rows()]);
         let y = newton.y.as_ref().unwrap_or(&zeros);
         let worthy = *chances == 0 && newton.model.observe(structure, sizes, (point, y), evaluator);
-        if !worthy || newton.rest.0 > 0 || direction.elastic.is_at_top() {
+        if !worthy
+            || (newton.trust.is_some() && structure.sense == 0.0)
+            || newton.rest.0 > 0
+            || direction.elastic.is_at_top()
+        {
             return Ok(false);
         }
         let learnt = newton.model.estimate().is_some();
+        if let Some((estimate, trust)) = newton.model.estimate().zip(newton.trust.as_ref()) {
+            estimate.bend_residuals(structure, trust.is_bent);
+        }
 
         let Some(system) =
             newton.model.load(structure, (sizes, unit), (point, y), evaluator, run.watch)?
@@ -172,7 +193,7 @@ impl Majors<'_, '_, '_> {
         let qp = &mut newton.qp;
         qp.tolerance = (run.optimality / unit).max(1e-14);
         // Without multipliers, the Hessian has none of the rows' curvature.
-        let blind = newton.y.is_none() && !structure.curved.is_empty();
+        let blind = newton.y.is_none() && newton.trust.is_none() && !structure.curved.is_empty();
         if self.is_interior {
             newton.steadying = STEADYING.0;
         }
@@ -181,7 +202,11 @@ impl Majors<'_, '_, '_> {
         system.aim_shift();
         let persists =
             qp.may_shift && qp.states.len() >= LARGE && (!learnt || newton.is_vouched_for);
+        let mut fitting =
+            newton.trust.as_mut().map(|trust| trust.begin(structure, (sizes, unit), point, system));
         let settled = loop {
+            let mut trust = newton.trust.as_mut().zip(fitting.as_mut());
+            trust.iter().for_each(|(trust, fitting)| trust.damp(fitting, system));
             subproblem.pose(structure, (sizes, unit), (point, y), qp);
             let mut settled = qp.solve(system, 0.0, run)?;
             // Without second derivatives a step is worth more, beside the work of finding it.
@@ -189,6 +214,11 @@ impl Majors<'_, '_, '_> {
             if !settled && follows && newton.steadying == 0.0 && !blind {
                 subproblem.pose(structure, (sizes, unit), (point, y), qp);
                 settled = qp.follow(system, CHANGES, run)?;
+            }
+            if let Some((trust, fitting)) = trust.as_mut().filter(|_| settled)
+                && !trust.accepts(fitting, (&qp.values[..n], qp.curvature), unit)
+            {
+                continue;
             }
             if settled || !persists || qp.damping >= STEADYING_LIMITS.1 {
                 break settled;
@@ -219,7 +249,19 @@ impl Majors<'_, '_, '_> {
             return Ok(false);
         }
         subproblem.adopt(structure, (sizes, unit), point, qp, &mut direction.step);
-        (newton.leads, newton.has_led) = (true, true);
+        if let Some((trust, (last, system))) = newton.trust.as_ref().zip(newton.model.last_move()) {
+            let bend = trust.bend(
+                structure,
+                (sizes, unit),
+                (point, &direction.step.direction),
+                last,
+                system,
+                run.watch,
+            )?;
+            direction.step.curve(structure, point, bend);
+        }
+        (newton.leads, newton.has_led, direction.step.is_trusted) =
+            (true, true, newton.trust.is_some());
         self.journal.flag((newton.shift > 0.0).then_some(Flag::Shifted));
         Ok(true)
     }

@@ -105,7 +105,9 @@ impl Majors<'_, '_, '_> {
         let full = if structure.nonlinear <= FULLY_COUPLED { structure.nonlinear } else { 0 };
         let patience = MISSES.0 + MISSES.1 * full;
         let first = if stalled { patience / 10 } else { patience };
-        let free = self.run.options.hessian.is_none() && !self.evaluator.estimates();
+        let free = self.run.options.hessian.is_none()
+            && !self.evaluator.estimates()
+            && structure.residuals.is_empty();
         let due =
             |estimate: &&mut Partitioned| free && (first..=patience).contains(&estimate.misses);
         let Some(estimate) = newton.model.estimate().filter(due) else { return Ok(false) };

@@ -37,6 +37,8 @@ pub(in crate::nlp) struct Move {
     pub length: f64,
     pub merit: f64,
     pub decrease: f64,
+    /// The slope of the merit function at the start.
+    pub slope: f64,
     /// The rounding error in the merit function.
     pub noise: f64,
     /// What cut the step short, or let it through.
@@ -68,9 +70,13 @@ impl Line<'_> {
             / (REACH * largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0))
     }
 
-    /// The first step length to try.
+    /// The first step length to try. A trust region takes the place of the usual limit.
     pub fn first_length(&self) -> f64 {
-        (self.options.major_step_limit / self.relative_size()).min(1.0)
+        let limit = self.options.major_step_limit;
+        if self.step.is_trusted && limit == Options::default().major_step_limit {
+            return 1.0;
+        }
+        (limit / self.relative_size()).min(1.0)
     }
 
     /// Sets x to the point at a step length.
@@ -145,6 +151,7 @@ impl Search {
         let mut length = line.first_length();
         let mut outcome = Move {
             merit: value,
+            slope,
             noise,
             flag: (length < 1.0).then_some(Flag::StepLimit),
             ..Move::default()
@@ -303,6 +310,9 @@ impl Search {
         }
         let slope = with_slope.then(|| {
             point.jacobian.multiply(&line.step.direction, &mut self.rates);
+            for (j, bend) in line.step.bend.iter().enumerate() {
+                point.jacobian.add_column(j, 2.0 * length * bend, &mut self.rates);
+            }
             merit.slope(structure, point, &self.rates, length)
         });
         Ok(Trial { length, value: merit.value(structure, point, length), slope })

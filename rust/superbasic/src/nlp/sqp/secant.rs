@@ -25,6 +25,8 @@ pub(super) struct Secant {
     /// cubic through its values and slopes (Zhang, Deng and Chen, J. Optim. Theory Appl. 102, 1999).
     excess: Vec<f64>,
     noise: f64,
+    /// The change in the gradient of the residuals' squares, if there are any.
+    squares: Vec<f64>,
 }
 
 impl Secant {
@@ -47,6 +49,8 @@ impl Secant {
             self.excess[i] += 3.0 * (before + after) * (new.x[j] - old.x[j]);
         }
         self.noise = last.noise;
+        self.squares.clear();
+        self.squares.extend(new.squares.iter().zip(&old.squares).map(|(a, b)| a - b));
     }
 
     /// Leaves out the variables that are closing in on a bound where the functions are undefined.
@@ -78,7 +82,8 @@ impl Secant {
         let pattern = &structure.linear;
         for (change, &j) in change.iter_mut().zip(&structure.order) {
             let rows = pattern.column_slices(j).0.iter().zip(&self.slopes[pattern.starts[j]..]);
-            *change = rows.map(|(&i, slope)| weights[i as usize] * slope).sum::<f64>()
+            let squares = structure.sense * self.squares.get(j).unwrap_or(&0.0);
+            *change = (rows.map(|(&i, slope)| weights[i as usize] * slope).sum::<f64>() + squares)
                 * sizes.variables[j];
         }
         let curvature = dot(&self.step, change);
@@ -99,5 +104,6 @@ impl Secant {
             tape.list(values);
         }
         tape.numbers([&mut self.noise]);
+        tape.vector(&mut self.squares, structure.variables());
     }
 }

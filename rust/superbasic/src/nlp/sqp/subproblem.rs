@@ -26,6 +26,8 @@ pub(super) const APPROACH: f64 = 0.99;
 /// The solution of a subproblem, in the user's order and units.
 pub(in crate::nlp) struct Step {
     pub direction: Vec<f64>,
+    /// What the square of the step length multiplies, or nothing if the path is straight.
+    pub bend: Vec<f64>,
     /// For minimising. The objective row's entry is zero.
     pub multipliers: Vec<f64>,
     /// Jp, for every row.
@@ -34,9 +36,34 @@ pub(in crate::nlp) struct Step {
     pub curvature: f64,
     /// Whether the subproblem was solved to optimality.
     pub complete: bool,
+    /// Whether a trust region has limited it.
+    pub is_trusted: bool,
 }
 
 impl Step {
+    /// Bends the path, unless its end would then leave the bounds or the linear rows further than before.
+    pub fn curve(&mut self, structure: &Structure, point: &Point, bend: Vec<f64>) {
+        if bend.is_empty() {
+            return;
+        }
+        let mut rates = vec![0.0; structure.rows()];
+        structure.linear.multiply(&bend, &mut rates);
+        let inside = |j: usize| {
+            bend[j] == 0.0
+                || (structure.lower[j]..=structure.upper[j])
+                    .contains(&(point.x[j] + self.direction[j] + bend[j]))
+        };
+        let holds = |&i: &usize| {
+            let end = point.values[i] + self.rates[i];
+            structure.is_curved[i]
+                || structure.violation(i, end + rates[i])
+                    <= structure.violation(i, end) + 1e-12 * (1.0 + end.abs())
+        };
+        if (0..bend.len()).all(inside) && structure.constraints.iter().all(holds) {
+            self.bend = bend;
+        }
+    }
+
     pub fn zero(structure: &Structure) -> Self {
         let rows = vec![0.0; structure.rows()];
         Self {
@@ -44,7 +71,9 @@ impl Step {
             multipliers: rows.clone(),
             rates: rows,
             curvature: 0.0,
+            bend: Vec::new(),
             complete: false,
+            is_trusted: false,
         }
     }
 }
@@ -86,9 +115,11 @@ impl Subproblem {
 
     fn with_rows(structure: &Structure, wanted: impl Fn(usize) -> bool) -> Self {
         let filled = Vec::from_iter(
-            (0..structure.rows()).map(|i| wanted(i) && Some(i) != structure.objective),
+            (0..structure.rows())
+                .map(|i| wanted(i) && Some(i) != structure.objective && !structure.is_residual[i]),
         );
-        let m = structure.constraints.len();
+        let (m, mut places) = (structure.constraints.len(), vec![0; structure.rows()]);
+        structure.constraints.iter().enumerate().for_each(|(k, &i)| places[i] = k);
         let mut matrix = SparseMatrix::with_capacity(
             m,
             structure.variables() + 3 * m,
@@ -96,9 +127,7 @@ impl Subproblem {
         );
         for &j in &structure.order {
             let rows = structure.linear.column(j).filter(|entry| filled[entry.0]);
-            matrix.push_column(rows.map(|(i, _)| {
-                (i - usize::from(structure.objective.is_some_and(|row| row < i)), 0.0)
-            }));
+            matrix.push_column(rows.map(|(i, _)| (places[i], 0.0)));
         }
         (0..2 * m).for_each(|k| matrix.push_column([(k / 2, if k % 2 == 0 { 1.0 } else { -1.0 })]));
         let units = Sizes { variables: Vec::new(), ..Sizes::ones(structure) };
@@ -381,9 +410,10 @@ impl Subproblem {
             x[j] = match state {
                 State::Lower if length == 1.0 && !self.shunned[j] => structure.lower[j],
                 State::Upper if length == 1.0 && !self.shunned[j] => structure.upper[j],
-                _ => (from[j] + length * step.direction[j])
-                    .max(structure.lower[j])
-                    .min(structure.upper[j]),
+                _ => (from[j]
+                    + length * (step.direction[j] + length * step.bend.get(j).unwrap_or(&0.0)))
+                .max(structure.lower[j])
+                .min(structure.upper[j]),
             };
         }
     }

@@ -40,7 +40,8 @@ impl From<&superbasic::WorkingSet> for WorkingSet {
 /// What `callback` is given after an iteration. What does not apply is zero.
 #[pyclass(frozen, get_all, module = "superbasic")]
 pub struct Iteration {
-    /// "feasibility", "optimality", "elastic" or "interior" for an LP or QP; "major" for an NLP.
+    /// One of "feasibility", "optimality", "elastic" and "interior" for an LP or QP, and "major"
+    /// for an NLP.
     phase: String,
     /// The number of the iteration.
     iteration: usize,

@@ -137,19 +137,21 @@ impl SolveResult {
         &self.solution.message
     }
 
-    /// The rows at x.
+    /// The value of each row at x.
     #[getter]
     fn row_values<'py>(&self, py: Python<'py>) -> Object<'py> {
         lazy(py, &self.arrays.row_values, || array(py, &self.solution.row_values))
     }
 
-    /// The multipliers of the rows.
+    /// For each row, the change in the objective for a unit rise in its active bound.
+    ///
+    /// When minimising, it is at least 0 at a lower bound and at most 0 at an upper one.
     #[getter]
     fn row_multipliers<'py>(&self, py: Python<'py>) -> Object<'py> {
         lazy(py, &self.arrays.row_multipliers, || array(py, &self.solution.row_multipliers))
     }
 
-    /// The multipliers of the bounds on x.
+    /// For each variable, the change in the objective for a unit rise in its active bound.
     #[getter]
     fn bound_multipliers<'py>(&self, py: Python<'py>) -> Object<'py> {
         lazy(py, &self.arrays.bound_multipliers, || array(py, &self.solution.bound_multipliers))
@@ -179,8 +181,8 @@ impl SolveResult {
         self.solution.weak
     }
 
-    /// Whether second derivatives prove that x is a local minimiser, or that it is not. None if
-    /// that is not known.
+    /// True if second derivatives prove that x is a local minimiser, False if they prove that it
+    /// is not, and None if that is not known. It is True for every optimal LP or QP.
     #[getter]
     fn second_order(&self) -> Option<bool> {
         self.solution.second_order
@@ -192,7 +194,7 @@ impl SolveResult {
         self.solution.iterations
     }
 
-    /// SQP iterations.
+    /// Iterations of the SQP method, each of which takes one step in a nonlinear program.
     #[getter]
     fn major_iterations(&self) -> usize {
         self.solution.major_iterations
@@ -234,7 +236,7 @@ impl SolveResult {
         self.solution.infeasibility_sum
     }
 
-    /// The largest bound violation of v = (x, rows), over 1 + max |v|.
+    /// The largest violation of a bound on a variable or row, over one plus that bound's size.
     #[getter]
     fn primal_residual(&self) -> f64 {
         self.solution.primal_residual

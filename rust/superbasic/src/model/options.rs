@@ -214,7 +214,7 @@ options! {
     elastic_weight: Option<f64> = None, ANY;
 
     ["SQP"]
-    /// How far, relative to the size of x and of the rows, a nonlinear row may be violated.
+    /// How far a nonlinear row may lie outside a bound, relative to one plus that bound's size.
     major_feasibility_tolerance: f64 = 1e-6, TOLERANCE;
     /// The dual residual at which a nonlinear program is solved. Automatic: 1e-6, or up to 5e-5
     /// if no more progress can be made.
@@ -248,8 +248,8 @@ options! {
 
     ["Hessian estimate"]
     /// The model of the Hessian. Automatic: exact if the problem gives first and second
-    /// derivatives and none of the next three options is set, and otherwise a BFGS estimate, stored
-    /// in full up to 200 nonlinear variables.
+    /// derivatives and no other option of the Hessian estimate is set, and otherwise a BFGS
+    /// estimate, stored in full up to 200 nonlinear variables.
     hessian: Option<HessianMemory> = None, ANY;
     /// How many updates the limited-memory estimate keeps.
     hessian_updates: usize = 10, 1.0..=1000.0;
@@ -270,19 +270,20 @@ options! {
     /// The relative step of forward differences. Automatic: the square root of the function
     /// precision.
     difference_interval: Option<f64> = None, TOLERANCE;
-    /// The relative step of central differences. Automatic: its cube root.
+    /// The relative step of central differences. Automatic: the cube root of the function
+    /// precision.
     central_difference_interval: Option<f64> = None, TOLERANCE;
     /// Which derivatives are checked at the start: -1 none, 0 all at once in one evaluation, and
     /// also one by one 1 the objective's, 2 the constraints', 3 both. A given Hessian is checked
-    /// in the same way. Automatic: as 0, but only the Jacobian, at the end of a solve that fails.
+    /// in the same way. Automatic: the Jacobian alone, at the answer or when the search stalls.
     verify_level: Option<isize> = None, -1.0..=3.0;
     /// The first variable, counting from 1, in the objective's check one by one.
     start_objective_check_at_column: usize = 1, POSITIVE;
-    /// The last one. Automatic: the last of all.
+    /// The last variable in the objective's check one by one. Automatic: the last of all.
     stop_objective_check_at_column: Option<usize> = None, ANY;
     /// The first variable, counting from 1, in the constraints' check one by one.
     start_constraint_check_at_column: usize = 1, POSITIVE;
-    /// The last one. Automatic: the last of all.
+    /// The last variable in the constraints' check one by one. Automatic: the last of all.
     stop_constraint_check_at_column: Option<usize> = None, ANY;
 
     ["Logs"]
@@ -294,14 +295,14 @@ options! {
     /// the solution, 20 also the scale factors, 30 also each iterate. It goes to the screen unless
     /// there is a print file. Automatic: 5 in a print file, 1 if verbose, and otherwise 0.
     print_level: Option<usize> = None, ANY;
-    /// The same, and for a nonlinear program it has the last word. Automatic: the print level.
+    /// Like the print level, which it overrides for a nonlinear program. Automatic: that level.
     major_print_level: Option<usize> = None, ANY;
-    /// The same for the subproblems of a nonlinear program. Automatic: 0.
+    /// The print level for the subproblems of a nonlinear program. Automatic: 0.
     minor_print_level: Option<usize> = None, ANY;
     /// Iterations of an LP, QP or subproblem between lines of the log. Automatic: every one at
     /// first, then ever fewer.
     print_frequency: Option<usize> = None, POSITIVE;
-    /// The same for the summary file, and for the screen beside a print file.
+    /// The print frequency for the summary file, and for the screen beside a print file.
     summary_frequency: Option<usize> = None, POSITIVE;
     /// A file for the full log.
     print_file: Option<PathBuf> = None, ANY;
@@ -311,7 +312,8 @@ options! {
     append_logs: bool = false, ANY;
     /// A file for the table of rows and columns, with every digit.
     solution_file: Option<PathBuf> = None, ANY;
-    /// Whether the log ends with that table. Automatic: in a print file, or from print level 10.
+    /// Whether the log ends with the table of rows and columns. Automatic: in a print file, or from
+    /// print level 10.
     solution: Option<bool> = None, ANY;
     /// Whether the log lists the options that are not at their defaults. Automatic: in files.
     list: Option<bool> = None, ANY;
@@ -325,10 +327,10 @@ options! {
     old_basis_file: Option<PathBuf> = None, ANY;
     /// Where the basis is saved by position, as the solve goes and at its end.
     new_basis_file: Option<PathBuf> = None, ANY;
-    /// A second copy of that.
+    /// A second copy of the new basis file.
     backup_basis_file: Option<PathBuf> = None, ANY;
-    /// Iterations between those saves, or 0 to save only at the end. Automatic: 100, or each major
-    /// iteration of a nonlinear program.
+    /// Iterations between saves of the new basis file, or 0 to save only at the end. Automatic:
+    /// 100, or each major iteration of a nonlinear program.
     save_frequency: Option<usize> = None, ANY;
     /// A basis in the MPS format to start from, if there is no old basis file.
     insert_file: Option<PathBuf> = None, ANY;
@@ -336,7 +338,7 @@ options! {
     punch_file: Option<PathBuf> = None, ANY;
     /// A list of names and states to start from, if there is no old basis or insert file.
     load_file: Option<PathBuf> = None, ANY;
-    /// Where the last basis is saved as such a list.
+    /// Where the last basis is saved as a list of names and states.
     dump_file: Option<PathBuf> = None, ANY;
 }
 

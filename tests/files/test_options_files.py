@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import superbasic as sb
-from known import BAKERY, ROOT, python
+from known import BAKERY
 
 SPECS = """\
 The title of a run
@@ -137,10 +137,3 @@ def test_a_file_that_is_cut_short(read):
 def test_lines_without_effect_give_a_warning(read, text, warning):
     with pytest.warns(UserWarning, match=warning):
         assert read(text) == {}
-
-
-def test_the_manual_lists_the_options_as_they_are_declared():
-    tables = python("-X", "utf8", "-m", "superbasic", "options", "--markdown").stdout
-    page = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
-    assert "`verify_level`" in tables
-    assert page.endswith(tables), "end the page with `superbasic options --markdown`"

@@ -192,6 +192,6 @@ def test_what_is_refused_or_raised():
 
 
 def test_the_manuals_example():
-    page, names = Path(__file__).parents[2] / "docs" / "hosts.md", {}
+    page, names = Path(__file__).parents[2] / "docs" / "pyoptsparse.md", {}
     exec(re.search(r"```py\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1], names)
     assert names["solution"].xStar["x"] == approx(np.array([2, 1]) / np.sqrt(5), abs=1e-5)

@@ -10,6 +10,7 @@ import typing as _typing
 
 from ._base.analysis import Conflict, Limit, Ranging, find_conflict, ranging
 from ._base.files import read, write
+from ._base.keywords import Options
 from ._base.lu import SparseLU
 from ._base.many import solve_many
 from ._base.options import read_options
@@ -27,6 +28,7 @@ __all__ = [
     "Iteration",
     "Limit",
     "NonlinearProgram",
+    "Options",
     "Pattern",
     "QuadraticProgram",
     "Ranging",

@@ -119,7 +119,7 @@ class Superbasic(Named, QpSolver):  # type: ignore[misc]
         """Solves CVXPY's standard form. None if a row's limit is one that no number meets."""
         if np.isneginf(data[keys.G]).any() or np.isinf(data[keys.B]).any():
             return None
-        options = {"verbose": bool(verbose)} | solver_opts
+        options: dict[str, Any] = {"verbose": bool(verbose)} | solver_opts
         options.pop(_NOT_OURS, None)
         P, rows = data[keys.P], data[_ROWS]
         matrices, vectors = [P, rows.A], {"c": data[keys.Q], **rows.bounds}

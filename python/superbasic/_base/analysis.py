@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .keywords import Options
 from .problems import NonlinearProgram, QuadraticProgram, check_problem
-from .types import Vector
+from .types import Unpack, Vector
 
 
 class Limit(NamedTuple):
     """One side of the bounds on a row or a variable."""
 
     name: str
+    """The name of the row or variable."""
     index: int  # type: ignore[assignment]
+    """Its position among the rows, or among the variables, from 0."""
     side: Literal["lower", "upper"]
+    """Which of its two bounds this is."""
     value: float
+    """The bound."""
 
     def __str__(self) -> str:
         relation = ">=" if self.side == "lower" else "<="
@@ -34,8 +39,11 @@ class Conflict:
     """
 
     rows: list[Limit]
+    """The limits on rows."""
     bounds: list[Limit]
+    """The limits on variables."""
     irreducible: bool
+    """Whether every one of the limits was proved to be needed."""
 
     def __str__(self) -> str:
         doubt = "" if self.irreducible else " (some may not be needed)"
@@ -54,11 +62,16 @@ class Ranging:
     """
 
     costs: Vector
+    """The range of each variable's cost."""
     rows: Vector
+    """The range of each row's bound."""
     bounds: Vector
+    """The range of each variable's bound."""
 
 
-def find_conflict(problem: QuadraticProgram | NonlinearProgram, **options: Any) -> Conflict | None:
+def find_conflict(
+    problem: QuadraticProgram | NonlinearProgram, **options: Unpack[Options]
+) -> Conflict | None:
     """Finds an irreducible set of bounds and linear rows that cannot all hold.
 
     Returns None if they can all hold. The objective and any nonlinear rows play no part. Keywords
@@ -77,7 +90,7 @@ def find_conflict(problem: QuadraticProgram | NonlinearProgram, **options: Any) 
     return conflict
 
 
-def ranging(problem: QuadraticProgram, result: _core.Result, **options: Any) -> Ranging:
+def ranging(problem: QuadraticProgram, result: _core.Result, **options: Unpack[Options]) -> Ranging:
     """Finds the ranges of the costs and right sides of an LP, at an optimal result.
 
     If the solve had `maximize`, tolerances or `infinite_bound_size` as options, give them here too.

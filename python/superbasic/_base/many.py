@@ -17,9 +17,10 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from .._core import DEEPEST, Result, check_options, solve_chunk
+from .keywords import Options
 from .problems import NonlinearProgram, QuadraticProgram
 from .spread import as_executor
-from .types import Start
+from .types import Start, Unpack
 
 _Problem: TypeAlias = QuadraticProgram | NonlinearProgram
 _Start: TypeAlias = Result | Start | None
@@ -142,7 +143,7 @@ def solve_many(
     starts: Iterable[Result | Start | ArrayLike | None] | None = None,
     executor: Executor | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> list[Result | Exception]:
     """Solves each problem, and returns the results in the same order.
 

@@ -39,7 +39,7 @@ def setting(text: str) -> tuple[str, float | str]:
         return name, value
 
 
-def _default(option: dict[str, Any]) -> str:
+def default_text(option: dict[str, Any]) -> str:
     return "none" if option["values"] == "a path" else str(option["default"])
 
 
@@ -62,17 +62,6 @@ def as_text(options: Iterable[dict[str, Any]]) -> str:
         for option in group:
             also = f" Also: {', '.join(option['synonyms'])}." if option["synonyms"] else ""
             body = textwrap.indent(textwrap.fill(option["help"] + also, _WIDTH), " " * 6)
-            parts.append(f"  {option['name']} = {_default(option)}  ({option['values']})\n{body}")
+            head = f"  {option['name']} = {default_text(option)}  ({option['values']})"
+            parts.append(f"{head}\n{body}")
     return "\n\n".join(parts)
-
-
-def as_markdown(options: Iterable[dict[str, Any]]) -> str:
-    """The descriptions, as the manual has them."""
-    lines = []
-    for topic, group in groupby(options, key=lambda option: option["topic"]):
-        lines += ["", f"## {topic}", "", "| Option | Default | Values | Effect | Also |"]
-        lines.append("| --- " * 5 + "|")
-        for option in group:
-            cells = [f"`{option['name']}`", _default(option), option["values"], option["help"]]
-            lines.append(f"| {' | '.join(cells)} | {', '.join(option['synonyms'])} |")
-    return "\n".join(lines[1:])

@@ -18,19 +18,23 @@ from .types import Advising, BoundLike, Function, Vector
 class Pattern:
     """What `find_pattern` found. It serves as `pattern=`, and unpacks to (rows, columns).
 
-    The entries are listed row after row. `constant` says which have the same value everywhere,
-    and `values` holds those values, with NaN for the others. `offsets` holds b for each row that
-    is linear, a'x + b, and zero for the other rows.
+    The entries are listed row after row.
     """
 
     __module__ = "superbasic"
 
     shape: tuple[int, int]
+    """The Jacobian's numbers of rows and of columns."""
     rows: NDArray[np.int64]
+    """The row of each entry."""
     columns: NDArray[np.int64]
+    """The column of each entry."""
     constant: NDArray[np.bool_]
+    """Whether each entry has the same value everywhere."""
     values: Vector
+    """The value of each constant entry, and NaN for the others."""
     offsets: Vector
+    """The term b of each linear row a'x + b, and zero for the other rows."""
 
     def __iter__(self) -> Iterator[NDArray[np.int64]]:
         return iter((self.rows, self.columns))

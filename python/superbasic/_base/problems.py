@@ -28,16 +28,27 @@ class _Program:
     """A problem cannot be changed, so threads and solves can share it."""
 
     A: Any
+    """The linear part of the rows, as a matrix with a column for each variable."""
     lower: Vector
+    """The lower bound on each variable, or -inf."""
     upper: Vector
+    """The upper bound on each variable, or inf."""
     row_lower: Vector
+    """The lower bound on each row, or -inf."""
     row_upper: Vector
+    """The upper bound on each row, or inf."""
     constant: float
+    """A number that is added to the objective."""
     maximize: bool
+    """Whether the objective is maximised."""
     name: str
+    """The name of the problem."""
     objective_name: str
+    """The name of the objective."""
     names: list[str] | None
+    """The names of the variables, if they have any."""
     row_names: list[str] | None
+    """The names of the rows, if they have any."""
     _native: _core.Quadratic | _core.Nonlinear
 
     @classmethod
@@ -110,10 +121,15 @@ class QuadraticProgram(_Program):
     __module__ = "superbasic"
 
     H: Any
+    """The objective's Hessian: a matrix, a `Factor` or a callable. None for an LP."""
     c: Vector
+    """The linear cost of each variable."""
     x0: Vector | None
+    """The starting point, if there is one."""
     hessian_columns: int | None
+    """How many leading variables H covers, if that was given."""
     elastic: NDArray[np.int8] | None
+    """For each variable and then each row, which bounds may give way, as `solve_qp` says."""
     _native: _core.Quadratic
 
     def __init__(
@@ -157,12 +173,19 @@ class NonlinearProgram(_Program):
     __module__ = "superbasic"
 
     usrfun: Function
+    """The user's function: it takes x, and returns the nonlinear part of every row."""
     x0: Vector
+    """The starting point."""
     jacobian: Any
+    """The function for usrfun's derivatives, True if usrfun returns them too, or else None."""
     pattern: tuple[NDArray[np.int64], NDArray[np.int64]] | None
+    """The rows and the columns of the Jacobian's entries, if they are known."""
     unknown: NDArray[np.bool_] | None
+    """For each entry of the pattern, whether the solver must estimate it."""
     x_scale: Vector | None
+    """How far each variable typically moves, if that was given."""
     objective_row: int | None
+    """The row that is the objective, or None if any feasible point will do."""
     _native: _core.Nonlinear
     # The content of the file that the functions came from, which is what a pickle holds.
     _source: bytes | None = None

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._core import Iteration, Result
+from .keywords import CommonOptions, Options
 from .problems import NonlinearProgram, QuadraticProgram, check_problem
 from .spread import spread
-from .types import BoundLike, Function, LagrangianHessian, MatrixLike, PatternLike, Start
+from .types import BoundLike, Function, LagrangianHessian, MatrixLike, PatternLike, Start, Unpack
 
 
 def solve(
@@ -20,7 +20,7 @@ def solve(
     start: Result | Start | None = None,
     callback: Callable[[Iteration], object] | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
     """Solves a problem of either class.
 
@@ -55,12 +55,13 @@ def solve_nlp(
     start: Result | Start | None = None,
     callback: Callable[[Iteration], object] | None = None,
     executor: Executor | None = None,
-    **options: Any,
+    **options: Unpack[CommonOptions],
 ) -> Result:
     """Minimises one row of F(x) = usrfun(x) + Ax, with bounds on x and on the other rows.
 
-    usrfun(x) returns a value for each row. Where it has none, it returns NaN or raises
-    `Undefined`. `objective_row=None` asks only for a feasible point.
+    usrfun is your function. It takes x, and returns a value for each row: the objective, at
+    `objective_row`, and the constraints. Where it has none, it returns NaN or raises `Undefined`.
+    `x0` is the starting point. `objective_row=None` asks only for a feasible point.
 
     `jacobian` is a callable, True (usrfun returns the values and the Jacobian), or None
     (differences). The Jacobian is usrfun's alone: a dense or sparse matrix, or a flat array in

@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 import enum
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+if sys.version_info >= (3, 11):
+    from typing import Unpack as Unpack
+elif TYPE_CHECKING:
+    from typing_extensions import Unpack as Unpack
+else:
+
+    class Unpack:
+        """Lets Python 3.10 evaluate the annotations, with no need for typing_extensions."""
+
+        def __class_getitem__(cls, keywords: object) -> object:
+            return Any
 
 
 class Sparse(Protocol):
@@ -28,18 +41,31 @@ class Status(str, enum.Enum):
     """How a solve ended. Each member equals its string; `Result.message` explains it."""
 
     OPTIMAL = "optimal"
+    """The optimality conditions were checked, and hold. For an NLP the optimum is local."""
     DEAD_POINT = "dead_point"
+    """The first-order conditions hold, but the point may not be a minimiser."""
     INFEASIBLE = "infeasible"
+    """The constraints cannot all hold. For nonlinear rows, that is a local finding."""
     UNBOUNDED = "unbounded"
+    """The objective improves without limit."""
     NONCONVEX = "nonconvex"
+    """H has negative curvature, and the method that was asked for needs a convex QP."""
     ITERATION_LIMIT = "iteration_limit"
+    """A limit on iterations or on evaluations was reached."""
     TIME_LIMIT = "time_limit"
+    """The time limit was reached."""
     SUPERBASICS_LIMIT = "superbasics_limit"
+    """The solve needs more degrees of freedom than `superbasics_limit` allows."""
     INACCURATE = "inaccurate"
+    """No more progress can be made, and a residual misses its tolerance."""
     NUMERICAL_ERROR = "numerical_error"
+    """Rounding errors or overflow stopped all progress."""
     BAD_DERIVATIVES = "bad_derivatives"
+    """A derivative that was given disagrees with the functions' values."""
     UNDEFINED_FUNCTION = "undefined_function"
+    """A function has no value, or no slope, at any start that was tried."""
     STOPPED = "stopped"
+    """A callback or Ctrl-C ended the solve."""
 
     def __str__(self) -> str:
         return self.value
@@ -82,6 +108,7 @@ class Factor:
     """Stands for H = R'R. R is dense or sparse, with any number of rows."""
 
     R: MatrixLike
+    """The factor, with a column for each variable that H covers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +121,13 @@ class Start:
     """
 
     x: ArrayLike | None = None
+    """The values of the variables."""
     states: ArrayLike | None = None
+    """The `State` of each variable."""
     row_states: ArrayLike | None = None
+    """The `State` of each row."""
     row_multipliers: ArrayLike | None = None
+    """Estimates of the rows' multipliers, for a nonlinear program."""
 
 
 LagrangianHessian: TypeAlias = Callable[[Vector, Vector], Any]

@@ -122,7 +122,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     command.add_argument("words", nargs="*", metavar="WORD", help="list only those named so")
     # This one makes the manual's tables, and is not for users.
-    command.add_argument("--markdown", action="store_true", help=argparse.SUPPRESS)
     command.set_defaults(run=_list_options)
     return parser
 
@@ -142,7 +141,7 @@ def _list_options(arguments: argparse.Namespace) -> int:
     found = _options.matching(arguments.words)
     if not found:
         raise ValueError(f"no option is named like {' '.join(arguments.words)!r}")
-    print((_options.as_markdown if arguments.markdown else _options.as_text)(found))
+    print(_options.as_text(found))
     return 0
 
 
@@ -189,7 +188,8 @@ def _conflict(
     """A conflict, or a warning of why there is none. The result is printed either way."""
     shared = ("feasibility_tolerance", "infinite_bound_size", "time_limit")
     try:
-        conflict = find_conflict(problem, **{name: settings.get(name) for name in shared})
+        given = {name: settings[name] for name in shared if name in settings}
+        conflict = find_conflict(problem, **given)
     except ValueError as error:
         warnings.warn(f"no conflict was found: {error}", stacklevel=1)
         return None

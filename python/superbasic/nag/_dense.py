@@ -37,14 +37,23 @@ class E04nf(NamedTuple):
     """The outputs of e04nf, then the outcome in words and as a `Result`."""
 
     istate: Integers
+    """The states of the variables, and then of the rows."""
     x: Vector
+    """The values of the variables."""
     iter: int
+    """The number of iterations."""
     obj: float
+    """The objective, with its constant."""
     ax: Vector
+    """The values of the rows."""
     clamda: Vector
+    """The multipliers of the variables, and then of the rows."""
     ifail: int
+    """The routine's exit code, which is 0 for success."""
     message: str
+    """The outcome in words."""
     result: Result
+    """The `Result` of the native solver."""
 
 
 def _block(name: str, matrix: ArrayLike | None, rows: int, columns: int) -> Vector:

@@ -44,17 +44,29 @@ class E04vh(NamedTuple):
     """The outputs of e04vh, then the outcome in words and as a `Result`."""
 
     x: Vector
+    """The values of the variables."""
     xstate: Integers
+    """The states of the variables."""
     xmul: Vector
+    """The multipliers of the variables' bounds."""
     f: Vector
+    """The values of the rows."""
     fstate: Integers
+    """The states of the rows."""
     fmul: Vector
+    """The multipliers of the rows."""
     ns: int
+    """The number of superbasic variables."""
     ninf: int
+    """The number of violated bounds."""
     sinf: float
+    """The sum of the violations."""
     ifail: int
+    """The routine's exit code, which is 0 for success."""
     message: str
+    """The outcome in words."""
     result: Result
+    """The `Result` of the native solver."""
 
 
 class _Functions:

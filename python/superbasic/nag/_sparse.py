@@ -49,31 +49,52 @@ class E04nq(NamedTuple):
     """The outputs of e04nq, then the outcome in words and as a `Result`."""
 
     hs: Integers
+    """The states of the variables, and then of the rows."""
     x: Vector
+    """The values of the variables, and then of the rows."""
     pi: Vector
+    """The multipliers of the rows."""
     rc: Vector
+    """The reduced costs of the variables, and then of the rows."""
     ns: int
+    """The number of superbasic variables."""
     ninf: int
+    """The number of violated bounds."""
     sinf: float
+    """The sum of the violations."""
     obj: float
+    """The objective, with its constant."""
     ifail: int
+    """The routine's exit code, which is 0 for success."""
     message: str
+    """The outcome in words."""
     result: Result
+    """The `Result` of the native solver."""
 
 
 class E04nk(NamedTuple):
     """The outputs of e04nk, then the outcome in words and as a `Result`."""
 
     ns: int
+    """The number of superbasic variables."""
     xs: Vector
+    """The values of the variables, and then of the rows."""
     istate: Integers
+    """The states of the variables, and then of the rows."""
     ninf: int
+    """The number of violated bounds."""
     sinf: float
+    """The sum of the violations."""
     obj: float
+    """The objective, with its constant."""
     clamda: Vector
+    """The multipliers of the variables, and then of the rows."""
     ifail: int
+    """The routine's exit code, which is 0 for success."""
     message: str
+    """The outcome in words."""
     result: Result
+    """The `Result` of the native solver."""
 
 
 class _Product:

@@ -1,0 +1,1 @@
+"""What generates the stubs, and builds the site of the manual."""

@@ -17,7 +17,7 @@ SUBMAKE := $(MAKE)
 # The tests import little of the large packages that they need.
 export PIP_COMPILE := 0
 
-.PHONY: demo test test-python test-rust test-pyoptsparse lint lint-python lint-rust build benchmarks benchmark-kkt semver wheel sdist
+.PHONY: demo test test-python test-rust test-pyoptsparse lint lint-python lint-rust build generate docs benchmarks benchmark-kkt semver wheel sdist
 
 demo: build
 	$(BIN)/superbasic solve examples/bakery.mps
@@ -54,6 +54,19 @@ lint-python: build
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
+
+# After a change to an option, or to a doc comment in rust/bindings.
+generate: EXTRAS := --extras test
+generate: build
+	$(BIN)/python tools/generate.py
+
+# The manual as a site. It needs no build, and CI leaves it out.
+docs: $(BIN)/mkdocs
+	PATH="$(CURDIR)/$(BIN):$$PATH" NO_MKDOCS_2_WARNING=1 mkdocs build
+	@echo "Open target/site/index.html"
+
+$(BIN)/mkdocs: | $(BIN)/maturin
+	$(BIN)/python -m pip install --quiet "mkdocs~=1.6" "mkdocs-material~=9.8" "mkdocstrings-python~=2.0" "ruff~=0.17.8"
 
 # For example: make benchmarks ARGS="lp qp --data DIR"
 benchmarks: EXTRAS := --extras benchmarks

@@ -8,6 +8,7 @@ speeds, and the thrust angle. The trapezoidal rule ties each node to the next.
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,14 +59,23 @@ def jacobian(x: Array) -> Array:
     return np.r_[v * v, 2 * r * v, d[:-1].ravel(), d[1:].ravel()]
 
 
-def solve() -> sb.Result:
-    from scipy.sparse import coo_array
+def matrix(values: Array, places: Any, shape: tuple[int, int]) -> Any:
+    """A sparse matrix, or a dense one if SciPy is not installed."""
+    try:
+        from scipy.sparse import coo_array
+    except ImportError:
+        dense = np.zeros(shape)
+        dense[places] = values
+        return dense
+    return coo_array((values, places), shape)
 
+
+def solve() -> sb.Result:
     defects = np.arange(STATES * (NODES - 1))
     states = (WIDTH * interval + np.arange(STATES)).ravel()
     ones = np.ones(len(defects))
     places = np.r_[0, defects + 2, defects + 2], np.r_[LAST, states + WIDTH, states]
-    linear = coo_array((np.r_[1.0, ones, -ones], places), (2 + len(defects), NODES * WIDTH))
+    linear = matrix(np.r_[1.0, ones, -ones], places, (2 + len(defects), NODES * WIDTH))
     guess = np.linspace([1.0, 0.0, 0.0, 1.0, 0.5], [1.5, 2.5, 0.0, 0.8, 5.5], NODES).ravel()
     lower = np.tile([0.5, -np.inf, -np.inf, -np.inf, -np.inf], NODES)
     upper = np.full(NODES * WIDTH, np.inf)

@@ -30,7 +30,7 @@ plugins:
           paths: [python]
           options:
             allow_inspection: false
-            filters: ["!^_", "^__call__$", "^__new__$"]
+            filters: ["!^_", "^__call__$"]
             inherited_members: true
             members_order: source
             merge_init_into_class: true

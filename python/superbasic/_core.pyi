@@ -194,9 +194,9 @@ class Solver:
 
     The problem that it was given never changes. One thread at a time may use a solver.
     """
-    def __new__(
-        cls, problem: QuadraticProgram | NonlinearProgram, **options: Unpack[Options]
-    ) -> Solver: ...
+    def __init__(
+        self, problem: QuadraticProgram | NonlinearProgram, **options: Unpack[Options]
+    ) -> None: ...
     def update(
         self,
         *,

@@ -33,6 +33,8 @@ _SUPPORTED = (
     "total_jac_sparsity",
 )
 _UNSUPPORTED = ("integer_design_vars", "distributed_design_vars")
+# A value beside which any adder is lost in rounding.
+_FAR = 2.0**100
 
 
 def _stacked(values: dict[str, Any], names: Iterable[str]) -> Vector:
@@ -47,32 +49,48 @@ def _undefined_on_failure() -> Iterator[None]:
         raise Undefined from error
 
 
-def _falling(driver: Any, kind: str) -> dict[str, Any]:
-    """Which entries the autoscaler reverses. It is asked, as it need not use the given scalers."""
-    vector, scale = driver._vectors[kind], getattr(driver._autoscaler, f"apply_{kind}_scaling")
+def _slopes(driver: Any, kind: str) -> dict[str, Any]:
+    """What the autoscaler multiplies each entry by. It is asked, as it need not use the scalers."""
+    scale = getattr(driver._autoscaler, f"apply_{kind}_scaling")
+    vector = driver._vectors[kind]
     kept, images = (vector.asarray().copy(), vector.driver_scaling), []
-    for value in (0.0, 1.0):
+    for value in (0.0, _FAR):
         vector.set_data(np.full_like(kept[0], value), driver_scaling=False)
         scale(vector)
         images.append({name: np.ravel(vector[name]).copy() for name in vector})
     vector.set_data(kept[0], driver_scaling=kept[1])
-    return {name: images[1][name] < at_zero for name, at_zero in images[0].items()}
+    return {name: (images[1][name] - at_zero) / _FAR for name, at_zero in images[0].items()}
 
 
 def _bounds(driver: Any, kind: str, values: dict[str, Any]) -> tuple[Vector, Vector]:
     """The scaled bounds of the design variables or constraints that have these values."""
     scaled = driver._autoscaler.get_bounds_scaling(kind)
-    falling, lower, upper = _falling(driver, kind), {}, {}
+    slopes, lower, upper = _slopes(driver, kind), {}, {}
     for name, value in values.items():
         given, size = scaled[name], np.size(value)
         low, high = (given.lower, given.upper) if given.equals is None else [given.equals] * 2
         low = np.broadcast_to(-np.inf if low is None else low, size)
         high = np.broadcast_to(np.inf if high is None else high, size)
         # A negative scaler turns an inequality round, but OpenMDAO leaves each bound in its place.
-        turned = falling[name]
+        turned = slopes[name] < 0
         lower[name] = np.where(turned, np.where(np.isinf(high), -np.inf, high), low)
         upper[name] = np.where(turned, np.where(np.isinf(low), np.inf, low), high)
     return _stacked(lower, values), _stacked(upper, values)
+
+
+class _Entries:
+    """Stands in for OpenMDAO's dense total Jacobian, and keeps only a coloring's entries."""
+
+    def __init__(self, pattern: tuple[Any, Any], width: int, factors: Vector) -> None:
+        self.places, self.width, self.factors = pattern[0] * width + pattern[1], width, factors
+        self.values = np.zeros(len(factors))
+
+    def __setitem__(self, key: Any, values: Any) -> None:
+        if isinstance(key, slice):
+            self.values[key] = values
+        else:
+            places = np.asarray(key[0], np.intp) * self.width + np.asarray(key[1], np.intp)
+            self.values[np.searchsorted(self.places, places)] = values
 
 
 class _Model(Advising):
@@ -143,17 +161,38 @@ class _Model(Advising):
             self.move_to(x)
             if self.driver._total_jac is None:
                 self.driver._total_jac = self.prepare_totals(self.nonlinear)
-            return self.driver._compute_totals()[self.pattern]
+                self.compress(self.driver._total_jac)
+            totals = self.driver._compute_totals()
+        return totals.factors * totals.values if isinstance(totals, _Entries) else totals[self.pattern]
+
+    def compress(self, totals: Any) -> None:
+        """Keeps OpenMDAO from filling and scaling its dense matrix, unless it needs to read that."""
+        driver, coloring = self.driver, totals.simul_coloring
+        shown = totals.debug_print or driver.recording_options["record_derivatives"]
+        if coloring is None or coloring._subtractions or totals.approx or totals.comm.size > 1 or shown:
+            return
+
+        def factors(names: list[str], units: dict[str, float], *kinds: str) -> Vector:
+            slopes = {k: v for kind in kinds for k, v in _slopes(driver, kind).items()}
+            return _stacked({name: slopes[name] * units.get(name, 1.0) for name in names}, names)
+
+        rows = factors(self.nonlinear, totals._resp_unit_scalers, "objective", "constraint")
+        columns = factors(self.variables, totals._desvar_unit_scalers, "design_var")
+        scales = rows[self.pattern[0]] / columns[self.pattern[1]]
+        totals.J = totals.J_final = _Entries(self.pattern, len(columns), scales)
+        totals.J_dict = {}
 
     def find_pattern(self, shape: tuple[int, int]) -> None:
         """Takes the sparsity of the total coloring, if one was asked for."""
-        driver = self.driver
+        driver, (count, width) = self.driver, shape
         coloring = driver._problem().get_total_coloring(driver._coloring_info, run_model=False)
-        mask = np.ones(shape, bool) if coloring is None else coloring.get_dense_sparsity(bool)
-        # A row with no entry would count as linear, and its constant value would be lost.
-        mask[~mask.any(axis=1), 0] = True
-        rows, columns = np.nonzero(mask)
-        self.pattern = rows, columns
+        places = np.arange(count * width if coloring is None else 0)
+        if coloring is not None:
+            rows, columns = (np.asarray(v, np.intp) for v in (coloring._nzrows, coloring._nzcols))
+            # A row with no entry would count as linear, and its constant value would be lost.
+            empty = np.setdiff1d(np.arange(count), rows)
+            places = np.union1d(rows * width + columns, empty * width)
+        self.pattern = np.divmod(places, width)
 
     def arguments(self) -> dict[str, Any]:
         """What `solve_nlp` needs. The model runs once, and must succeed, at its starting point."""
@@ -194,7 +233,8 @@ class SuperbasicDriver(Driver):  # type: ignore[misc]
 
     `opt_settings` holds superbasic's options. After a run, `solution` is the `Result`, in the
     driver's scaling: its rows are the objective, the nonlinear constraints and then the linear
-    ones. An `AnalysisError` marks a point as undefined, and the step is shortened.
+    ones. An `AnalysisError` marks a point as undefined, and the step is shortened. A total
+    derivative that proves wrong is put right with a warning, unless `mend_derivatives` is False.
     """
 
     def __init__(self, **options: Any) -> None:

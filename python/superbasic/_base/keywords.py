@@ -373,12 +373,19 @@ class CommonOptions(TypedDict, total=False):
     """
     unbounded_objective_value: float | None
     """Another name for `unbounded_objective`."""
-    hessian: Literal["full_memory", "limited_memory", "exact", "differences"] | None
-    """The model of the Hessian. Automatic: exact if the problem gives first and second derivatives
-    and no other option of the Hessian estimate is set, and otherwise a BFGS estimate, stored in
-    full up to 200 nonlinear variables.
+    hessian: (
+        Literal[
+            "full_memory", "limited_memory", "exact", "differences", "partitioned", "gauss_newton"
+        ]
+        | None
+    )
+    """The model of the Hessian. Automatic: BFGS if another option of its estimate is set. Otherwise
+    exact if the problem gives first and second derivatives, Gauss-Newton if it has residual rows,
+    and else partitioned while that predicts well, with BFGS beside it. BFGS is stored in full up to
+    200 nonlinear variables.
 
-    It takes one of full_memory, limited_memory, exact, differences. The default is automatic.
+    It takes one of full_memory, limited_memory, exact, differences, partitioned, gauss_newton. The
+    default is automatic.
     """
     hessian_full_memory: bool | None
     """True is the same as `hessian` set to full_memory."""
@@ -426,6 +433,12 @@ class CommonOptions(TypedDict, total=False):
     """The relative step of central differences. Automatic: the cube root of the function precision.
 
     It takes a number from 1e-15 to 1. The default is automatic.
+    """
+    mend_derivatives: bool | None
+    """Whether a derivative that is found to be wrong, or missing from the pattern, is put right
+    from differences, with a warning. Otherwise it ends the solve.
+
+    It takes true or false. The default is false.
     """
     verify_level: int | None
     """Which derivatives are checked at the start: -1 none, 0 all at once in one evaluation, and

@@ -183,7 +183,8 @@ def _outcome(model: Model, block: _Residuals, problem: Any, result: Result) -> A
     counts = {"nfev": max(block.calls, result.evaluations), "njev": result.jacobian_evaluations}
     (rows, columns), values = problem._native.linearise(result)
     own = rows < count
-    jacobian = Triplets((count, n), rows[own], columns[own], values[own])
+    entries = Triplets((count, n), rows[own], columns[own], values[own])
+    jacobian = _stored(entries, sparse=block.pattern is not None)
     others = Triplets((model.count - count, n), rows[~own] - count, columns[~own], values[~own])
     lower, upper = problem.lower, problem.upper
     at_bound = np.where(x <= lower, -1, np.where(x >= upper, 1, 0))
@@ -195,7 +196,7 @@ def _outcome(model: Model, block: _Residuals, problem: Any, result: Result) -> A
         x=x,
         cost=result.objective,
         fun=fun,
-        jac=_stored(jacobian, sparse=block.pattern is not None),
+        jac=jacobian,
         grad=gradient,
         optimality=float(np.max(np.abs(pull), where=at_bound * pull >= 0, initial=0.0)),
         active_mask=at_bound,
@@ -230,7 +231,7 @@ def _csr_array() -> Any:
 
 
 def _errors(
-    result: Result, jacobians: tuple[Triplets, Triplets], held: NDArray[np.bool_], rough: bool
+    result: Result, jacobians: tuple[Any, Triplets], held: NDArray[np.bool_], rough: bool
 ) -> tuple[Vector | None, Vector]:
     """The covariance and the standard errors, with the active bounds and rows held."""
     (count, n), every = jacobians[0].shape, np.arange(len(held))

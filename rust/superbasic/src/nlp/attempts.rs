@@ -180,7 +180,7 @@ impl Attempts<'_, '_, '_> {
         let tape =
             start.memory.as_deref().and_then(|numbers| Tape::open(numbers, &memory.structure));
         let Some(mut tape) = tape else { return if hot { Heat::Hot } else { Heat::Cold } };
-        memory.record(&mut tape, run.options);
+        memory.record(&mut tape, run.options, false);
         if !tape.fits() {
             **memory = Memory::new(problem, run.options);
             Heat::Cold

@@ -98,6 +98,15 @@ impl<'a> Tape<'a> {
         self.count(usize::from(flag), 1) == 1
     }
 
+    /// Flags whose count is known, many to a number.
+    pub fn flags(&mut self, flags: &mut [bool]) {
+        for chunk in flags.chunks_mut(32) {
+            let bits = chunk.iter().rev().fold(0, |bits, &flag| 2 * bits + usize::from(flag));
+            let bits = self.count(bits, u32::MAX as usize);
+            chunk.iter_mut().enumerate().for_each(|(k, flag)| *flag = bits >> k & 1 == 1);
+        }
+    }
+
     /// A vector that is empty or has this length.
     pub fn vector(&mut self, values: &mut Vec<f64>, length: usize) {
         let present = self.flag(!values.is_empty());

@@ -41,6 +41,8 @@ pub(crate) struct IndefiniteQp {
     pub may_shift: bool,
     /// p'(H + δI)p.
     pub curvature: f64,
+    /// How many changes the first working set of the last solve called for.
+    pub first_changes: usize,
 }
 
 impl IndefiniteQp {
@@ -57,6 +59,7 @@ impl IndefiniteQp {
             damping: 0.0,
             may_shift: true,
             curvature: 0.0,
+            first_changes: 0,
         }
     }
 
@@ -163,6 +166,9 @@ impl IndefiniteQp {
                 if let Some(state) = self.change(k, run) {
                     (self.states[k], changes) = (state, changes + 1);
                 }
+            }
+            if fewest == usize::MAX {
+                self.first_changes = changes;
             }
             if changes == 0 {
                 return Ok(self.holds(run));

@@ -17,8 +17,12 @@ const PROBES: (usize, usize) = (4, 8);
 /// A multiplier is clear if a move of ordinary size costs this share of the objective's variation.
 const CLEAR_MULTIPLIER: f64 = 1e-4;
 
-/// Variables whose magnitudes agree to this share are taken for mirror images.
-const MIRRORED: f64 = 1e-7;
+/// Variables whose magnitudes agree to the first share are taken for mirror images. In a crowd it falls
+/// towards the second.
+const MIRRORED: (f64, f64) = (1e-7, 1e-12);
+
+/// Past this many variables, each has a smaller part in the objective, and some agree by chance.
+const CROWD: f64 = 30.0;
 
 /// A direction is new if this share of it lies outside those that are known.
 const NEW: f64 = 1e-3;
@@ -42,7 +46,10 @@ impl Lookout<'_, '_, '_> {
         let mut cone = self.cone(&z)?;
         let symmetric = self.looks_symmetric(&cone);
         // Only symmetry draws the steps of a fit to a saddle, since they take J'J for the curvature.
-        if !symmetric && (self.trail.steps.len() == STEPS || !self.structure.residuals.is_empty()) {
+        let is_fit = !self.structure.residuals.is_empty();
+        // Among many variables, two probes would be no more than a guess.
+        if !symmetric && (self.trail.steps.len() == STEPS || is_fit || self.crowd() > STEPS as f64)
+        {
             return Ok(None);
         }
         let (mut known, mut conjugates) = (self.explored(&mut cone), Vec::<Conjugate>::new());
@@ -115,7 +122,7 @@ impl Lookout<'_, '_, '_> {
     fn cone(&self, z: &[f64]) -> Result<Cone, Stop> {
         let regard = |k: usize, unit: f64| {
             let cost = z.get(k).copied().unwrap_or_else(|| self.y[k - z.len()] * unit);
-            if cost.abs() > CLEAR_MULTIPLIER * self.objective_size {
+            if cost.abs() * self.crowd() > CLEAR_MULTIPLIER * self.objective_size {
                 Regard::Hold
             } else {
                 Regard::Respect
@@ -141,6 +148,10 @@ impl Lookout<'_, '_, '_> {
             .map(|()| self.lagrangian(probe) - self.lagrangian(self.point) - dot(z, u).max(0.0)))
     }
 
+    fn crowd(&self) -> f64 {
+        (self.structure.nonlinear as f64 / CROWD).max(1.0)
+    }
+
     fn lagrangian(&self, point: &Point) -> f64 {
         self.structure.minimised(&point.values) - dot(self.y, &point.values)
     }
@@ -153,8 +164,10 @@ impl Lookout<'_, '_, '_> {
             |j: usize| (self.point.x[j] - self.sizes.origin[j]).abs() / self.sizes.variables[j];
         let mut travels = Vec::from_iter(free().map(travel));
         travels.sort_by(f64::total_cmp);
-        travels.first().is_some_and(|&least| least < EXPLORING)
-            || travels.windows(2).any(|pair| pair[1] - pair[0] <= MIRRORED * pair[1])
+        let crowd = self.crowd();
+        let mirrored = (MIRRORED.0 / (crowd * crowd)).max(MIRRORED.1);
+        travels.first().is_some_and(|&least| least * crowd < EXPLORING)
+            || travels.windows(2).any(|pair| pair[1] - pair[0] <= mirrored * pair[1])
             || cone.has_free_bound()
     }
 

@@ -24,6 +24,9 @@ const MOVES: usize = 20;
 /// Fewer are kept if they would take more numbers than this, but never fewer than the second count.
 const MEMORY: (usize, usize) = (20_000_000, 4);
 
+/// The most numbers that a finished solve hands on to the next.
+const HANDED_ON: usize = 1_000_000;
+
 /// A row is long if it has more members than this. Unless the estimate was asked for, it is also
 /// long with this share of the nonlinear variables.
 const LONG: (usize, f64) = (60, 0.34);
@@ -299,17 +302,26 @@ impl Partitioned {
         }
     }
 
-    pub fn record(&mut self, tape: &mut Tape, structure: &Structure) {
+    /// Unless all the moves are needed, a large estimate writes only the latest.
+    pub fn record(&mut self, tape: &mut Tape, structure: &Structure, all: bool) {
         let (n, entries) = (structure.variables(), self.varies.len());
-        self.varies.iter_mut().for_each(|varies| *varies = tape.flag(*varies));
+        tape.flags(&mut self.varies);
         self.is_credible = tape.flag(self.is_credible);
         tape.counts([&mut self.misses]);
         self.bends_residuals = tape.flag(self.bends_residuals);
-        tape.vector(&mut self.last.step, n);
-        tape.vector(&mut self.last.slopes, entries);
-        let blank = Move { step: vec![0.0; n], slopes: vec![0.0; entries] };
-        self.moves.resize(tape.count(self.moves.len(), MOVES), blank);
-        for Move { step, slopes } in &mut self.moves {
+        if tape.flag(all) {
+            tape.vector(&mut self.last.step, n);
+            tape.vector(&mut self.last.slopes, entries);
+        }
+        let room = if all { MOVES } else { HANDED_ON / (entries + 1) };
+        let count = tape.count(self.moves.len().min(room), MOVES);
+        if tape.is_reading() {
+            self.moves =
+                vec![Move { step: vec![0.0; n], slopes: vec![0.0; entries] }; count].into();
+            self.is_credible &= count > 0;
+        }
+        let first = self.moves.len() - count;
+        for Move { step, slopes } in self.moves.range_mut(first..) {
             tape.list(step);
             let varying = slopes.iter_mut().zip(&self.varies).filter(|entry| *entry.1);
             varying.for_each(|(slope, _)| tape.numbers([slope]));

@@ -57,21 +57,19 @@ pub fn jacobian_at(problem: &NonlinearProgram, solution: &Solution) -> Result<Sp
     problem.validate()?;
     check_length("x", solution.x.len(), problem.variables(), "variables")?;
     let (options, mut monitor) = (Options::default(), ());
-    Ok(
-        match Local::new(
-            problem,
-            &options,
-            solution,
-            &mut Watch::new(&mut monitor, options.time_limit),
-        ) {
-            Ok(local) => local.point.jacobian,
-            Err(_) => {
-                let mut undefined = Structure::new(problem, &options).linear;
-                undefined.values.fill(f64::NAN);
-                undefined
-            }
-        },
-    )
+    let (watch, structure) =
+        (&mut Watch::new(&mut monitor, options.time_limit), Structure::new(problem, &options));
+    let mut point = structure.point(&solution.x);
+    let outcome = match problem.gives_jacobian() {
+        true => {
+            Evaluator::new(problem, &structure, &options).evaluate(&structure, &mut point, watch)
+        }
+        false => Local::new(problem, &options, solution, watch).map(|local| point = local.point),
+    };
+    if outcome.is_err() {
+        point.jacobian.values.fill(f64::NAN);
+    }
+    Ok(point.jacobian)
 }
 
 /// The estimates of one column of the Hessian.
@@ -355,7 +353,7 @@ fn remembered_sizes(
         let mut tape = Tape::open(numbers, structure)?;
         let options = Options { hessian, ..Options::default() };
         let mut memory = Memory::new(problem, &options);
-        memory.record(&mut tape, &options);
+        memory.record(&mut tape, &options, false);
         tape.fits().then_some(memory.sizes)
     })?;
     let Sizes { variables, origin, .. } = &mut sizes;

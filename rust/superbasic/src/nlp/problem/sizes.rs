@@ -21,7 +21,8 @@ const CREDIBLE: f64 = 1e3;
 const FIRST_SHARE: f64 = 1e-3;
 
 /// No row lets a variable move this many times its magnitude, but by a slope that is rounding error.
-const ROUNDING_SPAN: f64 = 1e12;
+/// Such a slope is below the second share of the variable's steepest.
+const ROUNDING: (f64, f64) = (1e12, 1e-6);
 
 /// Sizes in this range are taken to be one, the unit that the user chose.
 const NEAR_ONE: RangeInclusive<f64> = 0.25..=8.0;
@@ -87,12 +88,19 @@ impl Sizes {
         for pass in 0..PASSES {
             for j in (0..n).map(|k| if pass % 2 == 0 { k } else { n - 1 - k }) {
                 let magnitude = point.x[j].abs();
-                let spans = point.jacobian.column(j).map(|(i, slope)| terms[i] / slope.abs());
+                let slopes = point
+                    .jacobian
+                    .column(j)
+                    .map(|(i, slope)| (slope.abs(), terms[i] / slope.abs()));
+                let steepest = slopes.clone().fold(0f64, |most, entry| most.max(entry.0));
                 // The others come of slopes that are rounding errors.
-                let real = |span: &f64| {
-                    span.is_normal() && (magnitude == 0.0 || *span < ROUNDING_SPAN * magnitude)
+                let real = |&(slope, span): &(f64, f64)| {
+                    span.is_normal()
+                        && (magnitude == 0.0
+                            || span < ROUNDING.0 * magnitude
+                            || slope > ROUNDING.1 * steepest)
                 };
-                let span = spans.filter(real).reduce(f64::max);
+                let span = slopes.filter(real).map(|entry| entry.1).reduce(f64::max);
                 let size = match span {
                     _ if magnitude >= 1.0 => magnitude,
                     Some(span) if span <= CREDIBLE * magnitude => span.min(1.0),

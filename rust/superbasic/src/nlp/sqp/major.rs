@@ -162,7 +162,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
 
     /// Plans a run that inherits nothing, and that may have no multipliers either.
     fn begin_cold(&mut self, blind: bool) -> Result<(), Stop> {
-        if blind && self.prediction_pays() {
+        if blind && self.prediction_pays()? {
             self.begin_prediction();
             return Ok(());
         }

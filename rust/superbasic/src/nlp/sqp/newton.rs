@@ -32,6 +32,9 @@ const LARGE: usize = 2000;
 /// work of a cold start.
 const CHANGES: usize = 60;
 
+/// So does that of a smaller problem without second derivatives, if it began with no more than these.
+const FEW_CHANGES: usize = 20;
+
 /// Along flat directions, an undamped step crosses many weakly active bounds at once. So the first
 /// step from the barrier method's point has this damping, which then falls by this factor a step.
 const STEADYING: (f64, f64) = (1e-3, 0.03);
@@ -158,6 +161,30 @@ impl Newton {
 }
 
 impl Majors<'_, '_, '_> {
+    /// Whether the working set settles at the start, with the identity for a Hessian. The active set is
+    /// then easy to find, and is kept.
+    pub(super) fn settles_at_once(&mut self) -> Result<bool, Stop> {
+        let scale = self.scale();
+        let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
+        else {
+            return Ok(false);
+        };
+        let Self { point, run, evaluator, direction, .. } = self;
+        let (units, at, qp) =
+            ((&*sizes, scale.gradient), (&*point, &direction.step.multipliers[..]), &mut newton.qp);
+        let Some(system) = newton.model.load(structure, units, at, evaluator, run.watch)? else {
+            return Ok(false);
+        };
+        set_tolerances(run, sizes, scale);
+        subproblem.pose(structure, units, at, qp);
+        (qp.tolerance, qp.damping, qp.may_shift) = (run.optimality / scale.gradient, 1.0, true);
+        let settled = qp.solve(system, 0.0, run)?;
+        if settled {
+            subproblem.adopt(structure, units, point, qp, &mut direction.step);
+        }
+        Ok(settled)
+    }
+
     /// Makes Newton's step the current one, if it can be had.
     pub(super) fn find_newton_step(&mut self) -> Result<bool, Stop> {
         let scale = self.scale();
@@ -210,7 +237,7 @@ impl Majors<'_, '_, '_> {
             subproblem.pose(structure, (sizes, unit), (point, y), qp);
             let mut settled = qp.solve(system, 0.0, run)?;
             // Without second derivatives a step is worth more, beside the work of finding it.
-            let follows = persists || (learnt && qp.may_shift);
+            let follows = persists || (learnt && qp.may_shift && qp.first_changes <= FEW_CHANGES);
             if !settled && follows && newton.steadying == 0.0 && !blind {
                 subproblem.pose(structure, (sizes, unit), (point, y), qp);
                 settled = qp.follow(system, CHANGES, run)?;

@@ -20,7 +20,8 @@ use crate::program::{Stop, Watch, power_of_two};
 const BREAK_EVEN: usize = 100;
 
 /// It takes more evaluations than the SQP method, and those are dear where there are no second
-/// derivatives. It then runs only from this many variables and rows up, where subproblems are dearer.
+/// derivatives. It then runs only from this many variables and rows up, where subproblems are dearer,
+/// and only if the first working set does not settle.
 const LARGE: usize = 5000;
 
 /// It gives up when an estimate of the Hessian has predicted badly so many times.
@@ -78,7 +79,7 @@ impl Prediction {
 
 impl Majors<'_, '_, '_> {
     /// Whether a cold start is likely to cost less with the barrier method.
-    pub(super) fn prediction_pays(&self) -> bool {
+    pub(super) fn prediction_pays(&mut self) -> Result<bool, Stop> {
         let (Structure { lower, upper, .. }, options) = (&self.memory.structure, self.run.options);
         let bounded =
             lower.iter().zip(upper).filter(|(l, u)| l < u && (l.is_finite() || u.is_finite()));
@@ -86,13 +87,17 @@ impl Majors<'_, '_, '_> {
         // A start at which the objective's slopes are rounding errors gives it no scale.
         let level = FLAT * self.memory.structure.minimised(&self.point.values).abs();
         let flat = (f64::MIN_POSITIVE..level).contains(&self.convergence.gradient_size);
-        let large = lower.len() >= LARGE || options.method == Method::Interior;
-        self.memory.newton.as_ref().is_some_and(|newton| large || !newton.model.is_learnt)
+        let pays = self.memory.newton.is_some()
             && self.memory.chances == 0
             && !flat
             && !self.evaluator.estimates()
             && options.allows_interior()
-            && bounded.count() >= least
+            && bounded.count() >= least;
+        let (large, asked) = (lower.len() >= LARGE, options.method == Method::Interior);
+        if !pays || asked || self.memory.partitioned().is_none() {
+            return Ok(pays);
+        }
+        Ok(large && !self.settles_at_once()?)
     }
 
     /// Makes the barrier method due. It gives an inequality a scale of at least the distance to its

@@ -14,17 +14,18 @@ use crate::nlp::problem::Evaluator;
 use crate::nlp::tape::{Tape, checksum};
 
 impl Memory {
-    pub fn record(&mut self, tape: &mut Tape, options: &Options) {
+    /// A run that is `unfinished` writes more.
+    pub fn record(&mut self, tape: &mut Tape, options: &Options, unfinished: bool) {
         self.hessian.record(tape, &self.structure, options);
         self.sizes.record(tape);
         self.trail.record(tape, &self.structure);
-        self.subproblem.shunned.iter_mut().for_each(|shunned| *shunned = tape.flag(*shunned));
+        tape.flags(&mut self.subproblem.shunned);
         let Self { structure, newton, .. } = self;
         let estimate = newton.as_mut().and_then(|newton| newton.model.estimate());
         if tape.flag(estimate.is_some()) {
             match estimate {
-                Some(estimate) => estimate.record(tape, structure),
-                None => Partitioned::new(structure).record(tape, structure),
+                Some(estimate) => estimate.record(tape, structure, unfinished),
+                None => Partitioned::new(structure).record(tape, structure, unfinished),
             }
         }
     }
@@ -53,7 +54,7 @@ impl Majors<'_, '_, '_> {
     /// `unfinished`. Otherwise only what serves any solve.
     pub(super) fn pack(&mut self, unfinished: bool, majors: usize) -> Option<Arc<[f64]>> {
         let mut tape = Tape::blank(&self.memory.structure);
-        self.memory.record(&mut tape, self.run.options);
+        self.memory.record(&mut tape, self.run.options, unfinished);
         let x = unfinished.then_some(&self.point.x[..]);
         if record_setting(&mut tape, x, (self.memory, self.evaluator, self.convergence)) {
             self.record(&mut tape, majors);

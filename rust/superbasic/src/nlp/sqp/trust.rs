@@ -32,8 +32,8 @@ const SLACK: f64 = 1.25;
 const TRIALS: usize = 8;
 
 /// The radius shrinks if a step gains less than the first share of its promise, and grows if it
-/// gains the second. Penalties on curved rows gain only about the third.
-const AGREEMENT: (f64, f64, f64) = (0.25, 0.75, 0.4);
+/// gains the second.
+const AGREEMENT: (f64, f64) = (0.25, 0.75);
 
 /// The residuals' own curvature matters once an undamped step misses its promise by the first share,
 /// and leaves the second of the objective.
@@ -209,16 +209,21 @@ impl Trust {
     /// been `shifted` for its inertia.
     pub fn note_move(&mut self, last: Move, curved: bool, shifted: bool) {
         let promise = -last.length * (last.slope + 0.5 * last.length * self.curvature);
-        if promise <= last.noise {
-            return;
-        }
-        let (share, taken) = (last.decrease / promise, last.length * self.length);
+        // With curved rows the merit function has more to it than the model, and only the search can judge.
+        let judged = !curved && promise > last.noise;
+        let (share, taken) =
+            (if judged { last.decrease / promise } else { 1.0 }, last.length * self.length);
         if last.length < 1.0 {
             self.radius = taken;
         } else if share < AGREEMENT.0 {
             self.radius = 0.5 * taken;
-        } else if share > if curved { AGREEMENT.2 } else { AGREEMENT.1 } {
+        } else if share > AGREEMENT.1 {
             self.radius = self.radius.max(2.0 * taken);
+        }
+        if !judged {
+            self.is_bent =
+                (self.is_bent || curved) && last.length == 1.0 && self.damping == 0.0 && !shifted;
+            return;
         }
         let slow = last.merit.abs() > BENT.1 * (last.merit + last.decrease).abs();
         let miss = if last.length < 1.0 || shifted { 1.0 } else { (share - 1.0).abs() };

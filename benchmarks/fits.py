@@ -39,7 +39,11 @@ def _ipopt(car: Any) -> Any:
     flat = casadi.vec(x)
     cost = casadi.sumsqr(car.weights * (flat[car.tracked] - target)) / 2
     problem = {"x": flat, "p": target, "f": cost, "g": casadi.vec(defects)}
-    options = {"print_time": False, "record_time": True, "ipopt": WARM | {"print_level": 0, "sb": "yes"}}
+    options = {
+        "print_time": False,
+        "record_time": True,
+        "ipopt": WARM | {"print_level": 0, "sb": "yes"},
+    }
     return casadi.nlpsol("tracking", "ipopt", problem, options)
 
 
@@ -66,7 +70,9 @@ def tracking(_: argparse.Namespace) -> None:
     print(f"{sum(plan.success for plan in plans)} of {len(plans)} optimal")
     print(f"objective above Ipopt's by at most {max(gaps):.1e}")
     print(f"iterations: median {np.median(majors):.0f}, and Ipopt's {np.median(iterations):.0f}")
-    print(f"milliseconds: median {1e3 * np.median(ours):.2f}, and Ipopt's {1e3 * np.median(theirs):.2f}")
+    print(
+        f"milliseconds: median {1e3 * np.median(ours):.2f}, and Ipopt's {1e3 * np.median(theirs):.2f}"
+    )
     print(f"time of the loop over Ipopt's: {sum(ours) / sum(theirs):.2f}")
 
 
@@ -89,7 +95,9 @@ def scaling(arguments: argparse.Namespace) -> None:
         )
         ((found, seconds), megabytes), (known, their_seconds) = with_peak(ours), theirs()
         outcome = "ok" if found.success and found.cost <= known.cost * (1 + 1e-9) else "failed"
-        print(f"{count:10}{outcome:>9}{found.nfev:7}{seconds:9.3f}{megabytes or np.nan:11.0f}{their_seconds:8.3f}")
+        print(
+            f"{count:10}{outcome:>9}{found.nfev:7}{seconds:9.3f}{megabytes or np.nan:11.0f}{their_seconds:8.3f}"
+        )
 
 
 def main() -> None:

@@ -38,7 +38,11 @@ def fit() -> Any:
         [50.0, 1.0, 50.0, 0.1],
         jac=lambda p: slopes(p, times),
         bounds=(0.0, np.inf),
-        constraints={"type": "eq", "fun": lambda p: p[0] + p[2] - 100, "jac": lambda p: [1, 0, 1, 0]},
+        constraints={
+            "type": "eq",
+            "fun": lambda p: p[0] + p[2] - 100,
+            "jac": lambda p: [1, 0, 1, 0],
+        },
     )
 
 

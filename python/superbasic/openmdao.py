@@ -163,13 +163,21 @@ class _Model(Advising):
                 self.driver._total_jac = self.prepare_totals(self.nonlinear)
                 self.compress(self.driver._total_jac)
             totals = self.driver._compute_totals()
-        return totals.factors * totals.values if isinstance(totals, _Entries) else totals[self.pattern]
+        return (
+            totals.factors * totals.values if isinstance(totals, _Entries) else totals[self.pattern]
+        )
 
     def compress(self, totals: Any) -> None:
         """Keeps OpenMDAO from filling and scaling its dense matrix, unless it needs to read that."""
         driver, coloring = self.driver, totals.simul_coloring
         shown = totals.debug_print or driver.recording_options["record_derivatives"]
-        if coloring is None or coloring._subtractions or totals.approx or totals.comm.size > 1 or shown:
+        if (
+            coloring is None
+            or coloring._subtractions
+            or totals.approx
+            or totals.comm.size > 1
+            or shown
+        ):
             return
 
         def factors(names: list[str], units: dict[str, float], *kinds: str) -> Vector:

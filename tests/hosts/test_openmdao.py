@@ -229,3 +229,51 @@ def test_a_constraint_that_is_wrongly_called_linear():
     with pytest.warns(UserWarning, match="taken for linear"):
         assert not problem.setup().run_driver().success
     assert problem.driver.solution.status == "bad_derivatives"
+
+
+def test_a_coloring_leaves_the_dense_totals_untouched():
+    def solve(colored):
+        problem = om.Problem(driver=ours(), reports=False)
+        squares = om.ExecComp(
+            ["y = x**2", "f = x"],
+            f={"val": np.ones(40), "units": "m"},
+            x={"val": np.ones(40), "units": "m"},
+            y={"val": np.ones(40), "units": "s"},
+            has_diag_partials=True,
+        )
+        problem.model.add_subsystem("squares", squares, promotes=["*"])
+        problem.model.add_design_var("x", units="cm", ref0=1e3, ref=2e3 + np.arange(40))
+        problem.model.add_constraint("y", equals=6e3 + np.arange(40), units="ms", scaler=-1e-3)
+        problem.model.add_objective("f", index=0, ref=7)
+        if colored:
+            problem.driver.declare_coloring(show_summary=False)
+        problem.setup(mode="fwd")
+        assert problem.run_driver().success
+        return problem.driver
+
+    colored, plain = solve(True), solve(False)
+    assert not isinstance(colored._total_jac.J, np.ndarray)
+    assert colored.solution.row_multipliers == approx(plain.solution.row_multipliers)
+
+
+def test_a_component_with_a_wrong_partial_is_put_right():
+    class Bowl(om.ExplicitComponent):
+        def setup(self):
+            self.add_input("x", np.zeros(2))
+            self.add_output("f")
+            self.declare_partials("f", "x")
+
+        def compute(self, inputs, outputs):
+            outputs["f"] = np.sum((inputs["x"] - [1, 2]) ** 2)
+
+        def compute_partials(self, inputs, partials):
+            partials["f", "x"] = 2 * (inputs["x"] - [1, 0])
+
+    problem = om.Problem(driver=ours(), reports=False)
+    problem.model.add_subsystem("bowl", Bowl(), promotes=["*"])
+    problem.model.add_design_var("x")
+    problem.model.add_objective("f")
+    problem.setup()
+    with pytest.warns(UserWarning, match="column 1 .* put right"):
+        assert problem.run_driver().success
+    assert problem.get_val("x") == approx([1, 2], abs=1e-4)

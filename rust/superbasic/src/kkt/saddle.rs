@@ -37,6 +37,9 @@ const CARE: [(f64, f64); 5] =
 /// Refinement aims at the first relative residual, and the factors are poor if it misses the second.
 const RESIDUALS: (f64, f64) = (1e-11, 1e-6);
 
+/// Up to this order, one dense front is faster than any ordering.
+const TINY: usize = 20;
+
 /// The steps of inverse iteration towards the least eigenvalue.
 const INVERSE_STEPS: usize = 40;
 
@@ -87,7 +90,10 @@ impl Saddle {
         }
         Some(Self {
             sources: upper.values[hessian.nonzeros()..].iter().map(|&k| k as u32).collect(),
-            ldl: PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
+            ldl: match order {
+                ..=TINY => PivotedLdl::dense(order),
+                _ => PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
+            },
             squares: Vec::new(),
             hessian,
             jacobian,
@@ -177,10 +183,11 @@ impl Saddle {
             watch.check()?;
             let (threshold, gain) = CARE[self.care];
             let upper = &mut self.upper;
-            let own = Vec::from_iter((n..n + m).map(|k| upper.values[upper.starts[k + 1] - 1]));
+            let own = &mut self.work[1];
+            (n..n + m).for_each(|k| own[k] = upper.values[upper.starts[k + 1] - 1]);
             (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] -= gain);
             let inertia = self.ldl.factorize_roughly(upper, threshold, &mut || watch.check());
-            (n..).zip(own).for_each(|(k, own)| upper.values[upper.starts[k + 1] - 1] = own);
+            (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] = own[k]);
             // Only rounding can take a row's eigenvalue away.
             let inertia = inertia?;
             if inertia.negative >= m || self.care + 1 == CARE.len() {
@@ -238,7 +245,8 @@ impl Saddle {
             }
         }
         // Ruiz's iteration. Its first pass only applies those, and clears the lines that are off.
-        let (factors, [sizes, ..]) = (&mut scales.clone(), work);
+        let [sizes, factors] = work;
+        factors.copy_from_slice(scales);
         for pass in 0..3 {
             sizes.fill(0.0);
             for (j, &factor) in factors.iter().enumerate() {

@@ -235,7 +235,8 @@ options! {
     proximal_point_method: usize = 2, 0.0..=2.0;
     /// After this many iterations, the search for that nearest point settles for a feasible one.
     proximal_iterations_limit: usize = 200, ANY;
-    /// The first trial of a line search moves x by at most this times one plus its size.
+    /// The first trial of a line search moves x by at most this times how far it has come, or times
+    /// 0.45 of its scale or magnitude if that is more. A fit's trust region takes the place of the default.
     major_step_limit: f64 = 2.0, 1e-10..=INF;
     /// A line search ends when the slope has fallen to this share. Smaller is more exact.
     linesearch_tolerance: f64 = 0.9, FRACTION;

@@ -282,11 +282,13 @@ impl Attempts<'_, '_, '_> {
         let ending = self.judge(arrival, &x, &mut solution);
         self.conclude(&mut solution, ending, faults.first().copied(), flaw);
         if solution.success() {
-            let Memory { subproblem, hessian, newton, .. } = &mut *self.memory;
+            let Memory { structure, sizes, subproblem, hessian, newton, .. } = &mut *self.memory;
             solution.weak = match newton {
                 Some(newton) if !newton.model.is_learnt => solution.second_order.is_none(),
                 Some(newton) if !subproblem.has_basis() => newton.is_weak(),
-                _ => subproblem.is_weak(&mut *hessian.estimate, &mut self.run),
+                _ => hessian
+                    .estimate(structure, sizes)
+                    .map_or(true, |estimate| subproblem.is_weak(estimate, &mut self.run)),
             };
         } else {
             solution.second_order.take_if(|minimiser| *minimiser);

@@ -223,7 +223,7 @@ impl<'a> Idle<'a> {
             linesearch_tolerance derivative_linesearch penalty_parameter violation_limit
             unbounded_objective hessian hessian_updates hessian_frequency hessian_flush
             derivative_level derivative_option function_precision difference_interval
-            central_difference_interval verify_level start_objective_check_at_column
+            central_difference_interval mend_derivatives verify_level start_objective_check_at_column
             stop_objective_check_at_column start_constraint_check_at_column
             stop_constraint_check_at_column,
                 true => why;

@@ -79,6 +79,8 @@ pub(super) struct Lookout<'s, 'a, 'w> {
     pub y: &'s [f64],
     /// How much the objective varies.
     pub objective_size: f64,
+    /// Whether the run began at an earlier answer, which has had its own probes.
+    pub is_warm: bool,
     pub evaluator: &'s mut Evaluator<'a>,
     pub watch: &'s mut Watch<'w>,
 }

@@ -5,6 +5,7 @@
 //! directions of conjugate gradients from there, which meet negative curvature soonest.
 
 use super::{EXPLORING, Lookout, PROBE_LENGTH, STEPS, if_defined};
+use crate::kkt::Projection;
 use crate::linalg::kernels::{axpy, dot, max_norm, norm};
 use crate::linalg::random::Random;
 use crate::nlp::problem::{Cone, Point, Regard};
@@ -42,26 +43,33 @@ struct Conjugate {
 impl Lookout<'_, '_, '_> {
     /// An evaluated point nearby at which the Lagrangian is clearly lower, if the probes find one.
     pub fn way_down(&mut self) -> Result<Option<Point>, Stop> {
+        let is_fit = !self.structure.residuals.is_empty();
+        if is_fit && self.is_warm {
+            return Ok(None);
+        }
         let z = self.slopes(self.point);
-        let mut cone = self.cone(&z)?;
+        let mut cone = self.cone(&z);
         let symmetric = self.looks_symmetric(&cone);
         // Only symmetry draws the steps of a fit to a saddle, since they take J'J for the curvature.
-        let is_fit = !self.structure.residuals.is_empty();
         // Among many variables, two probes would be no more than a guess.
         if !symmetric && (self.trail.steps.len() == STEPS || is_fit || self.crowd() > STEPS as f64)
         {
             return Ok(None);
         }
-        let (mut known, mut conjugates) = (self.explored(&mut cone), Vec::<Conjugate>::new());
+        let (mut known, mut conjugates) = (self.explored(&mut cone)?, Vec::<Conjugate>::new());
         let mut random = Random::new(19);
         let mut first = vec![0.0; z.len()];
         for &j in &self.structure.order[..self.structure.nonlinear] {
             let way = cone.way(j).unwrap_or(random.uniform(-1.0, 1.0).signum());
             first[j] = way * random.uniform(0.3, 1.0);
         }
-        let (mut next, mut probe) = (novel(first, &mut cone, &mut known), self.point.clone());
-        let probes =
-            if symmetric { (PROBES.0 + self.evaluator.count() / 20).min(PROBES.1) } else { 2 };
+        let (mut next, mut probe) =
+            (novel(first, cone.projection(self.watch)?, &mut known), self.point.clone());
+        let probes = if symmetric && !self.is_warm {
+            (PROBES.0 + self.evaluator.count() / 20).min(PROBES.1)
+        } else {
+            2
+        };
         for count in 1..=probes {
             let Some(u) = next.take().map_or(Ok(None), |u| cone.admit(u, self.watch))? else {
                 break;
@@ -95,7 +103,9 @@ impl Lookout<'_, '_, '_> {
             let curvature = dot(&new.direction, &new.product);
             next = match curvature < -self.clear_gain() {
                 true => Some(new.direction.clone()),
-                false if symmetric => novel(new.product.clone(), &mut cone, &mut known),
+                false if symmetric => {
+                    novel(new.product.clone(), cone.projection(self.watch)?, &mut known)
+                }
                 false => None,
             };
             conjugates.extend((curvature > self.clear_gain()).then_some(new));
@@ -106,7 +116,7 @@ impl Lookout<'_, '_, '_> {
     /// The same along a direction of negative curvature, in scaled variables.
     pub fn way_along(&mut self, direction: Vec<f64>) -> Result<Option<Point>, Stop> {
         let (z, mut probe) = (self.slopes(self.point), self.point.clone());
-        let Some(mut u) = self.cone(&z)?.admit(direction, self.watch)? else { return Ok(None) };
+        let Some(mut u) = self.cone(&z).admit(direction, self.watch)? else { return Ok(None) };
         for _ in 0..SHORTENINGS {
             let Some(rise) = self.rise(&z, &u, &mut probe)? else { break };
             if rise < -self.gain(SURE_GAIN) {
@@ -119,7 +129,7 @@ impl Lookout<'_, '_, '_> {
     }
 
     /// The moves that keep the constraints with clear multipliers, given the reduced gradient z.
-    fn cone(&self, z: &[f64]) -> Result<Cone, Stop> {
+    fn cone(&self, z: &[f64]) -> Cone {
         let regard = |k: usize, unit: f64| {
             let cost = z.get(k).copied().unwrap_or_else(|| self.y[k - z.len()] * unit);
             if cost.abs() * self.crowd() > CLEAR_MULTIPLIER * self.objective_size {
@@ -128,13 +138,7 @@ impl Lookout<'_, '_, '_> {
                 Regard::Respect
             }
         };
-        Cone::new(
-            self.structure,
-            &self.sizes.variables,
-            (self.point, PROBE_LENGTH),
-            regard,
-            self.watch,
-        )
+        Cone::new(self.structure, &self.sizes.variables, (self.point, PROBE_LENGTH), regard)
     }
 
     /// How much the Lagrangian rises by the move u, beyond its slope. It leaves the values in `probe`.
@@ -166,29 +170,35 @@ impl Lookout<'_, '_, '_> {
         travels.sort_by(f64::total_cmp);
         let crowd = self.crowd();
         let mirrored = (MIRRORED.0 / (crowd * crowd)).max(MIRRORED.1);
-        travels.first().is_some_and(|&least| least * crowd < EXPLORING)
+        // A warm start moves everything little.
+        let most = travels.last().map_or(1.0, |most| most.clamp(EXPLORING, 1.0));
+        travels.first().is_some_and(|&least| least * crowd < EXPLORING * most)
             || travels.windows(2).any(|pair| pair[1] - pair[0] <= mirrored * pair[1])
             || cone.has_free_bound()
     }
 
     /// An orthonormal basis for the steps of the run, within the cone's subspace.
-    fn explored(&self, cone: &mut Cone) -> Vec<Vec<f64>> {
+    fn explored(&self, cone: &mut Cone) -> Result<Vec<Vec<f64>>, Stop> {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         // A move onto a bound says nothing of the moves along it or back from it.
         let steps = if cone.has_free_bound() { 0 } else { STEPS };
         for step in self.trail.steps.iter().take(steps) {
             let mut step = step.clone();
-            cone.projection.apply(&mut step);
+            cone.projection(self.watch)?.apply(&mut step);
             extend(&mut basis, &mut step, EXPLORING);
         }
-        basis
+        Ok(basis)
     }
 }
 
 /// The part of v within the cone's subspace that is not known yet, and is from now on.
-fn novel(mut v: Vec<f64>, cone: &mut Cone, known: &mut Vec<Vec<f64>>) -> Option<Vec<f64>> {
+fn novel(
+    mut v: Vec<f64>,
+    projection: &mut Projection,
+    known: &mut Vec<Vec<f64>>,
+) -> Option<Vec<f64>> {
     let least = NEW * max_norm(&v);
-    cone.projection.apply(&mut v);
+    projection.apply(&mut v);
     extend(known, &mut v, least).then_some(v)
 }
 

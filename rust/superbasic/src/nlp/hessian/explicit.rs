@@ -23,8 +23,8 @@ pub(in crate::nlp) struct Explicit {
     /// It is ordered when it is first wanted, unless that has failed.
     pub system: Option<Saddle>,
     too_large: bool,
-    /// The shift that the last system needed, for the next one.
-    needed: f64,
+    /// The shift that had last been needed when the system was loaded. A run resumed there starts from it.
+    pub needed: f64,
     /// The point of the latest measured Hessian, and the point and the values of the one before it.
     pub at: Vec<f64>,
     pub earlier: (Vec<f64>, Vec<f64>),
@@ -80,7 +80,11 @@ impl Explicit {
     }
 
     pub fn record(&mut self, tape: &mut Tape) {
-        tape.numbers([self.system.as_mut().map_or(&mut self.needed, |system| &mut system.needed)]);
+        tape.numbers([&mut self.needed]);
+        self.system
+            .iter_mut()
+            .filter(|_| tape.is_reading())
+            .for_each(|system| system.needed = self.needed);
     }
 
     /// Shows an estimate the next iterate, with its multipliers. Returns whether the matrix is worth
@@ -144,6 +148,7 @@ impl Explicit {
             return Ok(None);
         }
         let Some(mut system) = self.system.take() else { return Ok(None) };
+        self.needed = system.needed;
         scale_hessian(&self.upper().values, units, &mut system);
         scale_jacobian(at.0, units.0, &mut system);
         Ok(Some(self.system.insert(system)))

@@ -43,9 +43,9 @@ pub(in crate::nlp) fn keep_linear_rows(
     }
     let regard =
         |k: usize, _| if k < n || is_linear(k - n) { Regard::Respect } else { Regard::Ignore };
-    let mut cone = Cone::new(structure, sizes, (&structure.point(x), length), regard, watch)?;
+    let mut cone = Cone::new(structure, sizes, (&structure.point(x), length), regard);
     cone.turn_inwards(&mut u);
-    cone.projection.apply(&mut u);
+    cone.projection(watch)?.apply(&mut u);
     let u = if max_norm(&u) > NEAR * length { cone.admit(u, watch)? } else { None };
     step.fill(0.0);
     step.iter_mut()
@@ -63,7 +63,8 @@ pub(in crate::nlp) struct Cone {
     /// How far each can fall and rise.
     rooms: Vec<(f64, f64)>,
     held: Vec<bool>,
-    pub projection: Projection,
+    /// Onto the moves that keep those, once it has been wanted.
+    projection: Option<Projection>,
 }
 
 impl Cone {
@@ -73,8 +74,7 @@ impl Cone {
         sizes: &[f64],
         (point, length): (&Point, f64),
         regard: impl Fn(usize, f64) -> Regard,
-        watch: &Watch,
-    ) -> Result<Self, Stop> {
+    ) -> Self {
         let (n, by_rows) = (point.x.len(), point.jacobian.transpose());
         let mut normals =
             SparseMatrix::with_capacity(n, n + by_rows.columns(), n + by_rows.nonzeros());
@@ -102,8 +102,14 @@ impl Cone {
             held.push(lower == upper || (active && regard == Regard::Hold));
             rooms.push(room);
         }
-        let projection = project(&normals, &held, watch)?;
-        Ok(Self { length, normals, rooms, held, projection })
+        Self { length, normals, rooms, held, projection: None }
+    }
+
+    /// The projection onto the moves that keep what is held.
+    pub fn projection(&mut self, watch: &Watch) -> Result<&mut Projection, Stop> {
+        let made =
+            self.projection.take().map_or_else(|| project(&self.normals, &self.held, watch), Ok)?;
+        Ok(self.projection.insert(made))
     }
 
     /// Whether some variable lies on a bound that does not hold it.

@@ -403,7 +403,10 @@ impl<'a> Evaluator<'a> {
         let Self { problem, usrfun, resolution, samples, .. } = self;
         // Differences can be wrong only by their pattern, and the coarse ones cannot tell.
         let may_miss = problem.pattern.is_some() && resolution.accuracy == Accuracy::FourthOrder;
-        if level < 0 || (usrfun.derivatives == Derivatives::Absent && level < 3 && !may_miss) {
+        // A file's derivatives are our own.
+        let own = problem.functions.derives_hessian() && resolution.options.verify_level.is_none();
+        if level < 0 || own || (usrfun.derivatives == Derivatives::Absent && level < 3 && !may_miss)
+        {
             return Ok(Vec::new());
         }
         let sample = &*samples.sample(usrfun, &point.x)?;

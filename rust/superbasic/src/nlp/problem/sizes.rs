@@ -100,7 +100,10 @@ impl Sizes {
                             || span < ROUNDING.0 * magnitude
                             || slope > ROUNDING.1 * steepest)
                 };
-                let span = slopes.filter(real).map(|entry| entry.1).reduce(f64::max);
+                let span = slopes.clone().filter(real).map(|entry| entry.1).reduce(f64::max);
+                // Like slopes mean like units, so a chain of such rows shares its size, however its start decays.
+                let alike =
+                    slopes.filter(|entry| entry.0 == steepest).fold(0f64, |most, e| most.max(e.1));
                 let size = match span {
                     _ if magnitude >= 1.0 => magnitude,
                     Some(span) if span <= CREDIBLE * magnitude => span.min(1.0),
@@ -109,9 +112,12 @@ impl Sizes {
                     None => 1.0,
                 };
                 guesses[j] = Guess { size: size.min(structure.range(j)), span };
-                if span.is_none_or(|span| span > CREDIBLE * magnitude) {
-                    lend(&mut terms, j, guesses[j].size);
-                }
+                let lifted = span.is_none_or(|span| span > CREDIBLE * magnitude);
+                lend(
+                    &mut terms,
+                    j,
+                    guesses[j].size.min(if lifted { f64::INFINITY } else { alike }),
+                );
             }
         }
         guesses

@@ -21,6 +21,11 @@ const FINE: f64 = 1e-6;
 /// A row cannot be expected to hold to the tolerance itself past the inverse of this size.
 const ROW_ROUNDING: f64 = 1e-5;
 
+/// From this many nonlinear variables up, the step that is left must be short too, unless its gain is
+/// below this share of the tolerance.
+const FINE_MESH: usize = 100;
+const FLAT: f64 = 1e-4;
+
 /// A fit's parameter counts as at least this share of its size.
 const SMALL_PARAMETER: f64 = 1e-2;
 
@@ -162,6 +167,12 @@ impl<'a> Convergence<'a> {
             fine.min((distance / scaled_aim).max(fine / LAST_RESORT)),
             // Errors too small to show one by one add up in the gain, as on a fine discretisation.
             0.5 * step.curvature / objective_size / scaled_aim,
+            // On a fine mesh a small slope can hide a large error at a node, which the step shows.
+            if structure.nonlinear >= FINE_MESH {
+                (distance / (LAST_RESORT * aim)).min(step.curvature / objective_size / (FLAT * aim))
+            } else {
+                0.0
+            },
             self.misfit(structure, sizes, point, step) / aim,
         ];
         let worst = errors.into_iter().fold(0.0, f64::max);

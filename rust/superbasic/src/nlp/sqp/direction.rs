@@ -55,7 +55,7 @@ impl Direction {
             run.soft_limit = run.iterations.saturating_add(options.minor_iterations_limit);
             run.new_superbasics = options.new_superbasics_limit;
             run.may_concede = may_relax;
-            let curvature = Some(&mut *hessian.estimate as _);
+            let curvature = Some(hessian.estimate(structure, sizes)? as _);
             let outcome = subproblem.solve(structure, point, curvature, run, step);
             run.may_concede = false;
 

@@ -99,6 +99,7 @@ impl Majors<'_, '_, '_> {
             point: &self.point,
             y: &self.direction.step.multipliers,
             objective_size: errors.objective_size,
+            is_warm: self.is_warm,
             evaluator: self.evaluator,
             watch: self.run.watch,
         };

@@ -77,6 +77,8 @@ pub(in crate::nlp) struct Majors<'s, 'a, 'w> {
     pub(super) second_order: Option<bool>,
     /// The iterations of the solves that this one resumes.
     pub(super) earlier: usize,
+    /// Whether the start came with multipliers, and so from an answer.
+    pub(super) is_warm: bool,
 }
 
 impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
@@ -100,6 +102,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             is_interior: false,
             second_order: None,
             earlier: 0,
+            is_warm: false,
             memory,
             evaluator,
             convergence,
@@ -117,6 +120,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         solution: &mut Solution,
     ) -> Arrival {
         self.merit = multipliers.map(|y| self.new_merit(y));
+        self.is_warm = multipliers.is_some();
         let cold = matches!(heat, Heat::Cold);
         self.memory.newton.iter_mut().for_each(|newton| newton.begin(multipliers));
         match heat {

@@ -285,6 +285,7 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
             *system = model.system.take().ok_or(Stop::Stalled)?;
             scale_jacobian(point, sizes, system);
         }
+        model.needed = system.needed;
         // Where the Hessian is undefined, the last one stands in.
         model.evaluate((structure, sizes), at, evaluator, run.watch)?;
         scale_hessian(&model.upper().values, (sizes, self.unit), system);

@@ -51,7 +51,9 @@ const MOVES_MEMORY: usize = 1_000_000;
 const LEAST_COSINE: f64 = 1e-8;
 
 pub(in crate::nlp) struct QuasiNewton {
-    pub estimate: Box<dyn HessianEstimate>,
+    estimate: Box<dyn HessianEstimate>,
+    /// Whether it has yet to learn from the moves of other steps, which waits until it is wanted.
+    is_behind: bool,
     /// Updates since the last reset.
     pub updates: usize,
     /// The latest moves, the oldest first.
@@ -73,6 +75,7 @@ impl QuasiNewton {
         let (ones, rows) = (vec![1.0; structure.nonlinear], vec![0.0; structure.rows()]);
         Self {
             estimate: new_estimate(structure.nonlinear, options),
+            is_behind: false,
             updates: 0,
             secants: VecDeque::new(),
             first: 1.0,
@@ -90,9 +93,34 @@ impl QuasiNewton {
         self.first = (scale.unit * scale.gradient).sqrt();
         self.diagonal.fill(self.first);
         self.built_on.fill(self.first);
-        self.estimate.reset(&self.diagonal);
+        self.is_behind =
+            !self.estimate.is_self_scaling() && self.diagonal.len() <= FULL_MEMORY_LIMIT;
+        if !self.is_behind {
+            self.estimate.reset(&self.diagonal);
+        }
         self.secants.clear();
         self.updates = 0;
+    }
+
+    /// The estimate, once it has learnt from every move.
+    pub fn estimate(
+        &mut self,
+        structure: &Structure,
+        sizes: &Sizes,
+    ) -> Result<&mut dyn HessianEstimate, Stop> {
+        if std::mem::take(&mut self.is_behind) {
+            let mut secants = std::mem::take(&mut self.secants);
+            match secants.pop_back() {
+                None => self.estimate.reset(&self.diagonal),
+                Some(newest) => {
+                    self.rebuild(structure, sizes, (&secants, &newest), true)?;
+                    self.learn((structure, sizes), &newest, None)?;
+                    secants.push_back(newest);
+                }
+            }
+            self.secants = secants;
+        }
+        Ok(&mut *self.estimate)
     }
 
     /// Changes a dense estimate that the user did not ask for to a limited-memory one, which
@@ -108,7 +136,9 @@ impl QuasiNewton {
 
     /// Starts again from the estimate's diagonal.
     pub fn flatten(&mut self) {
-        self.estimate.flatten();
+        if !self.is_behind {
+            self.estimate.flatten();
+        }
         self.secants.clear();
         self.updates = 0;
     }
@@ -131,6 +161,10 @@ impl QuasiNewton {
         y: &[f64],
         (last, own): (Move, bool),
     ) -> Result<Option<Flag>, Stop> {
+        let waits = !own && self.room(structure) > 1;
+        if !waits {
+            self.estimate(structure, sizes)?;
+        }
         self.weights.iter_mut().zip(y).for_each(|(weight, y)| *weight = -y);
         structure.objective.iter().for_each(|&row| self.weights[row] = structure.sense);
         let (room, mut secants) = (self.room(structure), std::mem::take(&mut self.secants));
@@ -138,13 +172,19 @@ impl QuasiNewton {
             if secants.len() >= room { secants.pop_front() } else { None }.unwrap_or_default();
         newest.load(structure, sizes, points, last);
         newest.leave_out_poles(structure, points, shunned);
+        if waits {
+            secants.push_back(newest);
+            (self.secants, self.is_behind) = (secants, true);
+            self.updates += 1;
+            return Ok(None);
+        }
         let mut rebuilt = false;
         if room > 1 {
             self.teach_diagonal(structure, sizes, &newest);
             rebuilt = self.is_stale(structure, sizes);
         }
         if rebuilt {
-            self.rebuild(structure, sizes, &secants, &newest)?;
+            self.rebuild(structure, sizes, (&secants, &newest), !structure.curved.is_empty())?;
         }
         let length = (!rebuilt && own).then_some(last.length.max(SHORTEST));
         let flag = self.learn((structure, sizes), &newest, length)?;
@@ -175,15 +215,16 @@ impl QuasiNewton {
                 .any(|(a, b)| (a / b).max(b / a) > NEW_DIAGONAL)
     }
 
-    /// Builds the estimate afresh from the `earlier` moves, on the diagonal that all suggest.
+    /// Builds the estimate afresh from the `earlier` moves, on the diagonal that all suggest. That is
+    /// learnt again too, if it `relearns`.
     fn rebuild(
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
-        earlier: &VecDeque<Secant>,
-        newest: &Secant,
+        (earlier, newest): (&VecDeque<Secant>, &Secant),
+        relearns: bool,
     ) -> Result<(), Stop> {
-        if !structure.curved.is_empty() {
+        if relearns {
             self.diagonal.fill(self.first);
             earlier
                 .iter()
@@ -252,7 +293,12 @@ impl QuasiNewton {
         if tape.flag(limited) != limited && (limited || !self.shorten_memory(options)) {
             *tape = Tape::Reading(None);
         }
-        self.estimate.record(tape);
+        self.is_behind = tape.flag(self.is_behind);
+        if self.is_behind {
+            tape.list(&mut self.weights);
+        } else {
+            self.estimate.record(tape);
+        }
         tape.counts([&mut self.updates]);
         tape.numbers([&mut self.first]);
         [&mut self.diagonal, &mut self.built_for, &mut self.built_on]

@@ -67,6 +67,7 @@ impl Majors<'_, '_, '_> {
         if tape.is_reading() {
             self.earlier = earlier;
         }
+        self.is_warm = tape.flag(self.is_warm);
         self.direction.elastic.record(tape);
         self.search.record(tape);
         self.progress.record(tape);

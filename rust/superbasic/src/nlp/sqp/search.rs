@@ -16,8 +16,8 @@ const FUNNEL_END: f64 = 1e-5;
 /// A slope that grows by this factor on the way to a bound stands for an infinite one.
 const INFINITE_SLOPE: f64 = 1e5;
 
-/// `major_step_limit` counts in this share of a variable's size or way. At its default, one step then
-/// cannot quite take a variable from its usual magnitude to zero, where many models are singular.
+/// `major_step_limit` counts in how far x has come, or in this share of its magnitude. At its default,
+/// the first step then cannot quite take a variable from its usual magnitude to zero, where many models are singular.
 const REACH: f64 = 0.45;
 
 /// What stays the same through a search.
@@ -66,8 +66,9 @@ impl Line<'_> {
         let largest = |of: &dyn Fn(usize) -> f64| {
             nonlinear.iter().fold(0f64, |most, &j| most.max(of(j).abs() / self.sizes.variables[j]))
         };
-        largest(&|j| self.step.direction[j])
-            / (REACH * largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0))
+        let magnitude = largest(&|j| self.sizes.way(j, self.from.x[j])).max(1.0);
+        let travel = largest(&|j| self.from.x[j] - self.sizes.origin[j]);
+        largest(&|j| self.step.direction[j]) / (REACH * magnitude).max(travel)
     }
 
     /// The first step length to try. A trust region takes the place of the usual limit.

@@ -70,9 +70,8 @@ def tracking(_: argparse.Namespace) -> None:
     print(f"{sum(plan.success for plan in plans)} of {len(plans)} optimal")
     print(f"objective above Ipopt's by at most {max(gaps):.1e}")
     print(f"iterations: median {np.median(majors):.0f}, and Ipopt's {np.median(iterations):.0f}")
-    print(
-        f"milliseconds: median {1e3 * np.median(ours):.2f}, and Ipopt's {1e3 * np.median(theirs):.2f}"
-    )
+    medians = 1e3 * np.median([ours, theirs], axis=1)
+    print(f"milliseconds: median {medians[0]:.2f}, and Ipopt's {medians[1]:.2f}")
     print(f"time of the loop over Ipopt's: {sum(ours) / sum(theirs):.2f}")
 
 
@@ -95,9 +94,8 @@ def scaling(arguments: argparse.Namespace) -> None:
         )
         ((found, seconds), megabytes), (known, their_seconds) = with_peak(ours), theirs()
         outcome = "ok" if found.success and found.cost <= known.cost * (1 + 1e-9) else "failed"
-        print(
-            f"{count:10}{outcome:>9}{found.nfev:7}{seconds:9.3f}{megabytes or np.nan:11.0f}{their_seconds:8.3f}"
-        )
+        times = f"{seconds:9.3f}{megabytes or np.nan:11.0f}{their_seconds:8.3f}"
+        print(f"{count:10}{outcome:>9}{found.nfev:7}{times}")
 
 
 def main() -> None:

@@ -168,7 +168,7 @@ class _Model(Advising):
         )
 
     def compress(self, totals: Any) -> None:
-        """Keeps OpenMDAO from filling and scaling its dense matrix, unless it needs to read that."""
+        """Keeps OpenMDAO from filling and scaling its dense matrix, unless it must read that."""
         driver, coloring = self.driver, totals.simul_coloring
         shown = totals.debug_print or driver.recording_options["record_derivatives"]
         if (
@@ -283,7 +283,7 @@ class SuperbasicDriver(Driver):  # type: ignore[misc]
             raise RuntimeError("The problem has no design variables.")
         model = _Model(self)
         # The partials are often those of a library's components, which the user cannot correct.
-        mend = {"mend_derivatives": self.opt_settings.get("verify_level") != -1}
+        mend: dict[str, Any] = {"mend_derivatives": self.opt_settings.get("verify_level") != -1}
         self.solution = solve_nlp(**model.arguments(), **(mend | self.opt_settings))
         with suppress(AnalysisError):
             model.move_to(self.solution.x)

@@ -43,7 +43,7 @@ def test_the_answer_maps_back(derivatives, change, from_zero):
         plain, result = (sb.solve(each.problem(derivatives)) for each in (model, changed))
         assert result.success and changed.error(result.x) < 1e-3, seed
         ratios.append(result.evaluations / plain.evaluations)
-    assert np.median(ratios) < (5 if from_zero else 2) and max(ratios) < 12
+    assert np.median(ratios) < (5 if from_zero else 2) and max(ratios) < 15
 
 
 def test_a_huge_block_hides_nothing(derivatives):

@@ -14,7 +14,7 @@ N, M = 4, 9
 
 
 def tracking(rng):
-    """Rows: an objective, a ball, a linear constraint, and M curved residuals with a linear part."""
+    """Rows: an objective, a ball, a linear constraint, and M residuals with a linear part."""
     B, C, d = rng.normal(size=(M, N)), rng.normal(size=(M, N)), 2 * rng.normal(size=M)
     A = np.vstack([np.zeros((2, N)), np.ones(N), C])
     rows, columns = np.nonzero(np.ones((M + 3, N)) * (np.arange(M + 3) != 2)[:, None])

@@ -338,7 +338,9 @@ class CommonOptions(TypedDict, total=False):
     It takes an integer of at least 0. The default is 200.
     """
     major_step_limit: float | None
-    """The first trial of a line search moves x by at most this times one plus its size.
+    """The first trial of a line search moves x by at most this times how far it has come, or times
+    0.45 of its scale or magnitude if that is more. A fit's trust region takes the place of the
+    default.
 
     It takes a number of at least 1e-10. The default is 2.
     """

@@ -3,8 +3,7 @@
 use super::diagnosis;
 use super::evidence::Trail;
 use super::problem::{
-    Accuracy, Evaluator, Fault, Flaw, Mending, Point, Sizes, Structure, survey,
-    without_blank_limits,
+    Accuracy, Evaluator, Fault, Flaw, Point, Sizes, survey, without_blank_limits,
 };
 use super::sqp::convergence::Convergence;
 use super::sqp::major::{Arrival, Heat, Majors};
@@ -22,81 +21,12 @@ use crate::verdict::{Claim, Ending, Residuals, beyond};
 /// explicit Hessian: BFGS takes another path.
 const NUDGES: [(f64, bool); 3] = [(0.0, true), (0.1, false), (0.5, true)];
 
-/// How often wrong derivatives are put right in one solve.
-const MENDINGS: usize = 6;
-
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
 
-/// The SQP method, set up for one problem's pattern and matrix. It keeps its basis, its scaling
-/// and its Hessian estimate, so that the next solve can start hot.
-pub(crate) struct NonlinearSolver {
-    memory: Memory,
-    /// Where the last solve ended.
-    last: Start,
-    /// Whether the scaling and the Hessian estimate come from an earlier solve.
-    hot: bool,
-}
-
-impl NonlinearSolver {
-    pub fn new(problem: &NonlinearProgram, options: &Options) -> Self {
-        Self { memory: Memory::new(problem, options), last: Start::default(), hot: false }
-    }
-
-    /// Reads new values of A. The Hessian estimate stays unless A has a new pattern too.
-    pub fn matrix_changed(&mut self, problem: &NonlinearProgram, options: &Options) {
-        let structure = Structure::new(problem, options);
-        let (old, new) = (&self.memory.structure.linear, &structure.linear);
-        if old.starts == new.starts && old.indices == new.indices {
-            self.memory.structure = structure;
-        } else {
-            *self = Self { last: std::mem::take(&mut self.last), ..Self::new(problem, options) };
-        }
-    }
-
-    /// Solves from `start`, or else hot from where the last solve ended. Bounds are read afresh.
-    pub fn solve(
-        &mut self,
-        stated: &NonlinearProgram,
-        options: &Options,
-        start: Option<&Start>,
-        watch: &mut Watch,
-    ) -> Solution {
-        let hot = self.hot && start.is_none();
-        let from = (start.unwrap_or(&self.last), hot, &Solution::blank());
-        let (mut solution, mut faults) = run(&mut self.memory, stated, options, from, watch);
-        let (mut mending, mut mended) = (Mending::default(), None);
-        for _ in 0..MENDINGS {
-            let Some(&fault) =
-                faults.first().filter(|f| options.mend_derivatives && f.second.is_none())
-            else {
-                break;
-            };
-            watch.warn(&diagnosis::mended(
-                fault,
-                faults.len(),
-                &Outline::nonlinear(stated, options),
-            ));
-            let next = mending.mend(stated, mended.as_ref().unwrap_or(stated), &faults);
-            let (problem, start) = (mended.insert(next), Start::from(&solution));
-            let memory = &mut Memory::new(problem, options);
-            (solution, faults) = run(memory, problem, options, (&start, false, &solution), watch);
-        }
-        solution.clear_free_multipliers();
-        solution.seconds = watch.seconds();
-        self.last = Start::from(&solution);
-        self.hot = matches!(
-            solution.status,
-            Status::Optimal | Status::IterationLimit | Status::TimeLimit | Status::Stopped
-        ) && solution.objective.is_finite()
-            && mended.is_none();
-        solution
-    }
-}
-
 /// Solves from a start, `hot` if the memory is the last solve's, and counts on from an `earlier` run.
 /// Also returns the wrong derivatives that have ended it.
-fn run(
+pub(super) fn run(
     memory: &mut Memory,
     stated: &NonlinearProgram,
     options: &Options,

@@ -1,7 +1,7 @@
 //! The Hessian of the Lagrangian as a sparse matrix that may be indefinite, scaled, in its Newton
 //! system.
 
-use super::partitioned::Partitioned;
+use super::partitioned::{Change, Partitioned};
 use crate::kkt::Saddle;
 use crate::linalg::SparseMatrix;
 use crate::model::{NonlinearProgram, Options};
@@ -12,7 +12,7 @@ use crate::program::{Stop, Watch};
 /// Where the matrix comes from.
 enum Source {
     /// The problem's own second derivatives, or differences of its first.
-    Measured(SecondDerivatives),
+    Measured(Box<SecondDerivatives>),
     Learnt(Box<Partitioned>),
 }
 
@@ -38,7 +38,7 @@ impl Explicit {
         options: &Options,
     ) -> Option<Self> {
         let source = match SecondDerivatives::new(problem, options) {
-            Some(second) => Source::Measured(second),
+            Some(second) => Source::Measured(Box::new(second)),
             None => Source::Learnt(Box::new(Partitioned::if_due(structure, options)?)),
         };
         let (at, earlier) = Default::default();
@@ -56,7 +56,8 @@ impl Explicit {
 
     /// Takes second derivatives in place of an estimate.
     pub fn measure_by(&mut self, second: SecondDerivatives) {
-        (self.source, self.system, self.too_large) = (Source::Measured(second), None, false);
+        (self.source, self.system, self.too_large) =
+            (Source::Measured(Box::new(second)), None, false);
     }
 
     pub fn estimate(&mut self) -> Option<&mut Partitioned> {
@@ -66,8 +67,8 @@ impl Explicit {
         }
     }
 
-    /// An estimate's last step and the change of the Jacobian's entries over it, with the system.
-    pub fn last_move(&mut self) -> Option<((&[f64], &[f64]), &mut Saddle)> {
+    /// An estimate's last move, with the system.
+    pub fn last_move(&mut self) -> Option<(&Change, &mut Saddle)> {
         let Source::Learnt(estimate) = &self.source else { return None };
         estimate.last_move().zip(self.system.as_mut())
     }

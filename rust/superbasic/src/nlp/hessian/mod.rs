@@ -11,7 +11,7 @@ mod partitioned;
 pub(super) use self::explicit::{Explicit, scale_hessian, scale_jacobian};
 use self::full::FullMemory;
 use self::limited::LimitedMemory;
-pub(super) use self::partitioned::Partitioned;
+pub(super) use self::partitioned::{Change, Partitioned};
 use crate::model::{Error, HessianMemory, NonlinearProgram, Options};
 use crate::nlp::tape::Tape;
 use crate::program::Curvature;

@@ -43,17 +43,17 @@ const CREDIBLE: f64 = 0.3;
 
 /// A step, and the change in each of the Jacobian's entries.
 #[derive(Clone, Default)]
-struct Move {
-    step: Vec<f64>,
-    slopes: Vec<f64>,
+pub(in crate::nlp) struct Change {
+    pub step: Vec<f64>,
+    pub slopes: Vec<f64>,
 }
 
 pub(in crate::nlp) struct Partitioned {
     /// The upper triangle of the sum, in the user's order and units.
     pub upper: SparseMatrix,
     /// The last point, and its Jacobian's entries.
-    last: Move,
-    moves: VecDeque<Move>,
+    last: Change,
+    moves: VecDeque<Change>,
     /// For each of the Jacobian's entries, whether it has ever changed.
     varies: Vec<bool>,
     /// Column i lists row i's members, with the places of their slopes in the Jacobian.
@@ -102,7 +102,7 @@ impl Partitioned {
     pub fn new(structure: &Structure) -> Self {
         Self {
             upper: SparseMatrix::zeros(0, 0),
-            last: Move::default(),
+            last: Change::default(),
             moves: VecDeque::new(),
             varies: vec![false; structure.linear.nonzeros()],
             members: SparseMatrix::zeros(structure.variables(), structure.rows()),
@@ -198,9 +198,8 @@ impl Partitioned {
         (self.members, self.is_arranged) = (places.transpose(), false);
     }
 
-    /// The last step, and the change in each of the Jacobian's entries.
-    pub fn last_move(&self) -> Option<(&[f64], &[f64])> {
-        self.moves.back().map(|last| (&last.step[..], &last.slopes[..]))
+    pub fn last_move(&self) -> Option<&Change> {
+        self.moves.back()
     }
 
     fn is_long(&self, i: usize) -> bool {
@@ -210,7 +209,8 @@ impl Partitioned {
     /// The curvature of a long row in variable j, whose slope has this place.
     fn diagonal(&self, j: usize, place: usize) -> f64 {
         let (mut change, mut length) = (0.0, 0.0);
-        for Move { step, slopes } in self.moves.range(self.moves.len().saturating_sub(FADING.1)..) {
+        for Change { step, slopes } in self.moves.range(self.moves.len().saturating_sub(FADING.1)..)
+        {
             let along = if step[j] == 0.0 { 0.0 } else { step[j].signum() * slopes[place] };
             (change, length) = (FADING.0 * change + along, FADING.0 * length + step[j].abs());
         }
@@ -218,7 +218,13 @@ impl Partitioned {
     }
 
     /// Whether the long rows' diagonals foretold a move.
-    fn predicts(&self, structure: &Structure, sizes: &Sizes, new: &Move, weights: &[f64]) -> bool {
+    fn predicts(
+        &self,
+        structure: &Structure,
+        sizes: &Sizes,
+        new: &Change,
+        weights: &[f64],
+    ) -> bool {
         let (mut missed, mut whole) = (vec![0.0; new.step.len()], vec![0.0; new.step.len()]);
         for (i, j, place) in (0..structure.rows())
             .flat_map(|i| self.members.column(i).map(move |(j, k)| (i, j, k as usize)))
@@ -266,7 +272,7 @@ impl Partitioned {
             }
             element.steps.clear();
             element.changes.clear();
-            for Move { step, slopes } in
+            for Change { step, slopes } in
                 self.moves.range(self.moves.len().saturating_sub(2 * k + 2)..)
             {
                 element.steps.extend(own.clone().map(|(j, _, size)| step[j] / size));
@@ -317,11 +323,11 @@ impl Partitioned {
         let count = tape.count(self.moves.len().min(room), MOVES);
         if tape.is_reading() {
             self.moves =
-                vec![Move { step: vec![0.0; n], slopes: vec![0.0; entries] }; count].into();
+                vec![Change { step: vec![0.0; n], slopes: vec![0.0; entries] }; count].into();
             self.is_credible &= count > 0;
         }
         let first = self.moves.len() - count;
-        for Move { step, slopes } in self.moves.range_mut(first..) {
+        for Change { step, slopes } in self.moves.range_mut(first..) {
             tape.list(step);
             let varying = slopes.iter_mut().zip(&self.varies).filter(|entry| *entry.1);
             varying.for_each(|(slope, _)| tape.numbers([slope]));

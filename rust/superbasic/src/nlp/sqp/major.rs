@@ -209,7 +209,11 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
                 self.update_hessian(last, self.earlier + solution.major_iterations)?;
             }
             self.find_coupling(false)?;
-            if self.progress.is_creeping() {
+            // Where a fault can be mended, it is worth a call to find it early.
+            let lingers = self.run.options.mend_derivatives
+                && errors.grade == Grade::Violated
+                && self.progress.lingers();
+            if self.progress.is_creeping() || lingers {
                 self.check_derivatives(errors)?;
             }
             if last.length == 0.0 || self.progress.is_stuck() {

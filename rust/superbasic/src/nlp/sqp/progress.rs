@@ -19,6 +19,9 @@ const BLOCKED: f64 = 1e-7;
 /// An acceptable point is settled for when this many iterations have not halved the errors.
 const PATIENCE: usize = 40;
 
+/// After this many, a wrong derivative may be the cause.
+const LINGERING: usize = 5;
+
 /// After this many, the Hessian estimate is suspect.
 const CRAWL: usize = 500;
 
@@ -243,6 +246,11 @@ impl Progress {
     /// Whether neither the errors, the objective nor the violation have fallen for very long.
     pub fn is_adrift(&self) -> bool {
         self.since_least >= ADRIFT && self.since_record >= ADRIFT
+    }
+
+    /// Whether the errors have just now failed to halve for some time.
+    pub fn lingers(&self) -> bool {
+        self.since_record == LINGERING
     }
 
     /// Whether the errors have stopped falling.

@@ -284,7 +284,9 @@ impl Search {
         let excessive = |&i: &usize| {
             structure.violation(i, point.values[i]) > self.limits[i].max(1.1 * planned(i))
         };
-        if outcome.is_ok() && structure.curved.iter().any(excessive) {
+        if outcome.is_ok()
+            && (structure.curved.iter().any(excessive) || merit.forbids(structure, point))
+        {
             *flag = Some(Flag::ViolationLimit);
             return Ok(refused);
         }

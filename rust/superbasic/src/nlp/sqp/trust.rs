@@ -7,6 +7,7 @@
 use super::search::Move;
 use crate::kkt::Saddle;
 use crate::linalg::kernels::norm;
+use crate::nlp::hessian::Change;
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
 use crate::program::{Stop, Watch};
@@ -172,13 +173,13 @@ impl Trust {
     }
 
     /// The second-order term of a path along a step p that keeps the residuals on their linear model
-    /// (Transtrum and Sethna's geodesic acceleration). Their curvature along p is judged by the last `Move`.
+    /// (Transtrum and Sethna's geodesic acceleration). Their curvature along p is judged by the last change.
     pub fn bend(
         &self,
         structure: &Structure,
         (sizes, unit): (&Sizes, f64),
         (point, p): (&Point, &[f64]),
-        (s, slopes): (&[f64], &[f64]),
+        Change { step: s, slopes }: &Change,
         system: &mut Saddle,
         watch: &Watch,
     ) -> Result<Vec<f64>, Stop> {

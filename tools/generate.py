@@ -10,13 +10,12 @@ import subprocess
 import sys
 import textwrap
 from collections.abc import Iterator
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import superbasic
 from superbasic import _core
-from superbasic._base.options import default_text
+from superbasic._base.options import as_markdown, default_text
 
 ROOT = Path(__file__).resolve().parents[1]
 STUB = ROOT / "python/superbasic/_core.pyi"
@@ -133,17 +132,6 @@ def fields(name: str) -> str:
     return table
 
 
-def option_tables() -> str:
-    tables = []
-    for topic, group in groupby(_core.describe_options(), key=lambda option: option["topic"]):
-        table = f"## {topic}\n\n| Option | Default | Values | Effect | Also |\n{'| --- ' * 5}|\n"
-        for option in group:
-            cells = [f"`{option['name']}`", default_text(option), option["values"], option["help"]]
-            table += f"| {' | '.join(cells)} | {', '.join(option['synonyms'])} |\n"
-        tables.append(table)
-    return "\n".join(tables)
-
-
 def page(name: str, tables: str) -> tuple[Path, str]:
     path = ROOT / "docs" / name
     head = path.read_text(encoding="utf-8")
@@ -160,7 +148,7 @@ def files() -> list[tuple[Path, str]]:
     return [
         formatted(KEYWORDS, keywords()),
         formatted(STUB, stub()),
-        page("options.md", option_tables()),
+        page("options.md", as_markdown(_core.describe_options()) + "\n"),
         page("results.md", f"{fields('Result')}\n{fields('Iteration')}"),
     ]
 

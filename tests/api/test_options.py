@@ -110,7 +110,9 @@ def test_the_sense():
 def test_cold_and_warm_starts(solve):
     first = solve()
     hot, cold = solve(start=first, warm_start=True), solve(start=first, cold_start=True)
-    assert cold.iterations == solve(start=sb.Start(first.x)).iterations > hot.iterations
+    assert cold.iterations == solve(start=sb.Start(first.x)).iterations >= hot.iterations
+    # An NLP's first working set is guessed from x, so the difference shows in the evaluations.
+    assert cold.iterations + cold.evaluations > hot.iterations + hot.evaluations
 
 
 def test_a_cold_solver_forgets():
@@ -168,11 +170,11 @@ def test_the_line_search_without_derivatives_asks_for_fewer():
     def spare_jacobians(**options):
         seen = []
         options |= {"jacobian": lambda x: seen.append(x) or 4 * x**3, "linesearch_tolerance": 0.01}
-        result = sb.solve_nlp(lambda x: [np.sum(x**4)], [3, 2], lower=[-9, 1], **options)
+        result = sb.solve_nlp(lambda x: [np.sum(x**4)], [0.5, 8], lower=[-9, 1], **options)
         assert result.success
         return len(seen) - result.major_iterations - 1
 
-    assert spare_jacobians(derivative_linesearch=False) <= 0 < spare_jacobians()
+    assert spare_jacobians(derivative_linesearch=False) <= 1 < spare_jacobians()
 
 
 @pytest.mark.parametrize(

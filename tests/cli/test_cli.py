@@ -95,6 +95,7 @@ def test_a_history_is_part_of_the_json(capsys):
 def test_the_list_of_options():
     text = command("options", "lu", "tolerance").stdout
     assert "lu_factor_tolerance = 10" in text and "lu_pivoting" not in text
+    assert "| `lu_factor_tolerance` | 10" in command("options", "lu", "--markdown").stdout
     assert "exit codes" in command("solve", "--help").stdout
 
 

@@ -65,3 +65,15 @@ def as_text(options: Iterable[dict[str, Any]]) -> str:
             head = f"  {option['name']} = {default_text(option)}  ({option['values']})"
             parts.append(f"{head}\n{body}")
     return "\n\n".join(parts)
+
+
+def as_markdown(options: Iterable[dict[str, Any]]) -> str:
+    """The descriptions, as the manual's tables."""
+    tables = []
+    for topic, group in groupby(options, key=lambda option: option["topic"]):
+        table = f"## {topic}\n\n| Option | Default | Values | Effect | Also |\n{'| --- ' * 5}|"
+        for option in group:
+            cells = [f"`{option['name']}`", default_text(option), option["values"], option["help"]]
+            table += f"\n| {' | '.join(cells)} | {', '.join(option['synonyms'])} |"
+        tables.append(table)
+    return "\n\n".join(tables)

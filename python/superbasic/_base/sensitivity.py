@@ -20,19 +20,28 @@ class Response:
     """The first-order change of a solution."""
 
     x: Vector
+    """The change of the variables."""
     objective: float
+    """The change of the optimal objective."""
     row_multipliers: Vector
+    """The change of the rows' multipliers."""
     bound_multipliers: Vector
+    """The change of the multipliers of the variables' bounds."""
 
 
 class Gradients:
     """The gradients of a loss in a problem's data. Each has the name and the form of its datum."""
 
     c: Vector
+    """The gradient in the linear costs."""
     lower: Vector
+    """The gradient in the variables' lower bounds."""
     upper: Vector
+    """The gradient in the variables' upper bounds."""
     row_lower: Vector
+    """The gradient in the rows' lower bounds."""
     row_upper: Vector
+    """The gradient in the rows' upper bounds."""
 
     def __init__(self, native: _core.Derivatives, dx: ArrayLike) -> None:
         vectors, self._adjoint = native.backward(dx)

@@ -121,7 +121,7 @@ def _parser() -> argparse.ArgumentParser:
         "options", help="list the solver's options", description="Lists the solver's options."
     )
     command.add_argument("words", nargs="*", metavar="WORD", help="list only those named so")
-    # This one makes the manual's tables, and is not for users.
+    command.add_argument("--markdown", action="store_true", help="print them as Markdown tables")
     command.set_defaults(run=_list_options)
     return parser
 
@@ -141,7 +141,7 @@ def _list_options(arguments: argparse.Namespace) -> int:
     found = _options.matching(arguments.words)
     if not found:
         raise ValueError(f"no option is named like {' '.join(arguments.words)!r}")
-    print(_options.as_text(found))
+    print((_options.as_markdown if arguments.markdown else _options.as_text)(found))
     return 0
 
 

@@ -22,6 +22,7 @@ from ._layer import Array
 
 Indices: TypeAlias = NDArray[np.int64]
 Pattern: TypeAlias = tuple[Indices, Indices]
+"""The rows and the columns of a sparse matrix's entries."""
 
 # With this few lines each has its own colour, since the colouring takes seconds to compile.
 _FEW = 32

@@ -22,12 +22,6 @@ const MARGIN: f64 = 0.01;
 /// A difference of two noisy values is within this many standard deviations of one.
 const DEVIATIONS: f64 = 3.0;
 
-/// A step is elastic if it leaves this much violation, over the rows' sizes. After so many in a row,
-/// one may raise the exact penalty function only by the last share.
-const RELAXED: f64 = 1e-6;
-const FREE_STEPS: usize = 12;
-const OVERSHOOT: f64 = 1e-3;
-
 /// One nonlinear constraint's part.
 #[derive(Clone, Default)]
 struct Term {
@@ -36,18 +30,12 @@ struct Term {
     multiplier: f64,
     multiplier_rate: f64,
     penalty: f64,
-    /// The cost of a unit violation, in a search along a step that leaves some.
-    weight: f64,
 }
 
 pub(in crate::nlp) struct Merit {
     terms: Vec<Term>,
     /// The elastic cost at the start of the search, and its rate of change.
     elastic: (f64, f64),
-    /// The exact penalty function there, if the step does not meet the linearised rows.
-    ceiling: Option<f64>,
-    /// How many steps in a row have not.
-    relaxed: usize,
     /// Penalties fall only when they pass what is needed by this much. It doubles each time that
     /// they turn from falling to rising, so they can do so only finitely often.
     margin: f64,
@@ -66,15 +54,7 @@ impl Merit {
         let term = |&i: &usize| Term { penalty, multiplier: multipliers[i], ..Term::default() };
         let (terms, margin) =
             (structure.curved.iter().map(term).collect(), MARGIN * objective_unit);
-        Self {
-            terms,
-            elastic: (0.0, 0.0),
-            ceiling: None,
-            relaxed: 0,
-            margin,
-            falling: false,
-            penalty_norm: 0.0,
-        }
+        Self { terms, elastic: (0.0, 0.0), margin, falling: false, penalty_norm: 0.0 }
     }
 
     pub fn record(&mut self, tape: &mut Tape) {
@@ -83,7 +63,6 @@ impl Merit {
             .for_each(|term| tape.numbers([&mut term.multiplier, &mut term.penalty]));
         tape.numbers([&mut self.margin, &mut self.penalty_norm]);
         self.falling = tape.flag(self.falling);
-        tape.counts([&mut self.relaxed]);
     }
 
     /// Sets up the search along a step, and returns M and its slope at the start.
@@ -96,11 +75,9 @@ impl Merit {
         weight: impl Fn(usize) -> Option<f64>,
     ) -> (f64, f64) {
         self.elastic = (0.0, 0.0);
-        let mut left = 0.0;
         for (term, &i) in self.terms.iter_mut().zip(&structure.curved) {
             let (value, (lower, upper)) = (point.values[i], structure.row_bounds(i));
             let weight = weight(i);
-            term.weight = weight.unwrap_or(0.0);
             if let Some(weight) = weight {
                 term.multiplier = term.multiplier.clamp(-weight, weight);
             }
@@ -118,14 +95,11 @@ impl Merit {
                 term.slack = term.slack.min(shifted(-weight)).max(shifted(weight));
                 let now = weight * structure.violation(i, term.slack);
                 self.elastic.0 += now;
-                left += structure.violation(i, target) / sizes.rows[i];
                 self.elastic.1 += weight * structure.violation(i, target) - now;
             }
             term.slack_rate = target - term.slack;
             term.multiplier_rate = step.multipliers[i] - term.multiplier;
         }
-        self.relaxed = if left > RELAXED { self.relaxed + 1 } else { 0 };
-        self.ceiling = (self.relaxed > FREE_STEPS).then(|| self.exact(structure, point));
         self.adjust_penalties(structure, sizes, point, step);
         (self.value(structure, point, 0.0), self.slope(structure, point, &step.rates, 0.0))
     }
@@ -171,24 +145,6 @@ impl Merit {
         if self.penalty_norm != previous {
             self.falling = self.penalty_norm < previous;
         }
-    }
-
-    /// The objective, with the cost of the violations.
-    fn exact(&self, structure: &Structure, point: &Point) -> f64 {
-        let costs = self
-            .terms
-            .iter()
-            .zip(&structure.curved)
-            .map(|(term, &i)| term.weight * structure.violation(i, point.values[i]));
-        structure.minimised(&point.values) + costs.sum::<f64>()
-    }
-
-    /// Whether a point is worse than the start of an elastic step, in what that step is meant to lower.
-    /// M does not see that: the multipliers can swing between their limits for ever, and take x along.
-    pub fn forbids(&self, structure: &Structure, point: &Point) -> bool {
-        self.ceiling.is_some_and(|ceiling| {
-            self.exact(structure, point) > ceiling + OVERSHOOT * ceiling.abs()
-        })
     }
 
     /// Each term with its row, and its residual and multiplier at a step length.

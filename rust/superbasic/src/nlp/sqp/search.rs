@@ -284,9 +284,7 @@ impl Search {
         let excessive = |&i: &usize| {
             structure.violation(i, point.values[i]) > self.limits[i].max(1.1 * planned(i))
         };
-        if outcome.is_ok()
-            && (structure.curved.iter().any(excessive) || merit.forbids(structure, point))
-        {
+        if outcome.is_ok() && structure.curved.iter().any(excessive) {
             *flag = Some(Flag::ViolationLimit);
             return Ok(refused);
         }

@@ -22,6 +22,7 @@ from .._core import check_options
 Array: TypeAlias = Any
 Batch: TypeAlias = tuple[int, ...]
 Options: TypeAlias = tuple[tuple[str, Any], ...]
+"""The options of a solve, in a form that can be hashed."""
 
 # What holds each variable and row of an answer. An undetermined variable is free.
 FREE, LOWER, UPPER, UNDETERMINED = 0.0, -1.0, 1.0, 2.0

@@ -29,7 +29,7 @@ test lint: $(BIN)/maturin
 	$(SUBMAKE) -j2 $@-python $@-rust
 
 test-python: lint-python
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-rust: lint-rust
 	cargo test --locked -p superbasic -p superbasic-c

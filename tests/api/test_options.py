@@ -106,13 +106,13 @@ def test_the_sense():
     assert result.success and result.objective == 0 and result.infeasibilities == 0
 
 
-@pytest.mark.parametrize("solve", [lp, hs74])
-def test_cold_and_warm_starts(solve):
+# An NLP's first working set is guessed from x, so its saving shows in the evaluations.
+@pytest.mark.parametrize(("solve", "cost"), [(lp, "iterations"), (hs74, "evaluations")])
+def test_cold_and_warm_starts(solve, cost):
     first = solve()
     hot, cold = solve(start=first, warm_start=True), solve(start=first, cold_start=True)
     assert cold.iterations == solve(start=sb.Start(first.x)).iterations >= hot.iterations
-    # An NLP's first working set is guessed from x, so the difference shows in the evaluations.
-    assert cold.iterations + cold.evaluations > hot.iterations + hot.evaluations
+    assert getattr(cold, cost) > getattr(hot, cost)
 
 
 def test_a_cold_solver_forgets():

@@ -45,6 +45,29 @@ def test_a_factorisation(ctrl_c):
 
 
 @needs_posix
+@pytest.mark.parametrize("callable_h", [False, True])
+def test_the_second_factorisation_of_a_sensitivity(ctrl_c, callable_h):
+    random, n = np.random.default_rng(0), 350
+    A = sparse.random_array((3 * n, n), density=4 / n, rng=random)
+    H = (lambda v: v) if callable_h else sparse.eye_array(n)
+    problem = sb.QuadraticProgram(H, np.zeros(n), A, row_lower=0, row_upper=0)
+    s = sb.sensitivity(problem, sb.solve(problem))
+    change, clocks = random.normal(size=3 * n), []
+
+    def differentiate():
+        clocks.extend([time.thread_time(), time.process_time()])
+        while True:
+            s.forward(row_lower=change, row_upper=change)
+
+    assert_heeds_ctrl_c(differentiate)
+    own = time.thread_time() - clocks[0]
+    moved = s.forward(row_lower=change, row_upper=change).x
+    assert A.T @ (A @ moved - change) == approx(0, abs=1e-6)
+    # This thread only waited, so it could leave at once.
+    assert own < 0.2 * (time.process_time() - clocks[1])
+
+
+@needs_posix
 def test_a_read(ctrl_c, tmp_path):
     (path := tmp_path / "model.mps.gz").write_bytes(gzip.compress(b"* no\n" * 200_000) * 1000)
     assert_heeds_ctrl_c(lambda: sb.read(path))

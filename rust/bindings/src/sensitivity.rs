@@ -10,16 +10,20 @@ use crate::Object;
 use crate::arrays::{Numbers, array, codes, helpers, indices, matrix, matrix_object, vector};
 use crate::errors::{Trap, exception, refuse};
 use crate::hessian::{GivenHessian, Product};
-use crate::monitor::interruptible;
+use crate::monitor::{abandonable, interruptible};
 use crate::nonlinear::Nonlinear;
 use crate::quadratic::Quadratic;
 use crate::result::SolveResult;
 use crate::run::Run;
 
+/// With fewer variables and rows, no solve takes long enough to need Ctrl-C.
+const BRIEF: usize = 1000;
+
 /// The native side of a `Sensitivity`.
 #[pyclass(frozen, module = "superbasic._core")]
 pub struct Derivatives {
-    inner: Sensitivity,
+    inner: Arc<Sensitivity>,
+    has_callable: bool,
     /// Where the exceptions of a callable H go.
     trap: Arc<Trap>,
 }
@@ -38,6 +42,32 @@ impl Derivatives {
         self.trap.release()?;
         outcome.map_err(exception)
     }
+
+    /// The same for work that solves the system. If that is singular, a solve may have to make a
+    /// second factorisation, which no monitor sees. Work that `calls_python` stays on this thread,
+    /// after a solve that leaves those factors ready.
+    fn solving<T: Send + 'static>(
+        &self,
+        py: Python<'_>,
+        calls_python: bool,
+        work: impl Send + Sync + 'static + Fn(&Sensitivity) -> Result<T, Error>,
+    ) -> PyResult<T> {
+        let (inner, system) = (self.inner.clone(), self.inner.system());
+        let size = inner.point().0.len() + inner.point().1.len();
+        if size > BRIEF && (system.is_dependent() || system.undetermined().contains(&true)) {
+            if !calls_python {
+                let work = Arc::new(work);
+                return abandonable(py, move || work(&inner))?.map_err(exception);
+            }
+            let any = move || Vec::from_iter((1..=size).map(|k| (k as f64).sin()));
+            abandonable(py, move || inner.system().solve(&mut any()))?.map_err(exception)?;
+        }
+        self.detached(py, work)
+    }
+}
+
+fn is_callable(hessian: &Option<Hessian>) -> bool {
+    matches!(hessian, Some(Hessian::Operator { .. }))
 }
 
 #[pymethods]
@@ -45,9 +75,10 @@ impl Derivatives {
     #[new]
     fn new(native: &Object, result: &SolveResult, options: &Bound<PyDict>) -> PyResult<Self> {
         let (py, run) = (options.py(), Run::new(None, None, Some(options))?);
-        let solution = &result.solution;
+        let (solution, mut has_callable) = (&result.solution, false);
         let inner = if let Ok(quadratic) = native.cast::<Quadratic>() {
             let program = quadratic.get().program(py, &run.trap);
+            has_callable = is_callable(&program.hessian);
             run.solve(py, false, |options, _, monitor| {
                 Sensitivity::of_qp(&program, solution, options, monitor)
             })?
@@ -57,7 +88,7 @@ impl Derivatives {
                 Sensitivity::of_nlp(&program, solution, options, monitor)
             })?
         };
-        Ok(Self { inner, trap: run.trap.clone() })
+        Ok(Self { inner: Arc::new(inner), has_callable, trap: run.trap.clone() })
     }
 
     #[getter]
@@ -101,7 +132,8 @@ impl Derivatives {
             GivenHessian::Stored(hessian) => hessian,
             GivenHessian::Operator(h, k) => Product::new(h, &self.trap).hessian(k.unwrap_or(n)),
         });
-        let found = self.detached(py, |inner| inner.forward(&change))?;
+        let calls_python = self.has_callable || is_callable(&change.hessian);
+        let found = self.solving(py, calls_python, move |inner| inner.forward(&change))?;
         let [x, y, z] =
             [found.x, found.row_multipliers, found.bound_multipliers].map(|v| array(py, &v));
         Ok((x, found.objective, y, z))
@@ -110,7 +142,7 @@ impl Derivatives {
     /// The gradients in c, lower, upper, row_lower and row_upper, and the means to the others.
     fn backward<'py>(&self, dx: &Object<'py>) -> PyResult<([Object<'py>; 5], Adjoint)> {
         let (py, dx) = (dx.py(), vector("dx", dx)?);
-        let found = self.detached(py, |inner| inner.backward(&dx))?;
+        let found = self.solving(py, self.has_callable, move |inner| inner.backward(&dx))?;
         let Gradients { cost, lower, upper, row_lower, row_upper, .. } = &found;
         Ok(([cost, lower, upper, row_lower, row_upper].map(|v| array(py, v)), Adjoint(found)))
     }
@@ -173,6 +205,11 @@ impl System {
     #[getter]
     fn undetermined<'py>(&self, py: Python<'py>) -> Object<'py> {
         array(py, self.0.undetermined())
+    }
+
+    #[getter]
+    fn determined_moves(&self) -> usize {
+        self.0.determined_moves()
     }
 
     fn solve<'py>(&self, v: &Object<'py>) -> PyResult<Object<'py>> {

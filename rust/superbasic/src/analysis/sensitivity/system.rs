@@ -140,6 +140,15 @@ impl ActiveSystem {
         &self.undetermined
     }
 
+    /// How many independent moves keep the held variables and rows, and have curvature. A fit loses
+    /// that many degrees of freedom.
+    pub fn determined_moves(&self) -> usize {
+        // Each such move has a positive eigenvalue, and so has each independent row.
+        let (positive, zero) = (self.inverse.inertia.positive, self.inverse.inertia.zero);
+        let dependent = zero.saturating_sub(self.free.len().saturating_sub(positive));
+        (positive + dependent).saturating_sub(self.rows.len())
+    }
+
     /// The share by which the errors of the matrices may change a solution.
     pub(super) fn doubt(&self) -> f64 {
         self.inverse.doubt

@@ -218,3 +218,21 @@ def test_what_asdex_cannot_read_is_dense_and_a_constant_row_counts():
 
     result = sb.solve(sj.program(fun, np.zeros(3), row_lower=1))
     assert result.success and result.x == pytest.approx([-4, 1, 1]) and result.row_values[1] == 2
+
+
+@pytest.mark.parametrize("option", [{"feasible_point": True}, {"hrows": 1}, {"maximise": True}])
+def test_no_synonym_changes_the_objective_behind_the_gradient(option):
+    with pytest.raises(ValueError, match=r"unknown to JAX|maximize=True"):
+        sj.solve_qp(jnp.eye(2), **option)
+    with pytest.raises(ValueError, match=r"unknown to JAX|maximize=True"):
+        sj.solve_nlp(lambda x: x @ x, jnp.ones(2), **option)
+
+
+def test_a_function_that_sorts_is_taken_as_dense():
+    problem = sj.program(lambda x: jnp.sum((jnp.sort(x) - jnp.arange(3)) ** 2), [3.0, 1.0, 2.0])
+    assert sb.solve(problem).x == pytest.approx([2, 0, 1], abs=1e-6)
+
+
+def test_the_rows_of_a_jacobian_are_no_batch():
+    with pytest.warns(RuntimeWarning, match="^the problem has no unique"):
+        jax.jacrev(lambda c: sj.solve_qp(jnp.diag(jnp.array([1.0, 0.0])), c))(jnp.zeros(2))

@@ -36,7 +36,7 @@ def _pattern(name: str, shape: tuple[int, int], detect: Callable[[], Any]) -> Pa
     try:
         found = detect()
     # The function has been traced already, so these are asdex's own.
-    except (NotImplementedError, TypeError) as error:
+    except (NotImplementedError, TypeError, ValueError) as error:
         text = f"the sparsity of fun's {name} cannot be found ({str(error).split('. ')[0]})"
         if shape[0] * shape[1] > _MOST_DENSE:
             raise ValueError(f"{text}, and it is too large to be dense") from error

@@ -75,9 +75,11 @@ def is_traced(arrays: Any) -> bool:
 
 def frozen(options: dict[str, Any]) -> Options:
     """The options, checked, as part of a layer."""
-    for name in {"problem_type", "hessian_rows"} & {n.lower().replace(" ", "_") for n in options}:
+    declared = check_options(options, quiet=True)
+    for name in {"problem_type", "hessian_rows"} & declared.keys():
         raise ValueError(f"{name} would change the objective unknown to JAX; change the data")
-    check_options(options, quiet=True)
+    if "maximize" in declared:
+        raise ValueError("give the sense as maximize=True or False, and by no other name")
     return tuple(options.items())
 
 
@@ -125,15 +127,16 @@ def sides_of(states: NDArray[np.int8], multipliers: Vector, lower: Vector, upper
     return np.where(lower >= upper, np.where(multipliers < 0, UPPER, LOWER), sides)
 
 
-def member(index: Batch) -> str:
-    """How messages name one problem."""
+def member(index: Batch, batch: Batch) -> str:
+    """How messages name one problem. An axis of length one may be that of a Jacobian's rows."""
+    index = tuple(i for i, length in zip(index, batch, strict=True) if length > 1)
     if not index:
         return "the problem"
     return f"member {int(index[0]) if len(index) == 1 else tuple(map(int, index))} of the batch"
 
 
-def tell_of_flatness(index: Batch) -> None:
-    text = f"{member(index)} has no unique solution, so its derivatives are those of least norm"
+def tell_of_flatness(name: str) -> None:
+    text = f"{name} has no unique solution, so its derivatives are those of least norm"
     warnings.warn(text, RuntimeWarning, stacklevel=2)
 
 

@@ -99,7 +99,7 @@ class _Nonlinear:
             try:
                 x[index], y[index], sides[index] = self._solve_one(*arguments)
             except ValueError as error:
-                raise RuntimeError(f"{member(index)} was not solved: {error}") from None
+                raise RuntimeError(f"{member(index, batch)} was not solved: {error}") from None
         return x, y, sides
 
     def _solve_one(self, lower: Vector, upper: Vector, x0: Vector, *more: Any) -> Sequence[Vector]:
@@ -142,9 +142,11 @@ class _Nonlinear:
                     hessian, jacobian, abs(sides) == _layer.UPPER, _PRECISION
                 )
             except ValueError as error:
-                raise RuntimeError(f"{member(index)} has no derivatives: {error}") from None
+                raise RuntimeError(
+                    f"{member(index, systems)} has no derivatives: {error}"
+                ) from None
             if system.undetermined.any() or _layer.UNDETERMINED in sides:
-                _layer.tell_of_flatness(index)
+                _layer.tell_of_flatness(member(index, systems))
             # The right sides of one system, as of a Jacobian, share its factors.
             own = v[
                 tuple(slice(None) if k == 1 else i for i, k in zip(index, systems, strict=True))

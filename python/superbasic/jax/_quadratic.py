@@ -25,8 +25,8 @@ def _rows(array: Any, batch: Batch, dtype: Any = np.float64) -> Any:
     return np.ascontiguousarray(array, dtype).reshape(math.prod(own), math.prod(rest))
 
 
-def _index(k: int, batch: Batch) -> Batch:
-    return tuple(map(int, np.unravel_index(k, batch)))
+def _member(k: int, batch: Batch) -> str:
+    return member(tuple(map(int, np.unravel_index(k, batch))), batch)
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class _Quadratic:
             dict(self.options),
         )
         if failure:
-            raise RuntimeError(f"{member(_index(failure[0], batch))} was not solved: {failure[1]}")
+            raise RuntimeError(f"{_member(failure[0], batch)} was not solved: {failure[1]}")
         multipliers, states = multipliers.reshape(*batch, n + m), states.reshape(*batch, n + m)
         sides = _layer.sides_of(states, multipliers, lower, upper)
         return x.reshape(*batch, n), multipliers[..., n:], sides
@@ -83,10 +83,10 @@ class _Quadratic:
             _processors(),
         )
         if failure:
-            name = member(_index(failure[0], systems))
+            name = _member(failure[0], systems)
             raise RuntimeError(f"{name} has no derivatives: {failure[1]}")
         if flat.any():
-            _layer.tell_of_flatness(_index(int(flat.argmax()), systems))
+            _layer.tell_of_flatness(_member(int(flat.argmax()), systems))
         return solutions.reshape(v.shape).transpose(np.argsort(order))
 
 

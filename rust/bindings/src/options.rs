@@ -40,7 +40,7 @@ pub fn assign(options: &mut Options, name: &str, value: &Object) -> PyResult<Opt
     options.set(name, &converted).map_err(exception)
 }
 
-fn object(py: Python<'_>, value: OptionValue) -> PyResult<Object<'_>> {
+pub fn object(py: Python<'_>, value: OptionValue) -> PyResult<Object<'_>> {
     match value {
         OptionValue::Flag(flag) => flag.into_bound_py_any(py),
         OptionValue::Number(v) if v.trunc() == v && v.abs() <= LARGEST_INTEGER => {

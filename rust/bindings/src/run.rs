@@ -62,15 +62,23 @@ impl Run {
 }
 
 /// Raises what a solve would for an unknown name or a value out of range, and unless `quiet`
-/// gives its warnings too.
+/// gives its warnings too. Returns those that are off their defaults, by their declared names.
 #[pyfunction]
 #[pyo3(signature = (options, quiet=false))]
-pub fn check_options(options: &Bound<PyDict>, quiet: bool) -> PyResult<()> {
+pub fn check_options<'py>(
+    options: &Bound<'py, PyDict>,
+    quiet: bool,
+) -> PyResult<Bound<'py, PyDict>> {
     let mut checked = Options::default();
     options.iter().try_for_each(|(name, value)| match quiet {
         true => assign(&mut checked, name.extract()?, &value).map(drop),
         false => set_option(&mut checked, name.extract()?, &value),
-    })
+    })?;
+    let changed = PyDict::new(options.py());
+    for (name, value) in checked.changed() {
+        changed.set_item(name, crate::options::object(options.py(), value)?)?;
+    }
+    Ok(changed)
 }
 
 pub fn read_start(object: &Object) -> PyResult<Start> {

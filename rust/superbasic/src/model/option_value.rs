@@ -283,7 +283,8 @@ macro_rules! options {
             }
 
             /// The options that are not at their defaults.
-            pub(crate) fn changed(&self) -> impl Iterator<Item = (&'static str, OptionValue)> {
+            #[doc(hidden)]
+            pub fn changed(&self) -> impl Iterator<Item = (&'static str, OptionValue)> {
                 let defaults = Self::default();
                 let values = Self::NAMES.iter().map(|&name| (name, self.get(name)));
                 values.filter(move |(name, value)| *value != defaults.get(name))

@@ -1,5 +1,7 @@
 """`least_squares`, beside SciPy's and beside the formulas of linear regression."""
 
+import pickle
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -158,3 +160,47 @@ def test_certified_regressions(path):
         digits, _, found = nist.run(sb.least_squares, fit, start, np.ones(len(start)))
         exact = found.cost < 1e-20
         assert digits >= 5 and (exact or found.standard_errors == approx(fit.deviations, rel=0.01))
+
+
+def test_args_may_be_any_sequence():
+    found = sb.least_squares(lambda p, a, b: p - [a, b], [0, 0], args=[1, 2])
+    assert found.x == approx([1, 2])
+
+
+def test_a_redundant_parameter_leaves_the_other_errors_alone():
+    plain = sb.least_squares(decay, X0).standard_errors
+    found = sb.least_squares(lambda p: decay([p[0] * p[3], p[1], p[2]]), [*X0, 2])
+    assert found.standard_errors == approx([np.inf, *plain[1:], np.inf], rel=1e-4)
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_an_equality_counts_once_even_if_it_does_not_press(copies):
+    X = np.random.default_rng(1).normal(size=(len(Y), 3))
+    best = np.linalg.lstsq(X, Y)[0]
+    same = optimize.LinearConstraint([[1, 0, 0]] * copies, best[0], best[0])
+    found = sb.least_squares(lambda p: X @ p - Y, best, lambda p: X, constraints=same)
+    variances = np.diag(np.linalg.inv(X[:, 1:].T @ X[:, 1:])) * 2 * found.cost / (len(Y) - 2)
+    assert found.standard_errors == approx([0, *np.sqrt(variances)], abs=1e-8)
+
+
+@pytest.mark.parametrize("factors", [[1, 2, 1], [1.05, 1, 1], [1, 1, 1.3]])
+def test_a_wrong_column_that_leads_to_the_right_answer_draws_a_warning(factors):
+    with pytest.warns(optimize.OptimizeWarning, match="standard errors rest on .* column"):
+        assert sb.least_squares(decay, X0, lambda p: slopes(p) * factors).success
+
+
+def test_what_was_not_measured_is_nan():
+    found = sb.least_squares(decay, X0, bounds=([0, 0, 0.5], [9, 9, 0.5]))
+    assert np.isnan(found.grad).tolist() == np.isnan(found.jac[0]).tolist() == [False, False, True]
+    assert found.optimality < 1e-4 and np.isfinite(found.standard_errors).all()
+    assert np.isnan(sb.least_squares(lambda p: p * np.nan, X0).optimality)
+
+
+def test_the_errors_of_many_parameters_wait_until_they_are_read():
+    twice = sparse.vstack([sparse.eye_array(2001)] * 2).tocsr()
+    y = np.repeat([1.0, -1.0], 2001)
+    found = sb.least_squares(lambda p: twice @ p - y, np.ones(2001), lambda p: twice)
+    assert isinstance(found, optimize.OptimizeResult) and found.covariance is None
+    assert "standard_errors" in found and "standard_errors" not in list(found)
+    assert pickle.loads(pickle.dumps(found)).standard_errors == approx(1)
+    assert found.standard_errors is found.get("standard_errors")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.solve import solve
-from .._base.types import Factor, State, Status, Vector
+from .._base.types import Factor, Start, State, Status, Vector
 from .._convert import Triplets, numbers
 from .._core import Result
 from .losses import Loss
@@ -27,7 +28,7 @@ from .minimize_model import (
     warn_of_unused,
 )
 from .options import caution
-from .result import optimize_result
+from .result import optimize_result, with_late_field
 
 # SciPy's codes, where it has one with the same meaning. The others are below all of its own.
 _CODES = {Status.OPTIMAL: 1, Status.ITERATION_LIMIT: 0, Status.STOPPED: -2}
@@ -38,12 +39,19 @@ _MOST_COVARIED = 2000
 _BLOCK = 256
 # The relative error of a Jacobian from differences.
 _DIFFERENCED = 1e-9
+# A given Jacobian needs no check if it predicts a late step's change to this share of its terms.
+_PREDICTED = 1e-4
 
 
 class _Residuals(Block):
     """The residuals as the solver sees them, through the loss if there is one."""
 
     loss: Loss | None = None
+
+    def __init__(self, *arguments: Any) -> None:
+        # The last iterates, with their values. The solver ends on a few far probes.
+        self.recent: deque[tuple[Vector, Vector]] = deque(maxlen=8)
+        super().__init__(*arguments)
 
     def plain(self, x: Vector) -> Vector:
         return super().values(x)
@@ -52,6 +60,8 @@ class _Residuals(Block):
         return self.plain(x) if self.loss is None else self.loss(self.plain(x))[0]
 
     def entries(self, x: Vector) -> Vector:
+        if x.tobytes() == self._values[0]:
+            self.recent.append((x.copy(), self.values(x).copy()))
         if self.loss is None:
             return super().entries(x)
         entries, slopes = super().entries(x), self.loss(self.plain(x))[1]
@@ -96,7 +106,8 @@ def least_squares(
 
     The result also has `covariance` and `standard_errors`, from the scatter of the residuals and
     with the active constraints held. A parameter that the data cannot determine has an infinite
-    error. They are NaN unless the solve succeeds, and `covariance` is None past 2,000 parameters.
+    error. They are NaN unless the solve succeeds, and `covariance` is None past 2,000 parameters,
+    where the errors are worked out when first read.
     `maxcv`, `constraint_multipliers` and the full `Result`, as `result`, are as for `minimize`.
     """
     unused = {"method": method, "tr_solver": tr_solver, "tr_options": tr_options or None}
@@ -110,7 +121,7 @@ def least_squares(
     x = first_point(x, limits, constraints)
     if kwargs:
         fun, jac = (partial(each, **kwargs) if callable(each) else each for each in (fun, jac))
-    block = _Residuals("fun", fun, jac, args if isinstance(args, tuple) else (args,), x)
+    block = _Residuals("fun", fun, jac, tuple(args) if np.iterable(args) else (args,), x)
     if not block.size:
         raise ValueError("fun must return at least one residual")
     block.loss = None if isinstance(loss, str) and loss == "linear" else Loss(loss, f_scale)
@@ -135,7 +146,7 @@ def least_squares(
             model.grow(grown)
         else:
             break
-    outcome = _outcome(model, block, problem, result)
+    outcome = _outcome(model, block, problem, result, settings)
     if verbose:
         print(f"{outcome.message}\nCost {outcome.cost:.4e} after {outcome.nfev} evaluations")
     return outcome
@@ -178,38 +189,77 @@ def _so_far(block: _Residuals, x: Vector, cost: float) -> dict[str, Any]:
     return {"cost": cost, "fun": block.plain(x).copy(), "nfev": block.calls}
 
 
-def _outcome(model: Model, block: _Residuals, problem: Any, result: Result) -> Any:
+def _check_jacobian(
+    block: _Residuals, jacobian: Any, problem: Any, result: Result, settings: dict[str, Any]
+) -> None:
+    """A wrong column may still lead to the right x, but not to the right errors."""
+    share = max(_PREDICTED, settings.get("major_optimality_tolerance", 0.0))
+    for x, values in block.recent:
+        step = x - result.x
+        miss = values - result.row_values[: len(values)] - jacobian @ step
+        if np.abs(miss).max() < share * (abs(jacobian) @ abs(step)).max():
+            return
+    options = {name: settings[name] for name in settings.keys() & {"function_precision"}}
+    check = solve(
+        problem, start=Start(result.x), verify_level=0, major_iterations_limit=0, **options
+    )
+    if check.status == Status.BAD_DERIVATIVES:
+        caution(f"the standard errors rest on derivatives that seem wrong. {check.message}")
+
+
+def _outcome(
+    model: Model, block: _Residuals, problem: Any, result: Result, settings: dict[str, Any]
+) -> Any:
     x, count, n = np.array(result.x), block.size or 0, model.variables
     counts = {"nfev": max(block.calls, result.evaluations), "njev": result.jacobian_evaluations}
     (rows, columns), values = problem._native.linearise(result)
     own = rows < count
     entries = Triplets((count, n), rows[own], columns[own], values[own])
-    jacobian = _stored(entries, sparse=block.pattern is not None)
+    sparse = block.pattern is not None
+    jacobian = _stored(entries, sparse=sparse)
     others = Triplets((model.count - count, n), rows[~own] - count, columns[~own], values[~own])
     lower, upper = problem.lower, problem.upper
     at_bound = np.where(x <= lower, -1, np.where(x >= upper, 1, 0))
-    covariance, errors = _errors(result, (jacobian, others), at_bound != 0, model.estimates)
+    # An equality holds even if its state says that the others imply it.
+    active = np.isin(result.row_states, (State.LOWER, State.UPPER))
+    active |= problem.row_lower == problem.row_upper
+    held = np.append(at_bound != 0, active[count:])
+    errors = partial(_errors, result, (entries, others), held, model.estimates)
     gradient = np.full(n, np.nan) if result.gradient is None else np.array(result.gradient)
     pull = gradient - np.bincount(columns, values * result.row_multipliers[rows], n)
     fun = np.array(result.row_values[:count]) if block.loss is None else block.plain(x)
-    return optimize_result(
+    if result.success and block.jac and "verify_level" not in settings:
+        before = block.calls
+        _check_jacobian(block, jacobian, problem, result, settings)
+        counts["nfev"] += block.calls - before
+    if not block.jac and (fixed := lower == upper).any():
+        # Differences cannot move a fixed parameter, so they tell nothing about it.
+        gradient[fixed] = np.nan
+        known = np.where(fixed[entries.col], np.nan, entries.data)
+        jacobian = _stored(Triplets((count, n), entries.row, entries.col, known), sparse=sparse)
+    optimality = np.max(np.abs(pull), where=~(at_bound * pull < 0) & (lower < upper), initial=0.0)
+    outcome = optimize_result(
         x=x,
         cost=result.objective,
         fun=fun,
         jac=jacobian,
         grad=gradient,
-        optimality=float(np.max(np.abs(pull), where=at_bound * pull >= 0, initial=0.0)),
+        optimality=float(optimality),
         active_mask=at_bound,
         **counts,
         status=_CODES.get(result.status, _OTHER_CODE),
         message=f"{result.status}: {result.message}",
         success=result.success,
-        covariance=covariance,
-        standard_errors=errors,
+        covariance=None,
         maxcv=violation(model, result),
         constraint_multipliers=[result.row_multipliers[p.span].copy() for p in model.parts[1:]],
         result=result,
     )
+    if n > _MOST_COVARIED:
+        # These take a solve for each parameter, which can cost far more than the fit did.
+        return with_late_field(outcome, "standard_errors", lambda: errors(sparse)[1])
+    outcome["covariance"], outcome["standard_errors"] = errors(sparse)
+    return outcome
 
 
 def _stored(jacobian: Triplets, *, sparse: bool) -> Any:
@@ -231,17 +281,19 @@ def _csr_array() -> Any:
 
 
 def _errors(
-    result: Result, jacobians: tuple[Any, Triplets], held: NDArray[np.bool_], rough: bool
+    result: Result,
+    jacobians: tuple[Triplets, Triplets],
+    held: NDArray[np.bool_],
+    rough: bool,
+    sparse: bool,
 ) -> tuple[Vector | None, Vector]:
-    """The covariance and the standard errors, with the active bounds and rows held."""
-    (count, n), every = jacobians[0].shape, np.arange(len(held))
+    """The covariance and the standard errors, with these variables and then rows `held`."""
+    (count, n), every = jacobians[0].shape, np.arange(len(result.x))
     if not result.success:
         return np.full((n, n), np.nan) if n <= _MOST_COVARIED else None, np.full(n, np.nan)
-    active = np.isin(result.row_states[count:], (State.LOWER, State.UPPER))
-    system = _core.ActiveSystem(
-        Factor(jacobians[0]), jacobians[1], np.append(held, active), _DIFFERENCED * rough
-    )
-    freedom = count - (n - np.count_nonzero(held) - np.count_nonzero(active))
+    factor = Factor(_stored(jacobians[0], sparse=sparse))
+    system = _core.ActiveSystem(factor, jacobians[1], held, _DIFFERENCED * rough)
+    freedom = count - system.determined_moves
     variance = 2 * result.objective / freedom if freedom > 0 else np.inf
 
     def covariance(chosen: NDArray[np.int64]) -> Vector:

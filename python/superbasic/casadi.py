@@ -38,6 +38,7 @@ _UNIFIED = dict.fromkeys(LIMITS, "LIMITED") | {
     Status.INFEASIBLE: "INFEASIBLE",
     Status.UNDEFINED_FUNCTION: "NAN",
 }
+_DOUBTED = (Status.BAD_DERIVATIVES, Status.INFEASIBLE)
 _OWN_GROUPS = ("superbasic", "snopt")
 _FOR_FUNCTIONS = ("jit", "jit_options", "compiler")
 _FOR_ADAPTER = ("expand", "error_on_fail", "print_time", "discrete")
@@ -122,7 +123,11 @@ class NlpSolver:
         model.calls.clear()
         bounds, row_bounds = (given["lbx"], given["ubx"]), (given["lbg"], given["ubg"])
         try:
-            result = model.solve(x0, bounds, row_bounds, self._start(x0, given))
+            start = self._start(x0, given)
+            result = model.solve(x0, bounds, row_bounds, start)
+            # A row with a step in it, as from `floor` or `if_else`, has constant derivatives too.
+            while result.status in _DOUBTED and model.drop_false_linear_rows(result.x):
+                result = model.solve(x0, bounds, row_bounds, start)
         except Undefined as error:
             raise RuntimeError(f"the problem cannot be evaluated at x0: {error}") from None
         outputs = self._outputs(result)
@@ -136,7 +141,7 @@ class NlpSolver:
         return dict(self._stats)
 
     def _is_warm(self) -> bool:
-        return self._model.options.get("warm_start") is not False
+        return "warm_start" not in _core.check_options(self._model.options, True)
 
     def _numbers(self, named: dict[str, Any]) -> dict[str, Vector]:
         for key, value in named.items():

@@ -254,7 +254,9 @@ class Superbasic(Optimizer):  # type: ignore[misc]
             self._close_history(seconds)
         inform = {"value": model.settings.inform(result), "text": result.message}
         multipliers = result.row_multipliers[:-1].copy()
-        return self._createSolution(seconds, inform, result.objective, result.x, multipliers)
+        # The search for a feasible point has an objective of zero, which is not the user's.
+        objective = result.row_values[-1]
+        return self._createSolution(seconds, inform, objective, result.x, multipliers)
 
     def _setMetadata(self) -> None:
         super()._setMetadata()

@@ -208,3 +208,19 @@ def test_what_cannot_be_passed_on():
     ]:
         with pytest.raises(kind, match=words):
             solver(**inputs)
+
+
+def test_a_row_with_a_step_is_not_linear():
+    x = ca.SX.sym("x", 2)
+    nlp = {"x": x, "f": ca.sumsqr(x - ca.DM([2, 1])), "g": x[1] + ca.if_else(x[0] > 1, 1, 0)}
+    solver = nlpsol("solver", nlp)
+    with pytest.warns(UserWarning, match="row 0 was taken for linear"):
+        assert_as_ipopt(solver, nlp, ubg=1)
+    assert_as_ipopt(solver, nlp, x0=0, ubg=0.5)
+
+
+@pytest.mark.parametrize("cold", [{"warm_start": False}, {"cold_start": True}])
+def test_a_cold_call_forgets_the_last_answer(cold):
+    x = ca.SX.sym("x")
+    solver = nlpsol("solver", {"x": x, "f": (x**2 - 1) ** 2 + 0.1 * x}, cold)
+    assert float(solver(x0=2)["x"]) > 0 > float(solver()["x"])

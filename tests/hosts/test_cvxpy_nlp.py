@@ -108,3 +108,16 @@ def test_what_cvxpy_would_drop_is_refused():
     for objective, words in [(cp.exp(whole), "integer"), (cp.trace(square), "not PSD")]:
         with pytest.raises(cp.SolverError, match=words):
             cp.Problem(cp.Minimize(objective)).solve(solver=Superbasic(), nlp=True)
+
+
+def test_a_limit_may_be_infinite():
+    x = cp.Variable(2)
+    limit = x <= np.array([np.inf, 0])
+    cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [limit]).solve(solver=Superbasic(), nlp=True)
+    assert x.value == approx([1, 0], abs=1e-6) and limit.dual_value == approx([0, 2], abs=1e-6)
+
+
+def test_a_symmetric_variable_is_refused_with_the_way_round():
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(cp.Variable((2, 2), symmetric=True) - 1)))
+    with pytest.raises(cp.SolverError, match=r"X == X\.T"):
+        problem.solve(solver=Superbasic(), nlp=True)

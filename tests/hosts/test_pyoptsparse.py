@@ -195,3 +195,11 @@ def test_the_manuals_example():
     page, names = Path(__file__).parents[2] / "docs" / "pyoptsparse.md", {}
     exec(re.search(r"```py\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)[1], names)
     assert names["solution"].xStar["x"] == approx(np.array([2, 1]) / np.sqrt(5), abs=1e-5)
+
+
+@pytest.mark.parametrize("options", [{"Feasible point": None}, {"Problem Type": "Feasible point"}])
+def test_a_feasible_point_has_its_own_code_and_the_true_objective(options):
+    wing = Wing()
+    solution = wing.solve(options)
+    assert solution.optInform["value"] == 2
+    assert solution.fStar == approx(wing.functions(solution.xStar)[0]["cost"])

@@ -115,6 +115,11 @@ class Nonlinear(Named, NLPsolver):  # type: ignore[misc]
             if not isinstance(constraint, (Equality, Inequality)):
                 kind = type(constraint).__name__
                 raise SolverError(f"with nlp=True, constraints must use ==, <= or >=, not {kind}")
+        if any(variable.value is None for variable in problem.variables()):
+            # CVXPY replaces a symmetric variable by its free entries, and loses its value.
+            raise SolverError(
+                "CVXPY lost a variable's start; in place of symmetric=True, use X == X.T"
+            )
         data, inverse_data = super().apply(problem)
         inverse_data.smooth_constraints = data["problem"].constraints
         return data, inverse_data

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._base.problems import NonlinearProgram
 from .._base.types import Advising, Start, State, Status, Vector
 from .._convert import Triplets
-from .._core import Iteration, Result, Solver
+from .._core import Iteration, Result, Solver, check_options
 
 Positions: TypeAlias = tuple[NDArray[Any], NDArray[Any]]
 
@@ -20,6 +20,8 @@ LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.SUPERBASICS_LIMIT, S
 
 # With larger residuals, a point is no answer at all.
 _NEARLY_OPTIMAL = 1e-4
+# A linear row may be off by this share of its terms.
+_ROUNDING = 1e-9
 
 
 def is_nearly_optimal(result: Result) -> bool:
@@ -30,11 +32,19 @@ def is_nearly_optimal(result: Result) -> bool:
 
 def wants_hessian(options: dict[str, Any]) -> bool:
     """Whether second derivatives, or their pattern, may be worth setting up."""
-    return options.get("hessian") not in ("full_memory", "limited_memory")
+    return check_options(options, quiet=True).get("hessian") not in (
+        "full_memory",
+        "limited_memory",
+    )
 
 
 def _product(A: Triplets, x: Vector) -> Vector:
     return np.bincount(A.row, A.data * x[A.col], A.shape[0]).astype(float, copy=False)
+
+
+def _less(values: Vector, offsets: Vector, where: NDArray[np.bool_]) -> Vector:
+    """Subtracts offsets, which may be infinite, in some places only."""
+    return values - np.where(where, offsets, 0.0)
 
 
 class Model(Advising, ABC):
@@ -53,8 +63,13 @@ class Model(Advising, ABC):
         **arguments: Any,
     ) -> None:
         """`linear` has a flag for each row. The `arguments` go to `NonlinearProgram`."""
-        self.options, self.linear = options, linear
+        self.options, self._given = options, arguments
         self.rows, self.columns = (np.asarray(part, np.intp) for part in pattern)
+        self._split(linear)
+
+    def _split(self, linear: NDArray[np.bool_]) -> None:
+        """Starts afresh, with these rows as the linear ones."""
+        self.linear, arguments = linear, self._given
         self._is_constant = linear[self.rows]
         rows, columns = self.rows[~self._is_constant], self.columns[~self._is_constant]
         # A row with no entry would count as linear.
@@ -79,7 +94,8 @@ class Model(Advising, ABC):
         return x, self.values(x), self.slopes(x)
 
     def __call__(self, x: Vector) -> Vector:
-        return self.values(x) - _product(self._A, x) - self._offsets
+        rest, finite = self.values(x) - _product(self._A, x), np.isfinite(self._offsets)
+        return np.where(finite, _less(rest, self._offsets, finite), 0.0)
 
     def _jacobian(self, x: Vector) -> Vector:
         return np.append(self.slopes(x)[~self._is_constant], np.zeros(len(self._blank)))
@@ -104,8 +120,8 @@ class Model(Advising, ABC):
         """Solves from `x0`, and from the last solve's active set, unless a `start` is given."""
         A, offsets = self._linear_part(np.clip(x0, *bounds))
         data: dict[str, Any] = {"lower": bounds[0], "upper": bounds[1]}
-        data["row_lower"] = np.append(row_bounds[0] - offsets[:-1], -np.inf)
-        data["row_upper"] = np.append(row_bounds[1] - offsets[:-1], np.inf)
+        lower, upper = (_less(side, offsets[:-1], np.isfinite(side)) for side in row_bounds)
+        data["row_lower"], data["row_upper"] = np.append(lower, -np.inf), np.append(upper, np.inf)
         data["constant"] = offsets[-1]
         if self._solver is None:
             data |= self._arguments | {"A": A, "objective_row": len(self.linear) - 1}
@@ -116,6 +132,15 @@ class Model(Advising, ABC):
         if start is None:
             start = self._resumed(x0, *bounds)
         return self._solver.solve(start=start, callback=callback)
+
+    def drop_false_linear_rows(self, x: Vector) -> bool:
+        """Takes as nonlinear the rows whose linear form is off at x. Says whether there are any."""
+        values = self.values(x)
+        terms = np.bincount(self._A.row, np.abs(self._A.data * x[self._A.col]), len(values))
+        off = np.abs(values - _product(self._A, x) - self._offsets) > _ROUNDING * (1 + terms)
+        if found := (off & self.linear).any():
+            self._split(self.linear & ~off)
+        return bool(found)
 
     def _linear_part(self, x: Vector) -> tuple[Triplets, Vector]:
         """A, and the constant of each linear row."""

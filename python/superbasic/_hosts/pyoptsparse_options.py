@@ -57,7 +57,8 @@ class Settings:
     def inform(self, result: Result) -> int:
         """SNOPT's code for how a solve ended."""
         if result.success:
-            return 2 if self.options.get("problem_type") == "fp" else 1
+            declared = _core.check_options(self.options, True)
+            return 2 if declared.get("problem_type") == "fp" else 1
         if result.status == Status.INFEASIBLE:
             return 13 if result.certificate is None else 11
         return 3 if is_nearly_optimal(result) else _CODES.get(result.status, 41)

@@ -15,7 +15,7 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTSIDE = re.compile(r"\]\(\.\./([^)#]+)\)")
-LANGUAGES = {".py": "python", ".rs": "rust", ".c": "c", ".h": "c"}
+LANGUAGES = {".py": "python", ".rs": "rust", ".c": "c", ".h": "c", ".f90": "fortran"}
 
 
 def readme() -> str:

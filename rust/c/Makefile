@@ -19,7 +19,7 @@ endif
 # Cargo would otherwise limit itself to make's share of jobs.
 unexport MAKEFLAGS MFLAGS
 
-.PHONY: build install test header
+.PHONY: build install test test-fortran header
 
 build:
 	cargo build --locked -p superbasic-c --profile $(PROFILE)
@@ -53,6 +53,12 @@ test: build
 	"$(ROOT)/hs71"
 	$(COMPILE) tests/api.c -o "$(ROOT)/api" -I"$(ROOT)/include" "$(ROOT)/lib/libsuperbasic.a" $(SYSTEM_LIBS)
 	"$(ROOT)/api" ../../examples "$(ROOT)"
+
+# Needs gfortran, so CI leaves it out.
+test-fortran: test
+	gfortran -std=f2003 -Wall -Werror -J"$(TARGET)/c" examples/circle.f90 -o "$(TARGET)/c/circle" \
+		"$(TARGET)/c/lib/libsuperbasic.a" $(SYSTEM_LIBS)
+	"$(TARGET)/c/circle"
 
 # Needs `cargo install --locked cbindgen`.
 header:

@@ -29,10 +29,17 @@ from os import PathLike
 from typing import Literal, TypedDict
 
 
-class CommonOptions(TypedDict, total=False):
+class BaseOptions(TypedDict, total=False):
+    """The options whose names no call of ours or of SciPy's has for an argument."""
+
+'''
+KEYWORDS_COMMON = '''
+
+class CommonOptions(BaseOptions, total=False):
     """The options of a call that has `maximize` as an argument of its own."""
 
 '''
+SCIPY_ARGUMENTS = ("method", "ftol", "verbose")
 KEYWORDS_MIDDLE = '''
 
 class Options(CommonOptions, total=False):
@@ -83,14 +90,16 @@ def keys(option: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
 
 
 def keywords() -> str:
-    common, own = "", ""
+    base, common, own = "", "", ""
     for option in _core.describe_options():
         for name, kind, text in keys(option):
             if name == "maximize":  # Where it is an argument, it does not take None.
                 own += f"    {name}: {kind}\n{docstring(text, 4)}"
-            else:
+            elif name in SCIPY_ARGUMENTS:
                 common += f"    {name}: {kind} | None\n{docstring(text, 4)}"
-    return KEYWORDS_HEAD + common + KEYWORDS_MIDDLE + own
+            else:
+                base += f"    {name}: {kind} | None\n{docstring(text, 4)}"
+    return KEYWORDS_HEAD + base + KEYWORDS_COMMON + common + KEYWORDS_MIDDLE + own
 
 
 def declarations(body: list[ast.stmt], owner: Any) -> Iterator[tuple[Any, Any]]:

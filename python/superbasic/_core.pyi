@@ -274,7 +274,7 @@ class Factors:
 @final
 class Derivatives:
     def __new__(
-        cls, native: Quadratic | Nonlinear, result: Result, options: dict[str, Any]
+        cls, native: Quadratic | Nonlinear, result: Result, options: Mapping[str, Any]
     ) -> Derivatives: ...
     @property
     def degenerate(self) -> bool: ...

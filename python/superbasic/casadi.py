@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import time
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from . import _core
+from ._base.keywords import Options
 from ._base.types import Start, State, Status, Undefined, Vector
 from ._core import Result
 from ._extras import extra
@@ -50,7 +52,7 @@ _UNUSED = (
 )
 
 
-def _sorted_options(options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _sorted_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Parts the solver's options from CasADi's."""
     ours: dict[str, Any] = {}
     theirs, unused = {}, []
@@ -82,7 +84,9 @@ def _states(multipliers: Vector, fixed: Any, otherwise: State) -> Any:
 class NlpSolver:
     """What `nlpsol` returns. It is called with numbers, as the function of `casadi.nlpsol` is."""
 
-    def __init__(self, name: str, nlp: Any, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, name: str, nlp: Any, options: Options | Mapping[str, Any] | None = None
+    ) -> None:
         if isinstance(nlp, str):
             raise TypeError(f"nlp is {nlp!r}; unlike casadi.nlpsol, this takes no plugin's name")
         ours, self._settings = _sorted_options(options or {})
@@ -203,7 +207,7 @@ class NlpSolver:
             raise RuntimeError(f"{self._stack.name()} ended as {result.status}: {result.message}")
 
 
-def nlpsol(name: str, nlp: Any, options: dict[str, Any] | None = None) -> NlpSolver:
+def nlpsol(name: str, nlp: Any, options: Options | Mapping[str, Any] | None = None) -> NlpSolver:
     """Makes a solver, as `casadi.nlpsol(name, "ipopt", nlp, options)` does.
 
     `nlp` is a dict of SX or MX expressions with the keys x, p, f and g, or a function from (x, p)

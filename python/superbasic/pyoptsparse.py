@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import datetime
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ._base.keywords import Options
 from ._base.types import Status, Undefined, Vector
 from ._core import Iteration, Result, __version__
 from ._hosts.model import Model
@@ -175,13 +176,15 @@ class Superbasic(Optimizer):  # type: ignore[misc]
     problem's scaling, with the objective as its last row.
     """
 
-    def __init__(self, raiseError: bool = True, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, raiseError: bool = True, options: Options | Mapping[str, Any] | None = None
+    ) -> None:
         """`raiseError` concerns a solver that was not compiled, which this one always is."""
         super().__init__(
             "Superbasic",
             "Local Optimizer",
             informs=INFORMS,
-            options=options or {},
+            options=dict(options or {}),
             checkDefaultOptions=False,
             caseSensitiveOptions=False,
             version=__version__,

@@ -29,6 +29,18 @@ sb.solve_nlp(lambda x: x, [1.0], major_iterations_limit=2.5)  # wrong
 sb.Solver(p, engine=1)  # wrong
 sb.solve_many([p], time_limit="long")  # wrong
 sb.find_conflict(p, tolerance=1)  # wrong
+sb.sensitivity(p, sb.solve(p), maximise="no")  # wrong
+sb.minimize(sum, [1.0], maxiter=5, ftol=1e-9, hessian="differences", options=typed)
+sb.minimize(sum, [1.0], options={"maxiter": 5, "Major step limit": 1})
+sb.minimize(sum, [1.0], maxitr=5)  # wrong
+sb.linprog([1.0], options=loose)
+sb.least_squares(abs, [1.0], verbose=2, time_limit=1, start=sb.solve(p))
+sb.least_squares(abs, [1.0], hessian="gauss")  # wrong
+from superbasic import casadi, jax
+jax.solve_qp(None, [1.0], maximize=True, engine="dense")
+jax.solve_qp(None, [1.0], engine="thick")  # wrong
+jax.solve_nlp(sum, [1.0], time_limt=1)  # wrong
+casadi.nlpsol("solver", {}, typed)
 """
 
 

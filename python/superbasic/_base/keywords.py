@@ -4,8 +4,8 @@ from os import PathLike
 from typing import Literal, TypedDict
 
 
-class CommonOptions(TypedDict, total=False):
-    """The options of a call that has `maximize` as an argument of its own."""
+class BaseOptions(TypedDict, total=False):
+    """The options whose names no call of ours or of SciPy's has for an argument."""
 
     maximise: bool | None
     """Another name for `maximize`."""
@@ -27,11 +27,6 @@ class CommonOptions(TypedDict, total=False):
     """True is the same as `warm_start` set to no."""
     hot_start: bool | None
     """True is the same as `warm_start` set to yes."""
-    method: Literal["auto", "primal", "dual", "interior"] | None
-    """The route that the sparse engine takes, for an LP, a QP or the subproblems of an NLP.
-
-    It takes one of auto, primal, dual, interior. The default is auto.
-    """
     presolve: bool | None
     """Whether the sparse engine reduces an LP or QP before a cold start. Automatic: unless it is
     small, or the basis is saved as the solve goes.
@@ -69,8 +64,6 @@ class CommonOptions(TypedDict, total=False):
     It takes a number from 1e-15 to 1. The default is 1e-6.
     """
     minor_feasibility_tolerance: float | None
-    """Another name for `feasibility_tolerance`."""
-    ftol: float | None
     """Another name for `feasibility_tolerance`."""
     optimality_tolerance: float | None
     """How far, relative to the gradient, a multiplier of an LP or QP may have the wrong sign.
@@ -469,11 +462,6 @@ class CommonOptions(TypedDict, total=False):
 
     It takes an integer of at least 0. The default is automatic.
     """
-    verbose: bool | None
-    """Print an iteration log on the screen.
-
-    It takes true or false. The default is false.
-    """
     history: bool | None
     """Keep a record of each iteration in the result, the major ones for a nonlinear program.
 
@@ -598,6 +586,23 @@ class CommonOptions(TypedDict, total=False):
     """Where the last basis is saved as a list of names and states.
 
     It takes a path. The default is none.
+    """
+
+
+class CommonOptions(BaseOptions, total=False):
+    """The options of a call that has `maximize` as an argument of its own."""
+
+    method: Literal["auto", "primal", "dual", "interior"] | None
+    """The route that the sparse engine takes, for an LP, a QP or the subproblems of an NLP.
+
+    It takes one of auto, primal, dual, interior. The default is auto.
+    """
+    ftol: float | None
+    """Another name for `feasibility_tolerance`."""
+    verbose: bool | None
+    """Print an iteration log on the screen.
+
+    It takes true or false. The default is false.
     """
 
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._convert import stored
+from .keywords import Options
 from .problems import NonlinearProgram, QuadraticProgram, check_problem
-from .types import HessianLike, MatrixLike, Vector
+from .types import HessianLike, MatrixLike, Unpack, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +155,7 @@ def _picks(indices: ArrayLike) -> NDArray[Any]:
 
 
 def sensitivity(
-    problem: QuadraticProgram | NonlinearProgram, result: _core.Result, **options: Any
+    problem: QuadraticProgram | NonlinearProgram, result: _core.Result, **options: Unpack[Options]
 ) -> Sensitivity:
     """Prepares the derivatives of an optimal result with respect to the problem's data.
 

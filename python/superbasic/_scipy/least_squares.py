@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.solve import solve
-from .._base.types import Factor, Start, State, Status, Vector
+from .._base.types import Factor, Start, State, Status, Unpack, Vector
 from .._convert import Triplets, numbers
 from .._core import Result
+from .keywords import FitOptions
 from .losses import Loss
 from .minimize import Progress, read_settings, read_steps, violation
 from .minimize_model import (
@@ -96,7 +97,7 @@ def least_squares(
     workers: Any = None,
     *,
     constraints: Any = (),
-    **options: Any,
+    **options: Unpack[FitOptions],
 ) -> Any:
     """Minimises half the sum of squares of fun(x, *args, **kwargs), or a robust `loss` of it.
 
@@ -140,8 +141,8 @@ def least_squares(
     while True:
         problem = model.program(x, limits, x_scale=sizes, **more)
         try:
-            options = progress.remaining(settings)
-            result = solve(problem, start=progress.start, callback=progress, **options)
+            left = progress.remaining(settings)
+            result = solve(problem, start=progress.start, callback=progress, **left)
         except PatternGrew as grown:
             model.grow(grown)
         else:

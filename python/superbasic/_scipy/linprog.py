@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._base.types import MatrixLike, Vector
 from .._convert import Triplets, numbers, triplets
 from .._core import Iteration, Result, solve_lp, uncross
+from .keywords import LinprogOptions
 from .options import caution, usable
 from .result import optimize_result
 
@@ -160,7 +161,7 @@ def linprog(
     bounds: Any = (0, None),
     method: str = "auto",
     callback: Callable[[Any], object] | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: LinprogOptions | Mapping[str, Any] | None = None,
     x0: ArrayLike | None = None,
     integrality: ArrayLike | None = None,
 ) -> Any:

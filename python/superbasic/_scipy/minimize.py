@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.solve import solve
-from .._base.types import BadHessian, Start, Status, Vector
+from .._base.types import BadHessian, Start, Status, Unpack, Vector
 from .._convert import numbers
 from .._core import Iteration, Result
+from .keywords import MinimizeOptions
 from .minimize_hessian import Hessians
 from .minimize_model import (
     Block,
@@ -54,8 +55,8 @@ def minimize(
     constraints: Any = (),
     tol: float | None = None,
     callback: Callable[..., Any] | None = None,
-    options: dict[str, Any] | None = None,
-    **more_options: Any,
+    options: MinimizeOptions | Mapping[str, Any] | None = None,
+    **more_options: Unpack[MinimizeOptions],
 ) -> Any:
     """Minimises fun(x, *args) by SQP. Call it as SciPy's `minimize`, or pass it as its `method`.
 
@@ -69,7 +70,7 @@ def minimize(
     """
     if method not in (None, minimize):
         warnings.warn(f"method={method!r} is ignored: minimize uses SQP", stacklevel=2)
-    given = {"tol": tol, **more_options, **(options or {})}
+    given: dict[str, Any] = {"tol": tol, **more_options, **(options or {})}
     eps, share = given.pop("eps", None), given.pop("finite_diff_rel_step", None)
     settings = read_settings(given)
     x = np.atleast_1d(numbers("x0", x0, None))

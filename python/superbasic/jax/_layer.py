@@ -7,7 +7,7 @@ From that JAX derives reverse mode and the higher orders.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, Protocol, TypeAlias
 
@@ -73,7 +73,7 @@ def is_traced(arrays: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(arrays))
 
 
-def frozen(options: dict[str, Any]) -> Options:
+def frozen(options: Mapping[str, Any]) -> Options:
     """The options, checked, as part of a layer."""
     declared = check_options(options, quiet=True)
     for name in {"problem_type", "hessian_rows"} & declared.keys():

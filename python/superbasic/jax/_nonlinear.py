@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
+from .._base.keywords import CommonOptions
 from .._base.problems import NonlinearProgram
 from .._base.sensitivity import sensitivity
 from .._base.solve import solve
-from .._base.types import Vector
+from .._base.types import Unpack, Vector
 from .._convert import Triplets, numbers
 from . import _layer
 from ._derivatives import Derivatives
@@ -167,7 +168,7 @@ def solve_nlp(
     row_upper: Array | None = None,
     objective_row: int | None = 0,
     maximize: bool = False,
-    **options: Any,
+    **options: Unpack[CommonOptions],
 ) -> Array:
     """The x that minimises one row of fun(x, parameters), with bounds on x and on the other rows.
 

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from .. import _core
+from .._base.keywords import CommonOptions
 from .._base.many import _processors
-from .._base.types import Vector
+from .._base.types import Unpack, Vector
 from . import _layer
 from ._layer import Array, Batch, Options, member
 
@@ -100,7 +101,7 @@ def solve_qp(
     row_lower: Array | None = None,
     row_upper: Array | None = None,
     maximize: bool = False,
-    **options: Any,
+    **options: Unpack[CommonOptions],
 ) -> Array:
     """The x that minimises c'x + x'Hx/2, with bounds on x and on Ax. H=None makes it an LP.
 

@@ -224,3 +224,11 @@ def test_a_cold_call_forgets_the_last_answer(cold):
     x = ca.SX.sym("x")
     solver = nlpsol("solver", {"x": x, "f": (x**2 - 1) ** 2 + 0.1 * x}, cold)
     assert float(solver(x0=2)["x"]) > 0 > float(solver()["x"])
+
+
+def test_infeasible_linear_rows_may_end_where_the_model_fails():
+    x = ca.MX.sym("x")
+    f = x.attachAssert(x < 1, "too large") ** 2
+    solver = nlpsol("solver", {"x": x, "f": f, "g": ca.vertcat(x, x)})
+    solver(lbg=[5, 2], ubg=[6, 3])
+    assert solver.stats()["return_status"] == "infeasible"

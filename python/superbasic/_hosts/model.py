@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.problems import NonlinearProgram
-from .._base.types import Advising, Start, State, Status, Vector
+from .._base.types import Advising, Start, State, Status, Undefined, Vector
 from .._convert import Triplets
 from .._core import Iteration, Result, Solver, check_options
 
@@ -135,9 +135,12 @@ class Model(Advising, ABC):
 
     def drop_false_linear_rows(self, x: Vector) -> bool:
         """Takes as nonlinear the rows whose linear form is off at x. Says whether there are any."""
-        values = self.values(x)
-        terms = np.bincount(self._A.row, np.abs(self._A.data * x[self._A.col]), len(values))
-        off = np.abs(values - _product(self._A, x) - self._offsets) > _ROUNDING * (1 + terms)
+        try:
+            rest = self(x)
+        except Undefined:
+            return False
+        terms = np.bincount(self._A.row, np.abs(self._A.data * x[self._A.col]), len(rest))
+        off = np.abs(rest) > _ROUNDING * (1 + terms + np.abs(self._offsets))
         if found := (off & self.linear).any():
             self._split(self.linear & ~off)
         return bool(found)

@@ -1,5 +1,7 @@
 //! The crate's factorisations, which are private, compiled again from their sources.
 
+#[path = "../../../rust/superbasic/src/kkt/dissection.rs"]
+mod dissection;
 #[path = "../../../rust/superbasic/src/kkt/front.rs"]
 mod front;
 #[path = "../../../rust/superbasic/src/kkt/ldl.rs"]
@@ -19,6 +21,6 @@ use crate::linalg::SparseMatrix;
 pub(crate) use ldl::Ldl;
 pub(crate) use pivoted::PivotedLdl;
 
-pub(crate) fn minimum_degree(upper: &SparseMatrix) -> Option<Vec<u32>> {
-    ordering::minimum_degree(upper, usize::MAX, &|| true)
+pub(crate) fn order(upper: &SparseMatrix) -> Option<Vec<u32>> {
+    ordering::order(upper, usize::MAX, &|| true)
 }

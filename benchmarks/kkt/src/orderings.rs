@@ -3,12 +3,12 @@
 use feral_ordering_core::{CscPattern, OrderingError};
 
 use crate::clock::fastest;
-use crate::kkt::minimum_degree;
+use crate::kkt::order;
 use crate::linalg::SparseMatrix;
 
 pub const MEASURES: [&str; 3] = ["fill", "operations", "ordering time"];
 
-/// The `MEASURES` of our minimum degree, of feral-amd, and of feral-metis.
+/// The `MEASURES` of our ordering, of feral-amd, and of feral-metis.
 pub type Costs = [[f64; 3]; 3];
 
 pub fn compare(upper: &SparseMatrix) -> Option<Costs> {
@@ -23,7 +23,7 @@ pub fn compare(upper: &SparseMatrix) -> Option<Costs> {
         let (seconds, order) = fastest(|| method(&pattern));
         Some(costs(&graph, &Vec::from_iter(order.ok()?.iter().map(|&i| i as u32)), seconds))
     };
-    let (seconds, ours) = fastest(|| minimum_degree(upper));
+    let (seconds, ours) = fastest(|| order(upper));
     let ours = costs(&graph, &ours?, seconds);
     Some([ours, peer(feral_amd::amd_order)?, peer(feral_metis::metis_order)?])
 }

@@ -86,7 +86,7 @@ pub fn factorisations(kind: &str, names: [&str; 2], pairs: &[Pair]) {
 
 pub fn orderings(cases: &[Case<Costs>]) {
     for (peer, name) in [(1, "feral-amd"), (2, "feral-metis")] {
-        println!("## Our minimum degree over {name}\n");
+        println!("## Our ordering over {name}\n");
         ratios(cases, &MEASURES, |costs, k| Some(costs[0][k] / costs[peer][k]));
     }
     println!("## Where nested dissection leaves at most {CLEAR_GAIN} of the operations\n");

@@ -16,6 +16,9 @@ const DENSE: (usize, usize) = (100, 4);
 /// The search gives up if more columns than this are dense, or than one in so many.
 const MOST_DENSE: (usize, usize) = (20, 10);
 
+/// It does so too if most columns depend on all of this many blocks or more.
+const COARSE: usize = 9;
+
 /// Up to this many nonlinear variables, the pattern is taken to be full.
 pub(in crate::nlp) const FEW: usize = 30;
 
@@ -65,6 +68,10 @@ pub(super) fn find(
             for (own, _) in blocks.iter_mut().zip(changed).filter(|column| !column.1) {
                 own.retain(|&b| colours[b] != turn);
             }
+        }
+        let full = blocks.iter().filter(|own| own.len() == count).count();
+        if count >= COARSE && 2 * full > nonlinear.len() {
+            return Ok(None);
         }
         for own in blocks.iter_mut().filter(|own| own.len() > limit(DENSE)) {
             (*own, dense) = (Vec::new(), dense + 1);

@@ -27,6 +27,9 @@ const SETTLED: f64 = 100.0;
 /// The probes overrule a guess that is off by more than this factor.
 const OUT_OF_LINE: f64 = 16.0;
 
+/// Among this many variables, a guess that is off by about as much as most are is in line too.
+const MANY: usize = 100;
+
 /// A probe moves each variable by about this share of its size.
 const PROBE_SHARE: f64 = 0.01;
 
@@ -98,9 +101,11 @@ fn overrule(structure: &Structure, guesses: &[Guess], sizes: &mut [f64]) {
     let mut ratios = Vec::from_iter(nonlinear.iter().map(|&j| sizes[j] / guesses[j].size));
     ratios.sort_by(f64::total_cmp);
     let apart = |ratio: f64| ratio.max(ratio.recip()) > OUT_OF_LINE;
-    let common = ratios.get(ratios.len() / 2).copied().filter(|&ratio| apart(ratio)).unwrap_or(1.0);
+    let usual = ratios.get(ratios.len() / 2).copied().unwrap_or(1.0);
+    let common = if apart(usual) { usual } else { 1.0 };
+    let usual = if ratios.len() >= MANY { usual } else { common };
     for (size, guess) in sizes.iter_mut().zip(guesses) {
-        if !apart(*size / (common * guess.size)) {
+        if !apart(*size / (common * guess.size)) || !apart(*size / (usual * guess.size)) {
             *size = common * guess.size;
         }
     }

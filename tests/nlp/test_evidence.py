@@ -97,3 +97,25 @@ def test_a_point_that_only_a_huge_multiplier_holds():
 def test_a_slope_that_is_tiny_for_its_unit_is_followed():
     result = sb.solve_nlp(lambda x: [np.cosh(x[0] - 1) + (x[1] / 1e8 + 2) ** 2], [0.0, 0.0])
     assert result.success and result.x == approx([1, -2e8], rel=1e-3)
+
+
+def test_copies_that_the_rows_tie_together_are_no_sign_of_symmetry():
+    n, weights = 10, np.linspace(1, 2, 10)
+
+    def usrfun(x):
+        u, v = x.reshape(2, n)
+        value = weights @ (np.cosh(u - weights) + v**2)
+        return np.r_[value, np.zeros(n)], np.r_[weights * np.sinh(u - weights), 2 * weights * v]
+
+    calls, seen = [], []
+    result = sb.solve_nlp(
+        lambda x: calls.append(x) or usrfun(x),
+        np.zeros(2 * n),
+        jacobian=True,
+        pattern=(np.zeros(2 * n, int), np.arange(2 * n)),
+        A=np.vstack([np.zeros(2 * n), np.hstack([np.eye(n), -np.eye(n)])]),
+        row_lower=0,
+        row_upper=0,
+        callback=lambda _: seen.append(len(calls)),
+    )
+    assert result.success and len(calls) - seen[-1] <= 3

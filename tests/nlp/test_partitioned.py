@@ -104,3 +104,23 @@ def test_a_long_row_that_defeats_bfgs_has_its_pattern_found():
         beam, np.zeros(n), jacobian=True, evaluations_limit=1500, hessian="limited_memory"
     )
     assert not plain.success
+
+
+def test_chance_likenesses_on_a_fine_mesh_cost_no_probes():
+    coarse, fine = (solved(control(n, nonlinear=True)) for n in (1000, 30_000))
+    assert fine.evaluations <= coarse.evaluations
+
+
+def test_a_dense_hessian_ends_the_search_for_a_pattern_early():
+    n, rng = 300, np.random.default_rng(0)
+    Q = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.logspace(0, 2, n)
+
+    def bowl(x):
+        r = x @ Q - 1
+        return [r @ r / 2 + np.sum(r**4) / 4], [Q @ (r + r**3)]
+
+    free, plain = (
+        sb.solve_nlp(bowl, np.zeros(n), jacobian=True, major_iterations_limit=170, hessian=hessian)
+        for hessian in (None, "limited_memory")
+    )
+    assert free.hessian_evaluations == 0 and free.evaluations <= plain.evaluations + 60

@@ -19,11 +19,14 @@ const PROBES: (usize, usize) = (4, 8);
 const CLEAR_MULTIPLIER: f64 = 1e-4;
 
 /// Variables whose magnitudes agree to the first share are taken for mirror images. In a crowd it falls
-/// towards the second.
+/// to the second, and from there on their gradients' terms must agree too.
 const MIRRORED: (f64, f64) = (1e-7, 1e-12);
 
 /// Past this many variables, each has a smaller part in the objective, and some agree by chance.
 const CROWD: f64 = 30.0;
+
+/// The constraints allow a move if they leave this much of it.
+const ALLOWED: f64 = 1e-6;
 
 /// A direction is new if this share of it lies outside those that are known.
 const NEW: f64 = 1e-3;
@@ -49,7 +52,7 @@ impl Lookout<'_, '_, '_> {
         }
         let z = self.slopes(self.point);
         let mut cone = self.cone(&z);
-        let symmetric = self.looks_symmetric(&cone);
+        let symmetric = self.looks_symmetric(&mut cone, &z)?;
         // Only symmetry draws the steps of a fit to a saddle, since they take J'J for the curvature.
         // Among many variables, two probes would be no more than a guess.
         if !symmetric && (self.trail.steps.len() == STEPS || is_fit || self.crowd() > STEPS as f64)
@@ -160,28 +163,52 @@ impl Lookout<'_, '_, '_> {
         self.structure.minimised(&point.values) - dot(self.y, &point.values)
     }
 
-    /// Whether the run has taken no step, or some free variable has not moved or mirrors another.
-    fn looks_symmetric(&self, cone: &Cone) -> bool {
-        let nonlinear = &self.structure.order[..self.structure.nonlinear];
-        let free = || nonlinear.iter().copied().filter(|&j| !cone.is_held(j));
-        let travel =
-            |j: usize| (self.point.x[j] - self.sizes.origin[j]).abs() / self.sizes.variables[j];
-        let mut travels = Vec::from_iter(free().map(travel));
-        travels.sort_by(f64::total_cmp);
+    /// Whether some move would break a symmetry that the run has kept. The constraints alone may be
+    /// what keeps a variable in its place, or two of them alike.
+    fn looks_symmetric(&self, cone: &mut Cone, z: &[f64]) -> Result<bool, Stop> {
+        let mut breach = self.breach(cone, z);
+        if max_norm(&breach) > 0.0 {
+            cone.projection(self.watch)?.apply(&mut breach);
+        }
+        Ok(max_norm(&breach) > ALLOWED)
+    }
+
+    /// A random move of the free variables that have not moved, mirror each other, or rest on a bound.
+    fn breach(&self, cone: &Cone, z: &[f64]) -> Vec<f64> {
+        let (mut breach, mut random) = (vec![0.0; z.len()], Random::new(29));
+        let moved = |j: usize| (self.point.x[j] - self.sizes.origin[j]) / self.sizes.variables[j];
+        let pull = |j: usize| self.trail.pulls.get(j).unwrap_or(&0.0) * self.sizes.variables[j];
+        let nonlinear = self.structure.order[..self.structure.nonlinear].iter();
+        let free = nonlinear.filter(|&&j| !cone.is_held(j));
+        let mut travels = Vec::from_iter(free.map(|&j| (moved(j).abs(), j)));
+        travels.sort_by(|a, b| a.0.total_cmp(&b.0));
         let crowd = self.crowd();
-        let mirrored = (MIRRORED.0 / (crowd * crowd)).max(MIRRORED.1);
+        let share = (MIRRORED.0 / (crowd * crowd)).max(MIRRORED.1);
+        for (&(near, a), &(far, b)) in travels.iter().zip(travels.iter().skip(1)) {
+            let alike = (pull(a) - pull(b)).abs() <= MIRRORED.0 * pull(b);
+            if far - near <= share * far && (share > MIRRORED.1 || alike) {
+                let weight = random.uniform(0.5, 1.0);
+                breach[a] += weight.copysign(moved(a));
+                breach[b] -= weight.copysign(moved(b));
+            }
+        }
         // A warm start moves everything little.
-        let most = travels.last().map_or(1.0, |most| most.clamp(EXPLORING, 1.0));
-        travels.first().is_some_and(|&least| least * crowd < EXPLORING * most)
-            || travels.windows(2).any(|pair| pair[1] - pair[0] <= mirrored * pair[1])
-            || cone.has_free_bound()
+        let most = travels.last().map_or(1.0, |most| most.0.clamp(EXPLORING, 1.0));
+        let still = travels.iter().take_while(|travel| travel.0 * crowd < EXPLORING * most);
+        // Along a trajectory, the multipliers fade to nothing where it leaves a bound.
+        let weightless =
+            |&j: &usize| z[j].abs() * crowd * crowd <= CLEAR_MULTIPLIER * self.objective_size;
+        for j in still.map(|travel| travel.1).chain(cone.free_bounds().filter(weightless)) {
+            breach[j] += random.uniform(0.5, 1.0);
+        }
+        breach
     }
 
     /// An orthonormal basis for the steps of the run, within the cone's subspace.
     fn explored(&self, cone: &mut Cone) -> Result<Vec<Vec<f64>>, Stop> {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         // A move onto a bound says nothing of the moves along it or back from it.
-        let steps = if cone.has_free_bound() { 0 } else { STEPS };
+        let steps = if cone.free_bounds().next().is_some() { 0 } else { STEPS };
         for step in self.trail.steps.iter().take(steps) {
             let mut step = step.clone();
             cone.projection(self.watch)?.apply(&mut step);

@@ -112,10 +112,10 @@ impl Cone {
         Ok(self.projection.insert(made))
     }
 
-    /// Whether some variable lies on a bound that does not hold it.
-    pub fn has_free_bound(&self) -> bool {
-        let mut bounds = self.rooms.iter().zip(&self.held).take(self.normals.rows());
-        bounds.any(|(room, held)| !held && room.0.min(room.1) == 0.0)
+    /// The variables that lie on a bound which does not hold them.
+    pub fn free_bounds(&self) -> impl Iterator<Item = usize> + '_ {
+        let lies = |j: usize| self.rooms[j].0.min(self.rooms[j].1) == 0.0;
+        (0..self.normals.rows()).filter(move |&j| !self.held[j] && lies(j))
     }
 
     pub fn is_held(&self, j: usize) -> bool {

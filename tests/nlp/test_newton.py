@@ -8,6 +8,7 @@ import scipy.linalg
 import scipy.sparse as sp
 
 import superbasic as sb
+from benchmarks.check import residuals
 from known import INF
 
 
@@ -226,3 +227,29 @@ def test_a_large_warm_start_near_a_vertex_takes_few_steps():
     warm, cold = sb.solve(problem, start=first), sb.solve(problem)
     assert warm.success and warm.objective == pytest.approx(cold.objective, rel=1e-8)
     assert warm.major_iterations <= 4 and warm.iterations < 100
+
+
+@pytest.mark.parametrize("hessian", ["limited_memory", "full_memory"])
+def test_the_predictor_takes_a_bfgs_estimate_on_request(hessian, capsys):
+    for seed in range(3):
+        chain = Chain(seed, n=60)
+        problem = chain.problem()
+        result = sb.solve(problem, hessian=hessian, method="interior", verbose=True)
+        assert result.success and result.hessian_evaluations == 0 and interior_lines(capsys) > 3
+        assert residuals(problem, result.x, result.row_multipliers).dual <= 1e-4
+        calls, z = np.array(chain.calls), result.bound_multipliers
+        assert (calls >= -0.7).all() and (calls <= chain.upper).all()
+        assert (z > 1e-4).any() and (result.x[z > 1e-4] == -0.7).all()
+        assert np.sum(np.append(result.states, result.row_states) == sb.State.BASIC) == 3
+
+
+def test_a_concave_objective_is_shifted_no_more_than_it_needs():
+    result = sb.solve_nlp(
+        lambda x: [-x @ x / 2 - x.sum() / 10],
+        np.zeros(4),
+        jacobian=lambda x: [-x - 0.1],
+        lagrangian_hessian=lambda x, w: -w[0] * np.eye(4),
+        lower=-1,
+        upper=2,
+    )
+    assert result.success and (result.x == 2).all() and result.major_iterations <= 3

@@ -84,6 +84,22 @@ impl Ldl {
         self.eliminate(positive, poll)
     }
 
+    /// The same, where `rule` gives the pivot to use for each one that is found, and its node.
+    pub fn factorize_by<E>(
+        &mut self,
+        upper: &SparseMatrix,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+        mut rule: impl FnMut(f64, u32) -> f64,
+    ) -> Result<(), E> {
+        self.clear(poll)?;
+        self.load(0, upper.values.iter().copied());
+        self.eliminate_by(&mut rule, poll)
+    }
+
+    pub(super) fn symbolic(&self) -> &Symbolic {
+        &self.symbolic
+    }
+
     /// Frees the values of L, until the next factorisation.
     pub fn release(&mut self) {
         self.values = Vec::new();
@@ -115,7 +131,17 @@ impl Ldl {
         positive: usize,
         poll: &mut dyn FnMut() -> Result<(), E>,
     ) -> Result<usize, E> {
-        let (mut signs, mut pushed) = (Signs { positive, mended: 0 }, 0);
+        let mut signs = Signs { positive, mended: 0 };
+        self.eliminate_by(&mut |pivot, node| signs.enforce(pivot, node), poll)?;
+        Ok(signs.mended)
+    }
+
+    fn eliminate_by<E>(
+        &mut self,
+        rule: &mut impl FnMut(f64, u32) -> f64,
+        poll: &mut dyn FnMut() -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut pushed = 0;
         for s in 0..self.symbolic.panels.len() {
             let panel = self.symbolic.panels[s];
             if !self.schedule.updates(s).is_empty() {
@@ -125,17 +151,17 @@ impl Ldl {
                 self.pull_updates(s, panel);
             }
             match panel.height {
-                _ if !panel.is_thin() => self.eliminate_block(panel, &mut signs),
-                1 => self.eliminate_thin::<0>(panel, &mut signs, &mut pushed),
-                2 => self.eliminate_thin::<1>(panel, &mut signs, &mut pushed),
-                3 => self.eliminate_thin::<2>(panel, &mut signs, &mut pushed),
-                4 => self.eliminate_thin::<3>(panel, &mut signs, &mut pushed),
-                5 => self.eliminate_thin::<4>(panel, &mut signs, &mut pushed),
-                6 => self.eliminate_thin::<5>(panel, &mut signs, &mut pushed),
-                _ => self.eliminate_thin::<{ THIN - 1 }>(panel, &mut signs, &mut pushed),
+                _ if !panel.is_thin() => self.eliminate_block(panel, rule),
+                1 => self.eliminate_thin::<0>(panel, rule, &mut pushed),
+                2 => self.eliminate_thin::<1>(panel, rule, &mut pushed),
+                3 => self.eliminate_thin::<2>(panel, rule, &mut pushed),
+                4 => self.eliminate_thin::<3>(panel, rule, &mut pushed),
+                5 => self.eliminate_thin::<4>(panel, rule, &mut pushed),
+                6 => self.eliminate_thin::<5>(panel, rule, &mut pushed),
+                _ => self.eliminate_thin::<{ THIN - 1 }>(panel, rule, &mut pushed),
             }
         }
-        Ok(signs.mended)
+        Ok(())
     }
 
     /// Eliminates a thin column with N entries below its diagonal.
@@ -143,12 +169,12 @@ impl Ldl {
     fn eliminate_thin<const N: usize>(
         &mut self,
         panel: Panel,
-        signs: &mut Signs,
+        rule: &mut impl FnMut(f64, u32) -> f64,
         pushed: &mut usize,
     ) {
         let (j, values) = (panel.first as usize, &mut self.values[..]);
         let column = &mut values[panel.values as usize..][..=N];
-        let pivot = signs.enforce(column[0], self.symbolic.order[j]);
+        let pivot = rule(column[0], self.symbolic.order[j]);
         let (inverse, below): (_, [f64; N]) = (1.0 / pivot, std::array::from_fn(|k| column[k + 1]));
         (self.diagonal[j], self.inverse_diagonal[j]) = (pivot, inverse);
         let l = below.map(|value| value * inverse);
@@ -210,7 +236,7 @@ impl Ldl {
     }
 
     /// Factorises a panel that has all its updates.
-    fn eliminate_block(&mut self, panel: Panel, signs: &mut Signs) {
+    fn eliminate_block(&mut self, panel: Panel, rule: &mut impl FnMut(f64, u32) -> f64) {
         let (first, width, height) =
             (panel.first as usize, panel.width as usize, panel.height as usize);
         let block = &mut self.values[panel.values as usize..];
@@ -234,7 +260,7 @@ impl Ldl {
                 .subtract();
             }
             let mut pivot = |k: usize, value: f64| {
-                diagonal[j + k] = signs.enforce(value, self.symbolic.order[first + j + k]);
+                diagonal[j + k] = rule(value, self.symbolic.order[first + j + k]);
                 inverses[j + k] = 1.0 / diagonal[j + k];
                 inverses[j + k]
             };

@@ -83,16 +83,20 @@ pub(crate) struct PivotedLdl {
 impl PivotedLdl {
     /// Orders the pattern. `None` if its factors are too large, or `go_on` says no.
     pub fn analyse(upper: &SparseMatrix, go_on: &dyn Fn() -> bool) -> Option<Self> {
-        let symbolic = Symbolic::new(upper, go_on)?;
-        let mut by_slot: Vec<u32> = (0..upper.nonzeros() as u32).collect();
+        Self::on(Symbolic::new(upper, go_on)?)
+    }
+
+    /// The same for a pattern that has been ordered.
+    pub(super) fn on(symbolic: Symbolic) -> Option<Self> {
+        let mut by_slot: Vec<u32> = (0..symbolic.slots.len() as u32).collect();
         by_slot.sort_unstable_by_key(|&k| symbolic.slots[k as usize]);
         let mut values = Vec::new();
         values.try_reserve_exact(symbolic.size).ok()?;
         Some(Self {
+            places: vec![0; symbolic.order.len()],
             symbolic,
             by_slot,
             values,
-            places: vec![0; upper.columns()],
             ..Self::default()
         })
     }

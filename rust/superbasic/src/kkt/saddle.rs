@@ -5,14 +5,16 @@
 //!     (J           -E )
 //! ```
 //!
-//! H may hold squares of rows, J'WJ. Those are never formed: such a row has E = 1/W.
+//! H may hold [`Squares`], each of which is one more row of K, with E = ±1.
 //!
 //! H + D + δI is positive definite on the moves that the rows allow exactly when K has one negative
 //! eigenvalue for each row. The shift δ is the least that was found to give it those.
 
 use super::OFF;
 use super::krylov::Krylov;
-use super::pivoted::PivotedLdl;
+use super::ladder::Ladder;
+use super::squares::Squares;
+use super::symbolic::grouped;
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{dot, larger, max_norm};
 use crate::linalg::random::Random;
@@ -26,84 +28,106 @@ const SHIFTS: (f64, f64) = (1e-12, 1e20);
 const DECAY: f64 = 1.0 / 3.0;
 const GROWTH: f64 = 8.0;
 
+/// A tight shift falls to the first share instead. From one up an aimed shift makes H diagonally
+/// dominant, so it grows past the second number only for rounding errors.
+const TIGHT: (f64, f64) = (1.0 / GROWTH, 1.3);
+
 /// An aimed shift gives this weight to a variable whose column is dominant.
 const LEAST_WEIGHT: f64 = 1e-4;
 
-/// The pivot threshold, and what the rows' diagonal gains once K is equilibrated, from the fastest
-/// pair to the safest. Refinement takes that gain out again, unless the rows are dependent.
-const CARE: [(f64, f64); 5] =
-    [(1e-14, 1e-10), (1e-8, 1e-12), (1e-5, 1e-11), (1e-3, 1e-9), (1e-2, 1e-7)];
+/// The passes of the equilibration.
+const PASSES: usize = 2;
 
 /// Refinement aims at the first relative residual, and the factors are poor if it misses the second.
 const RESIDUALS: (f64, f64) = (1e-11, 1e-6);
 
-/// Up to this order, one dense front is faster than any ordering.
-const TINY: usize = 20;
-
 /// The steps of inverse iteration towards the least eigenvalue.
 const INVERSE_STEPS: usize = 40;
 
+/// What a system has besides H and the constraints.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Extras<'a> {
+    /// A row of J that takes no part.
+    pub ignored: Option<usize>,
+    /// The rows of J whose squares belong to H.
+    pub squared: &'a [usize],
+    /// How many further squares H has, and the variables that those involve, in rising order.
+    pub low_rank: (usize, &'a [usize]),
+}
+
 pub(crate) struct Saddle {
-    /// The upper triangle of H, whose columns end with their diagonal, and J. The caller sets their
-    /// values.
+    /// The upper triangle of H, whose columns end with their diagonal, J, and the rest of H. The
+    /// caller sets their values.
     pub hessian: SparseMatrix,
     pub jacobian: SparseMatrix,
-    /// W for each row, or nothing, which the caller sets. Only a row that is otherwise off may have one.
-    pub squares: Vec<f64>,
+    pub squares: Squares,
     /// D and then E, which the caller sets too. [`OFF`] fixes an unknown at zero.
     pub diagonal: Vec<f64>,
     /// δ, at the last factorisation.
     pub shift: f64,
     /// What δ multiplies in each variable: one, or mostly what its column lacks of being dominant.
     pub weights: Vec<f64>,
+    is_tight: bool,
     /// The last one that was needed.
     pub needed: f64,
-    /// K, equilibrated by `scales`, and where each entry of a row lies among the values of J.
+    /// The variables and the constraints, in K's order, by their places in `diagonal`.
+    unknowns: Vec<u32>,
+    /// K, equilibrated by `scales`, and where each entry of a constraint lies among the values of J.
     upper: SparseMatrix,
     scales: Vec<f64>,
     sources: Vec<u32>,
-    ldl: PivotedLdl,
-    care: usize,
+    factors: Ladder,
     krylov: Krylov,
     work: [Vec<f64>; 2],
 }
 
 impl Saddle {
-    /// Orders the pattern, without a row of J that is `ignored`. `None` if the factors are too large,
-    /// or the solve must stop.
+    /// Orders the pattern. `None` if the factors are too large, or the solve must stop.
     pub fn new(
         hessian: SparseMatrix,
         jacobian: SparseMatrix,
-        ignored: Option<usize>,
+        Extras { ignored, squared, low_rank }: Extras,
         watch: &Watch,
     ) -> Option<Self> {
-        let (n, order) = (hessian.columns(), hessian.columns() + jacobian.rows());
-        let mut places = jacobian.clone();
-        places.values.iter_mut().enumerate().for_each(|(k, place)| *place = k as f64);
-        let by_rows = places.transpose();
-        let entries = hessian.nonzeros() + by_rows.nonzeros() + order;
-        let mut upper = SparseMatrix::with_capacity(order, order, entries);
+        let (n, m) = (hessian.columns(), jacobian.rows());
+        u32::try_from(jacobian.nonzeros()).ok()?;
+        let (starts, entries) =
+            grouped(m, jacobian.entries().zip(0..).map(|((i, j, _), k)| (i, (j as u32, k))));
+        let row = |i: usize| &entries[starts[i] as usize..starts[i + 1] as usize];
+        let squares = Squares::new(n, (squared, row), low_rank);
+        let mut counts = vec![true; n + m];
+        squared.iter().chain(&ignored).for_each(|i| counts[n + i] = false);
+        let unknowns = Vec::from_iter((0..(n + m) as u32).filter(|&k| counts[k as usize]));
+        let rows = unknowns[n..].iter().map(|&k| row(k as usize - n));
+
+        let order = unknowns.len() + squares.signs.len();
+        let of_rows = rows.clone().map(<[_]>::len).sum::<usize>() + order - n;
+        let size = hessian.nonzeros() + of_rows + squares.vectors.nonzeros();
+        let mut upper = SparseMatrix::with_capacity(order, order, size);
+        let mut sources = Vec::with_capacity(of_rows);
         (0..n).for_each(|j| upper.push_column(hessian.column(j)));
-        for i in 0..jacobian.rows() {
-            let row = by_rows.column(i).filter(|_| Some(i) != ignored);
-            upper.push_column(row.chain([(n + i, 0.0)]));
+        for (k, row) in (n..).zip(rows) {
+            upper.push_column(row.iter().map(|entry| (entry.0 as usize, 0.0)).chain([(k, 0.0)]));
+            sources.extend(row.iter().map(|entry| entry.1).chain([u32::MAX]));
         }
+        for (k, s) in (unknowns.len()..order).zip(0..) {
+            upper.push_column(squares.vectors.column(s).chain([(k, 0.0)]));
+        }
+        drop((starts, entries));
         Some(Self {
-            sources: upper.values[hessian.nonzeros()..].iter().map(|&k| k as u32).collect(),
-            ldl: match order {
-                ..=TINY => PivotedLdl::dense(order),
-                _ => PivotedLdl::analyse(&upper, &|| watch.check().is_ok())?,
-            },
-            squares: Vec::new(),
+            factors: Ladder::new(&upper, watch)?,
+            squares,
             hessian,
             jacobian,
-            diagonal: vec![0.0; order],
+            diagonal: vec![0.0; n + m],
             shift: 0.0,
             needed: 0.0,
             weights: vec![1.0; n],
+            is_tight: false,
+            unknowns,
             upper,
             scales: vec![1.0; order],
-            care: 0,
+            sources,
             krylov: Krylov::default(),
             work: [vec![0.0; order], vec![0.0; order]],
         })
@@ -111,12 +135,27 @@ impl Saddle {
 
     /// Forgets what earlier matrices needed.
     pub fn restart(&mut self) {
-        (self.care, self.needed) = (0, 0.0);
+        self.factors.restart();
+        self.needed = 0.0;
+    }
+
+    /// Sets H to zero.
+    pub fn clear_hessian(&mut self) {
+        self.hessian.values.fill(0.0);
+        self.squares.clear();
+    }
+
+    /// Gives all variables the same shift.
+    pub fn spread_shift(&mut self) {
+        self.is_tight = false;
+        self.weights.fill(1.0);
     }
 
     /// Aims the shift at the variables whose curvature is in doubt, by Gershgorin's discs.
-    pub fn aim_shift(&mut self) {
-        let Self { hessian, weights, .. } = self;
+    /// It is kept tight only if H `is_exact`, since an estimate that is left nearly singular leads far astray.
+    pub fn aim_shift(&mut self, is_exact: bool) {
+        self.is_tight = is_exact;
+        let Self { hessian, weights, squares, .. } = self;
         weights.fill(0.0);
         for (i, j, value) in hessian.entries() {
             if i == j {
@@ -125,6 +164,10 @@ impl Saddle {
                 weights[i] += value.abs();
                 weights[j] += value.abs();
             }
+        }
+        for (k, _) in squares.signs.iter().enumerate().filter(|(_, sign)| **sign < 0.0) {
+            let sum: f64 = squares.vectors.column(k).map(|entry| entry.1.abs()).sum();
+            squares.vectors.column(k).for_each(|(j, value)| weights[j] += sum * value.abs());
         }
         weights.iter_mut().for_each(|weight| *weight = weight.max(0.0) + LEAST_WEIGHT);
     }
@@ -139,21 +182,7 @@ impl Saddle {
     /// product = H x.
     pub fn curve(&self, x: &[f64], product: &mut [f64]) {
         self.hessian.multiply_symmetric(x, product);
-        if !self.squares.is_empty() {
-            let mut rates = vec![0.0; self.squares.len()];
-            self.jacobian.multiply(x, &mut rates);
-            rates.iter_mut().zip(&self.squares).for_each(|(rate, weight)| *rate *= weight);
-            product
-                .iter_mut()
-                .enumerate()
-                .for_each(|(j, sum)| *sum += self.jacobian.column_dot(j, &rates));
-        }
-    }
-
-    /// Clears the entries of v that belong to squared rows.
-    fn clear_squares(&self, v: &mut [f64]) {
-        let rows = v[self.hessian.columns()..].iter_mut().zip(&self.squares);
-        rows.filter(|row| *row.1 > 0.0).for_each(|(v, _)| *v = 0.0);
+        self.squares.apply(x, product);
     }
 
     /// Factorises with the least shift from `floor` up that gives the right inertia.
@@ -162,10 +191,12 @@ impl Saddle {
             return Ok(());
         }
         let fresh = self.needed == 0.0;
-        let first = if fresh { FIRST_SHIFT } else { (DECAY * self.needed).max(SHIFTS.0) };
-        let mut shift = first.max(GROWTH * floor);
+        let (decay, ample) = if self.is_tight { TIGHT } else { (DECAY, f64::INFINITY) };
+        let first = if fresh { FIRST_SHIFT } else { (decay * self.needed).max(SHIFTS.0) };
+        let next = |from: f64, to: f64| if from < ample { to.min(ample) } else { to };
+        let mut shift = next(floor, first.max(GROWTH * floor));
         while !self.factorize(shift, watch)? {
-            shift *= if fresh { GROWTH * GROWTH } else { GROWTH };
+            shift = next(shift, shift * if fresh { GROWTH * GROWTH } else { GROWTH });
             if shift > SHIFTS.1 {
                 return Err(Stop::Rounding);
             }
@@ -178,119 +209,126 @@ impl Saddle {
     pub fn factorize(&mut self, shift: f64, watch: &Watch) -> Result<bool, Stop> {
         self.shift = shift;
         self.assemble();
-        let (n, m) = (self.hessian.columns(), self.jacobian.rows());
+        self.equilibrate();
+        let falling = self.squares.signs.iter().filter(|&&sign| sign < 0.0).count();
+        let (n, rows) = (self.hessian.columns(), self.hessian.columns()..self.unknowns.len());
         loop {
             watch.check()?;
-            let (threshold, gain) = CARE[self.care];
-            let upper = &mut self.upper;
-            let own = &mut self.work[1];
-            (n..n + m).for_each(|k| own[k] = upper.values[upper.starts[k + 1] - 1]);
-            (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] -= gain);
-            let inertia = self.ldl.factorize_roughly(upper, threshold, &mut || watch.check());
-            (n..n + m).for_each(|k| upper.values[upper.starts[k + 1] - 1] = own[k]);
-            // Only rounding can take a row's eigenvalue away.
-            let inertia = inertia?;
-            if inertia.negative >= m || self.care + 1 == CARE.len() {
-                return Ok(inertia.positive >= n);
+            let (upper, own, gain) = (&mut self.upper, &mut self.work[1], self.factors.gain());
+            for k in rows.clone() {
+                let entry = &mut upper.values[upper.starts[k + 1] - 1];
+                (own[k], *entry) = (*entry, *entry - gain);
             }
-            self.care += 1;
+            let inertia = self.factors.factorize(upper, watch);
+            rows.clone().for_each(|k| upper.values[upper.starts[k + 1] - 1] = own[k]);
+            // Only rounding can take a row's eigenvalue away.
+            let (positive, negative) = inertia?;
+            if n + falling + negative >= upper.columns() || !self.factors.climb() {
+                return Ok(positive >= n + falling);
+            }
         }
     }
 
+    /// Fills K, and leaves in `scales` a first guess at its equilibration.
     fn assemble(&mut self) {
-        let Self {
-            hessian,
-            jacobian,
-            diagonal,
-            upper,
-            scales,
-            sources,
-            work,
-            shift,
-            weights,
-            squares,
-            ..
-        } = self;
-        let rows = diagonal[hessian.columns()..].iter_mut().zip(&*squares);
-        rows.filter(|row| *row.1 > 0.0).for_each(|(entry, weight)| *entry = weight.recip());
-        let (n, (of_h, of_j)) = (hessian.columns(), upper.values.split_at_mut(hessian.nonzeros()));
+        let Self { hessian, jacobian, diagonal, upper, scales, squares, .. } = self;
+        let (n, SparseMatrix { starts, values, .. }) = (hessian.columns(), upper);
+        let (of_h, of_j) = values.split_at_mut(hessian.nonzeros());
         of_h.copy_from_slice(&hessian.values);
-        if jacobian.nonzeros() > 0 {
-            of_j.iter_mut()
-                .zip(&*sources)
-                .for_each(|(value, &k)| *value = jacobian.values[k as usize]);
+        for (value, &k) in of_j.iter_mut().zip(&self.sources) {
+            *value = jacobian.values.get(k as usize).copied().unwrap_or(0.0);
         }
+        for (k, &place) in self.unknowns.iter().enumerate() {
+            let (own, added) = (&mut values[starts[k + 1] - 1], diagonal[place as usize]);
+            (*own, scales[k]) = match added {
+                OFF => (0.0, 0.0),
+                _ if k < n => (*own + added + self.shift * self.weights[k], 1.0),
+                _ => (-added, 1.0),
+            };
+        }
+        if squares.diagonal.is_empty() && squares.signs.is_empty() {
+            return;
+        }
+        // Squares start with E = 1, and their columns with a length of one.
+        let lengths = &mut self.work[0][..n];
+        lengths.fill(0.0);
+        for (s, (k, &sign)) in (self.unknowns.len()..).zip(&squares.signs).enumerate() {
+            let column = &mut values[starts[k]..starts[k + 1]];
+            for (entry, (j, value)) in column.iter_mut().zip(squares.vectors.column(s)) {
+                *entry = sign * value;
+                lengths[j] += *entry * *entry;
+            }
+            (column[column.len() - 1], scales[k]) = (-sign, sign.abs());
+        }
+        for (j, (scale, length)) in scales.iter_mut().zip(&*lengths).enumerate() {
+            let (own, single) = (&mut values[starts[j + 1] - 1], squares.diagonal.get(j));
+            let square = length + single.unwrap_or(&0.0);
+            if square.is_normal() {
+                *scale /= (square + own.abs()).sqrt();
+            }
+            *own += single.unwrap_or(&0.0);
+        }
+    }
+
+    /// Ruiz's iteration. Its first pass only applies the guess, which clears the lines that are off.
+    fn equilibrate(&mut self) {
+        let Self { upper, scales, work: [sizes, factors], .. } = self;
         let SparseMatrix { starts, indices, values, .. } = upper;
-        for (k, &added) in diagonal.iter().enumerate() {
-            let own = &mut values[starts[k + 1] - 1];
-            *own = if k < n { *own + added + *shift * weights[k] } else { -added };
-            scales[k] = 1.0;
-            if added == OFF {
-                (*own, scales[k]) = (0.0, 0.0);
-            }
-        }
-        // Squared rows start with E = 1, and their columns with a length of one.
-        if !squares.is_empty() {
-            scales[n..]
-                .iter_mut()
-                .zip(&*squares)
-                .filter(|row| *row.1 > 0.0)
-                .for_each(|(scale, weight)| *scale = weight.sqrt());
-            for (j, scale) in scales[..n].iter_mut().enumerate() {
-                let square: f64 =
-                    jacobian.column(j).map(|(i, slope)| squares[i] * slope * slope).sum();
-                if square.is_normal() {
-                    *scale /= (square + values[starts[j + 1] - 1].abs()).sqrt();
-                }
-            }
-        }
-        // Ruiz's iteration. Its first pass only applies those, and clears the lines that are off.
-        let [sizes, factors] = work;
         factors.copy_from_slice(scales);
-        for pass in 0..3 {
-            sizes.fill(0.0);
-            for (j, &factor) in factors.iter().enumerate() {
-                let (column, mut most) = (starts[j]..starts[j + 1], 0.0);
-                for (&i, value) in indices[column.clone()].iter().zip(&mut values[column]) {
+        for _ in 0..PASSES {
+            let mut rest = (&indices[..], &mut values[..]);
+            for (j, (ends, &factor)) in starts.windows(2).zip(&*factors).enumerate() {
+                let (rows, column, mut most);
+                (rows, rest.0) = rest.0.split_at(ends[1] - ends[0]);
+                ((column, rest.1), most) = (rest.1.split_at_mut(rows.len()), 0.0);
+                for (&i, value) in rows.iter().zip(column) {
                     *value *= factor * factors[i as usize];
                     sizes[i as usize] = larger(value.abs(), sizes[i as usize]);
                     most = larger(value.abs(), most);
                 }
-                sizes[j] = larger(most, sizes[j]);
+                sizes[j] = most;
             }
             for ((factor, scale), &size) in factors.iter_mut().zip(&mut *scales).zip(&*sizes) {
-                *factor = if pass < 2 && size.is_normal() { size.sqrt().recip() } else { 1.0 };
+                let size = if (f64::MIN_POSITIVE..=f64::MAX).contains(&size) { size } else { 1.0 };
+                *factor = size.sqrt().recip();
                 *scale *= *factor;
             }
         }
-        for k in (0..diagonal.len()).filter(|&k| diagonal[k] == OFF) {
-            values[starts[k + 1] - 1] = if k < n { 1.0 } else { -1.0 };
+        for (k, (ends, &factor)) in starts.windows(2).zip(&*factors).enumerate() {
+            let column = &mut values[ends[0]..ends[1]];
+            for (&i, value) in indices[ends[0]..].iter().zip(column) {
+                *value *= factor * factors[i as usize];
+            }
+            if scales[k] == 0.0 {
+                values[ends[1] - 1] = if k < self.hessian.columns() { 1.0 } else { -1.0 };
+            }
         }
     }
 
     /// Solves in place, with safer factors if these prove poor.
     pub fn solve(&mut self, v: &mut [f64], watch: &Watch) -> Result<(), Stop> {
-        self.clear_squares(v);
-        while self.refine(v) > RESIDUALS.1 && self.care + 1 < CARE.len() {
-            self.care += 1;
+        while self.refine(v) > RESIDUALS.1 && self.factors.climb() {
             self.factorize(self.shift, watch)?;
         }
-        v.iter_mut().zip(&self.work[0]).zip(&self.scales).for_each(|((v, x), s)| *v = x * s);
-        self.clear_squares(v);
+        v.fill(0.0);
+        for ((&k, x), scale) in self.unknowns.iter().zip(&self.work[0]).zip(&self.scales) {
+            v[k as usize] = x * scale;
+        }
         if max_norm(v).is_finite() { Ok(()) } else { Err(Stop::Rounding) }
     }
 
     /// Leaves the equilibrated solution in the first workspace. Returns the residual, beside the
     /// right side and the solution, which is huge for dependent rows that disagree.
     fn refine(&mut self, right: &[f64]) -> f64 {
-        let Self { upper, scales, ldl, krylov, work: [x, residual], .. } = self;
+        let Self { upper, scales, factors, krylov, unknowns, work: [x, residual], .. } = self;
         x.fill(0.0);
-        for ((r, b), s) in residual.iter_mut().zip(right).zip(&*scales) {
-            *r = if *s == 0.0 { 0.0 } else { b * s };
+        residual[unknowns.len()..].fill(0.0);
+        for ((r, &k), s) in residual.iter_mut().zip(&*unknowns).zip(&*scales) {
+            *r = if *s == 0.0 { 0.0 } else { right[k as usize] * s };
         }
         let size = max_norm(residual);
         krylov.refine((x, residual), RESIDUALS.0, |v, product| {
-            ldl.solve(v);
+            factors.solve(v);
             upper.multiply_symmetric(v, product);
         });
         let last = max_norm(residual);
@@ -321,5 +359,68 @@ impl Saddle {
         }
         v.truncate(n);
         Ok((v, curvature))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A system with H = `curvature` times I, and unknowns that are all in use.
+    fn system(curvature: f64, jacobian: SparseMatrix, extras: Extras, watch: &Watch) -> Saddle {
+        let n = jacobian.columns();
+        let hessian = SparseMatrix::from_entries(n, n, (0..n).map(|j| (j, j, curvature))).unwrap();
+        Saddle::new(hessian, jacobian, extras, watch).unwrap()
+    }
+
+    #[test]
+    fn squares_act_as_their_sum_would() {
+        let (mut random, mut monitor) = (Random::new(1), ());
+        let watch = Watch::new(&mut monitor, f64::INFINITY);
+        for n in [4, 9, 40] {
+            // Rows of one entry, a tall group that spans several blocks, and a group that is not tall.
+            let patterns = [(5, 1..2), (300, 0..3), (3, 1..n)];
+            let rows = patterns.into_iter().flat_map(|(count, columns)| vec![columns; count]);
+            let places = rows.enumerate().flat_map(|(i, columns)| columns.map(move |j| (i, j)));
+            let entries = Vec::from_iter(places.map(|(i, j)| (i, j, random.uniform(-1.0, 1.0))));
+            let jacobian = SparseMatrix::from_triplets(308, n, &entries).unwrap();
+            let (squared, support) = (Vec::from_iter(0..308), [0, n - 1]);
+            let extras = Extras { ignored: None, squared: &squared, low_rank: (2, &support) };
+            let mut system = system(1.0, jacobian.clone(), extras, &watch);
+            system.squares.weigh(&jacobian.values, |_| 2.0);
+            let (sign, vector) = system.squares.low_rank().next().unwrap();
+            *sign = -1.0;
+            vector.fill(0.5);
+
+            let right = Vec::from_iter((0..n + 308).map(|_| random.uniform(-1.0, 1.0)));
+            let (mut x, mut rates) = (right.clone(), vec![0.0; 308]);
+            assert_eq!(system.factorize(0.0, &watch), Ok(true));
+            system.solve(&mut x, &watch).unwrap();
+            jacobian.multiply(&x[..n], &mut rates);
+            for j in 0..n {
+                let taken = if support.contains(&j) { 0.25 * (x[0] + x[n - 1]) } else { 0.0 };
+                let product = x[j] + 4.0 * jacobian.column_dot(j, &rates) - taken;
+                assert!((product - right[j]).abs() < 1e-9, "n = {n}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_inertia_is_right_only_if_the_free_moves_curve_up() {
+        let mut monitor = ();
+        let watch = Watch::new(&mut monitor, f64::INFINITY);
+        for n in [5, 60] {
+            // The rows leave one move, of all the variables together. The last repeats the first.
+            let rows = (0..n).flat_map(|i| [(i, i % (n - 1), 1.0), (i, i % (n - 1) + 1, -1.0)]);
+            let jacobian = SparseMatrix::from_entries(n, n, rows).unwrap();
+            for least in [-1e-3, 1e-3] {
+                let mut system = system(0.0, jacobian.clone(), Extras::default(), &watch);
+                (system.hessian.values[0], system.hessian.values[n - 1]) = (-1.0, 1.0 + least);
+                assert_eq!(system.factorize(0.0, &watch), Ok(least > 0.0), "n = {n}");
+                system.aim_shift(true);
+                system.convexify(0.0, &watch).unwrap();
+                assert!(system.shift <= TIGHT.1 && (system.shift == 0.0) == (least > 0.0));
+            }
+        }
     }
 }

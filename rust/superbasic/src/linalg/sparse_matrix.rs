@@ -127,7 +127,13 @@ impl SparseMatrix {
 
     /// The stored entries as (row, column, value), column by column with rows ascending.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + Clone + '_ {
-        (0..self.columns()).flat_map(|j| self.column(j).map(move |(i, value)| (i, j, value)))
+        let mut j = 0;
+        self.indices.iter().zip(&self.values).enumerate().map(move |(k, (&i, &value))| {
+            while self.starts[j + 1] <= k {
+                j += 1;
+            }
+            (i as usize, j, value)
+        })
     }
 
     /// The row indices and values of a column.

@@ -16,10 +16,19 @@ use crate::model::{Blame, NonlinearProgram, Options, Outline, Solution, Start, S
 use crate::program::{Run, Stop, Watch};
 use crate::verdict::{Claim, Ending, Residuals, beyond};
 
-/// How far each second chance moves, as a share of each variable's size, and whether from the
-/// start in place of the dead end. All go by BFGS alone, and the first is only for a run that had an
-/// explicit Hessian: BFGS takes another path.
-const NUDGES: [(f64, bool); 3] = [(0.0, true), (0.1, false), (0.5, true)];
+/// Where a second chance begins.
+#[derive(Clone, Copy, PartialEq)]
+enum Origin {
+    Start,
+    DeadEnd,
+    /// An iterate that had under half of the dead end's violation, or else the start.
+    Nearest,
+}
+
+/// The second chances, and how far each moves, as a share of each variable's size. All go by BFGS
+/// alone, and the first is only for a run that had an explicit Hessian: BFGS takes another path.
+const NUDGES: [(f64, Origin); 4] =
+    [(0.0, Origin::Start), (0.1, Origin::DeadEnd), (0.5, Origin::Start), (0.0, Origin::Nearest)];
 
 /// A solve that stalls with a dual residual above this is nowhere near a solution.
 const LOST: f64 = 0.1;
@@ -43,7 +52,8 @@ pub(super) fn run(
     let mut evaluator = Evaluator::new(problem, &memory.structure, options);
     evaluator.follow(earlier);
     let convergence = Convergence::new(problem, options);
-    let mut attempts = Attempts { memory, evaluator, convergence, run, problem };
+    let nearest = (f64::INFINITY, Vec::new());
+    let mut attempts = Attempts { memory, evaluator, convergence, run, problem, nearest };
     let Attempt { mut solution, faults, .. } = attempts.solve(start, hot, earlier.major_iterations);
     let Attempts { memory, evaluator, run, .. } = &mut attempts;
     evaluator.review_unlisted(stated, &memory.structure, &mut solution, run.watch);
@@ -68,6 +78,8 @@ struct Attempts<'s, 'a, 'w> {
     evaluator: Evaluator<'a>,
     convergence: Convergence<'a>,
     run: Run<'a, 'w>,
+    /// The least sum of violations in any attempt, and its iterate.
+    nearest: (f64, Vec<f64>),
 }
 
 impl Attempts<'_, '_, '_> {
@@ -76,8 +88,8 @@ impl Attempts<'_, '_, '_> {
         let heat = self.inherit(start, x, hot);
         let mut best = self.attempt(x.clone(), start, heat, majors);
         let nudges = &NUDGES[usize::from(self.memory.newton.is_none())..];
-        while let Some(&(nudge, from_start)) = nudges.get(self.memory.chances) {
-            let by_newton = nudge == 0.0;
+        while let Some(&(nudge, origin)) = nudges.get(self.memory.chances) {
+            let by_newton = (nudge, origin) == NUDGES[0];
             let measured = self.memory.partitioned().is_none();
             if !self.deserves_another(&best, by_newton && measured) {
                 break;
@@ -88,7 +100,13 @@ impl Attempts<'_, '_, '_> {
             }
             let last = &mut best.solution;
             let far_off = last.status != Status::Infeasible && !last.success();
-            let moved = self.nudged(if from_start || far_off { x } else { &last.x }, nudge);
+            let from = match origin {
+                Origin::DeadEnd if !far_off => &last.x,
+                Origin::Nearest if last.status != Status::Infeasible => break,
+                Origin::Nearest if self.nearest.0 < 0.5 * last.infeasibility_sum => &self.nearest.1,
+                _ => x,
+            };
+            let moved = self.nudged(from, nudge);
             let other = self.attempt(moved, &Start::default(), Heat::Cold, last.major_iterations);
             last.major_iterations = other.solution.major_iterations;
             if ends_the_solve(&other.solution, last) {
@@ -104,7 +122,7 @@ impl Attempts<'_, '_, '_> {
 
     /// Takes in what the start remembers, unless the solver is `hot` and has it already.
     fn inherit<'t>(&mut self, start: &'t Start, x: &[f64], hot: bool) -> Heat<'t> {
-        let Self { memory, evaluator, convergence, run, problem } = self;
+        let Self { memory, evaluator, convergence, run, problem, .. } = self;
         memory.chances = 0;
         memory.newton.iter_mut().for_each(|newton| newton.has_led = false);
         let tape =
@@ -132,9 +150,7 @@ impl Attempts<'_, '_, '_> {
 
     /// A random point whose variables are within a share of their sizes from x.
     fn nudged(&self, x: &[f64], share: f64) -> Vec<f64> {
-        let mut random = Random::new(
-            6 + (self.memory.chances - usize::from(self.memory.newton.is_some())) as u64,
-        );
+        let mut random = Random::new(6 + self.memory.new_starts() as u64);
         let Memory { structure, sizes, .. } = &*self.memory;
         let nudge = |(j, &x): (usize, &f64)| {
             let size = sizes.variables[j] + sizes.way(j, x);
@@ -205,7 +221,11 @@ impl Attempts<'_, '_, '_> {
         let mut arrival = majors.solve(y.as_deref(), heat, &mut solution);
         let Arrival { found, degenerate, flaw, .. } = arrival;
         let faults = std::mem::take(&mut arrival.faults);
-        if self.memory.is_by_newton() {
+        if arrival.nearest.0 < self.nearest.0 {
+            std::mem::swap(&mut self.nearest, &mut arrival.nearest);
+        }
+        let landed = arrival.outcome.is_ok() && !self.memory.subproblem.has_basis();
+        if landed || self.memory.is_by_newton() {
             let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
             subproblem.complete_basis(structure, (&arrival.point, sizes), &self.run, &mut solution);
         }

@@ -43,6 +43,9 @@ pub(crate) struct IndefiniteQp {
     pub curvature: f64,
     /// How many changes the first working set of the last solve called for.
     pub first_changes: usize,
+    /// The rows' multipliers at the start of a solve, and the right side of a step.
+    estimates: Vec<f64>,
+    right: Vec<f64>,
 }
 
 impl IndefiniteQp {
@@ -60,6 +63,8 @@ impl IndefiniteQp {
             may_shift: true,
             curvature: 0.0,
             first_changes: 0,
+            estimates: Vec::new(),
+            right: Vec::new(),
         }
     }
 
@@ -92,7 +97,7 @@ impl IndefiniteQp {
     }
 
     fn trace(&mut self, system: &mut Saddle, budget: usize, run: &mut Run) -> Result<bool, Stop> {
-        let estimates = self.multipliers[self.gradient.len()..].to_vec();
+        self.multipliers[self.gradient.len()..].clone_into(&mut self.estimates);
         self.values.fill(0.0);
         self.complete(system);
         let (mut values, mut multipliers) = (self.values.clone(), self.multipliers.clone());
@@ -102,7 +107,7 @@ impl IndefiniteQp {
                 break;
             }
             floor = system.shift;
-            self.step(system, &estimates, run)?;
+            self.step(system, run)?;
             let share = |k: usize, state: State| {
                 let (from, to) = match state {
                     State::Lower => (values[k] - self.lower[k], self.values[k] - self.lower[k]),
@@ -153,14 +158,14 @@ impl IndefiniteQp {
         mut floor: f64,
         run: &mut Run,
     ) -> Result<bool, Stop> {
-        let estimates = self.multipliers[self.gradient.len()..].to_vec();
+        self.multipliers[self.gradient.len()..].clone_into(&mut self.estimates);
         let (mut fewest, mut idle) = (usize::MAX, 0);
         while idle < PATIENCE {
             if !self.factorize(system, floor, run)? {
                 return Ok(false);
             }
             floor = system.shift;
-            self.step(system, &estimates, run)?;
+            self.step(system, run)?;
             let mut changes = 0;
             for k in 0..self.values.len() {
                 if let Some(state) = self.change(k, run) {
@@ -182,20 +187,21 @@ impl IndefiniteQp {
     }
 
     /// The minimiser on the working set, and its multipliers.
-    fn step(&mut self, system: &mut Saddle, estimates: &[f64], run: &Run) -> Result<(), Stop> {
+    fn step(&mut self, system: &mut Saddle, run: &Run) -> Result<(), Stop> {
         let n = self.gradient.len();
         for k in 0..self.values.len() {
             let bound = self.held_at(k);
             self.values[k] = bound.unwrap_or(0.0);
             if k >= n {
-                self.multipliers[k] = bound.map_or(0.0, |_| estimates[k - n]);
+                self.multipliers[k] = bound.map_or(0.0, |_| self.estimates[k - n]);
             }
         }
-        let mut v = self.values.clone();
+        self.right.clone_from(&self.values);
         self.complete(system);
+        let v = &mut self.right;
         v[..n].iter_mut().zip(&self.multipliers).for_each(|(v, z)| *v = -z);
         axpy(-1.0, &self.values[n..], &mut v[n..]);
-        system.solve(&mut v, run.watch)?;
+        system.solve(v, run.watch)?;
         axpy(1.0, &v[..n], &mut self.values[..n]);
         axpy(-1.0, &v[n..], &mut self.multipliers[n..]);
         self.complete(system);

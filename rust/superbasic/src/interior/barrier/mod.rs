@@ -75,7 +75,7 @@ impl<'a, 'w, P: Smooth<'w>> Barrier<'a, P> {
     /// Iterates from a point that satisfies the linear rows, at which the system has its Jacobian.
     /// `Stop::Stalled` says that the iterate is no prediction, and `Stop::Ray` that it ran away.
     pub fn solve(&mut self) -> Result<(), Stop> {
-        self.system.weights.fill(1.0);
+        self.system.spread_shift();
         if self.at.is_under_way {
             self.take_up()?;
         } else {

@@ -162,7 +162,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     pub(super) fn restore(&mut self) -> Result<f64, Stop> {
         let (first, barrier, n) = (self.pair(), self.at.barrier, self.at.variables());
         self.filter.add(first);
-        self.system.hessian.values.fill(0.0);
+        self.system.clear_hessian();
         let mut damping = 1.0;
         for _ in 0..RESTORED.1 {
             let (residuals, at) = (self.at.residuals(), &mut *self.at);

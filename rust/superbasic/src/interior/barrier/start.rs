@@ -48,7 +48,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
     /// residual as the bounds allow. `rows` holds their values at `from`.
     fn return_to_linear_rows(&mut self, mut from: Vec<f64>) -> Result<(), Stop> {
         let (n, mut change) = (self.at.variables(), vec![0.0; self.at.rows.len()]);
-        self.system.hessian.values.fill(0.0);
+        self.system.clear_hessian();
         for _ in 0..ON_ROWS.1 {
             let at = &mut *self.at;
             from.iter_mut().zip(&at.values).for_each(|(from, x)| *from = x - *from);
@@ -81,7 +81,7 @@ impl<'w, P: Smooth<'w>> Barrier<'_, P> {
         if (0..at.y.len()).all(|i| at.is_linear[i]) {
             return Ok(());
         }
-        system.hessian.values.fill(0.0);
+        system.clear_hessian();
         at.load_diagonal(&mut system.diagonal);
         for (k, entry) in system.diagonal.iter_mut().enumerate().filter(|(_, entry)| **entry != OFF)
         {

@@ -39,10 +39,11 @@ pub(super) struct Trail {
 
 impl Trail {
     pub fn note_step(&mut self, sizes: &Sizes, from: &Point, to: &Point) {
-        let (before, after) = (sizes.slopes(from), sizes.slopes(to));
+        let (before, mut after) = (sizes.slopes(from), sizes.slopes(to));
         self.row_slopes.resize(before.len(), 0.0);
         self.row_slopes.iter_mut().zip(&before).for_each(|(most, slope)| *most = most.max(*slope));
-        self.row_decay = after.iter().zip(&before).map(|(after, before)| after / before).collect();
+        after.iter_mut().zip(&before).for_each(|(after, before)| *after /= before);
+        self.row_decay = after;
         let moves = to.x.iter().zip(&from.x).zip(&sizes.variables);
         let step: Vec<f64> = moves.map(|((to, from), size)| (to - from) / size).collect();
         if max_norm(&step) > EXPLORING {

@@ -2,7 +2,7 @@
 //! system.
 
 use super::partitioned::{Change, Partitioned};
-use crate::kkt::Saddle;
+use crate::kkt::{Extras, Saddle};
 use crate::linalg::SparseMatrix;
 use crate::model::{NonlinearProgram, Options};
 use crate::nlp::problem::{Evaluator, Point, SecondDerivatives, Sizes, Structure};
@@ -98,12 +98,7 @@ impl Explicit {
         evaluator: &Evaluator,
     ) -> bool {
         self.estimate().is_none_or(|estimate| {
-            estimate.observe(
-                structure,
-                sizes,
-                (point, evaluator.estimates()),
-                &structure.weights(&point.values, y),
-            );
+            estimate.observe(structure, sizes, (point, evaluator.estimates()), y);
             estimate.is_credible &= !(evaluator.estimates() && evaluator.resolution.is_noisy());
             estimate.is_credible || !structure.residuals.is_empty()
         })
@@ -116,19 +111,15 @@ impl Explicit {
         }
         if self.system.is_none() && !self.too_large {
             let (hessian, jacobian) = (self.upper().clone(), structure.linear.clone());
-            self.system = Saddle::new(hessian, jacobian, structure.objective, watch);
+            let extras = Extras {
+                ignored: structure.objective,
+                squared: &structure.residuals,
+                ..Extras::default()
+            };
+            self.system = Saddle::new(hessian, jacobian, extras, watch);
             watch.check()?;
             self.too_large = self.system.is_none();
-            if let Some(system) = &mut self.system {
-                system.needed = self.needed;
-                if !structure.residuals.is_empty() {
-                    system.squares = structure
-                        .is_residual
-                        .iter()
-                        .map(|&flag| f64::from(u8::from(flag)))
-                        .collect();
-                }
-            }
+            self.system.iter_mut().for_each(|system| system.needed = self.needed);
         }
         Ok(!self.too_large)
     }
@@ -150,8 +141,8 @@ impl Explicit {
         }
         let Some(mut system) = self.system.take() else { return Ok(None) };
         self.needed = system.needed;
-        scale_hessian(&self.upper().values, units, &mut system);
         scale_jacobian(at.0, units.0, &mut system);
+        scale_hessian(&self.upper().values, units, &mut system);
         Ok(Some(self.system.insert(system)))
     }
 
@@ -182,14 +173,14 @@ impl Explicit {
     }
 }
 
-/// Sets the system's H from its values in the user's units.
+/// Sets the system's H from its values in the user's units, once it has its J.
 pub(in crate::nlp) fn scale_hessian(
     values: &[f64],
     (sizes, unit): (&Sizes, f64),
     system: &mut Saddle,
 ) {
-    let squared = system.squares.iter_mut().zip(&sizes.rows).filter(|row| *row.0 > 0.0);
-    squared.for_each(|(weight, size)| *weight = (size * size / unit).max(1e-200));
+    let root = unit.sqrt();
+    system.squares.weigh(&system.jacobian.values, |i| sizes.rows[i] / root);
     let h = &mut system.hessian;
     for (j, size) in sizes.variables.iter().enumerate() {
         let column = h.starts[j]..h.starts[j + 1];

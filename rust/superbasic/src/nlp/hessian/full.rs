@@ -72,6 +72,19 @@ impl HessianEstimate for FullMemory {
         (0..self.u.len()).for_each(|i| tape.list(self.r.row_mut(i)));
     }
 
+    fn rank(&self) -> usize {
+        self.u.len()
+    }
+
+    fn unroll(&self, squares: &mut [(&mut f64, &mut [f64])]) -> &[f64] {
+        for (i, (sign, row)) in squares.iter_mut().enumerate() {
+            **sign = 1.0;
+            row[..i].fill(0.0);
+            row[i..].copy_from_slice(self.r.row(i));
+        }
+        &[]
+    }
+
     fn is_self_scaling(&self) -> bool {
         false
     }

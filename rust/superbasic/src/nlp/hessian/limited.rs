@@ -232,6 +232,29 @@ impl HessianEstimate for LimitedMemory {
         self.weigh();
     }
 
+    fn rank(&self) -> usize {
+        2 * self.capacity
+    }
+
+    /// Each update adds the square of y / √(y's), and takes away that of Hs / √(s'Hs).
+    fn unroll(&self, squares: &mut [(&mut f64, &mut [f64])]) -> &[f64] {
+        squares.iter_mut().for_each(|square| *square.0 = 0.0);
+        for (k, pair) in self.pairs.iter().enumerate() {
+            let (earlier, [added, taken, ..]) = squares.split_at_mut(2 * k) else { break };
+            added.1.copy_from_slice(&pair.change);
+            taken.1.copy_from_slice(&pair.weighted);
+            earlier.iter().for_each(|(sign, v)| axpy(**sign * dot(v, &pair.step), v, taken.1));
+            let along = dot(taken.1, &pair.step);
+            if along > 0.0 {
+                for (square, sign, size) in [(added, 1.0, pair.curvature()), (taken, -1.0, along)] {
+                    *square.0 = sign;
+                    square.1.iter_mut().for_each(|v| *v /= size.sqrt());
+                }
+            }
+        }
+        &self.diagonal
+    }
+
     fn is_self_scaling(&self) -> bool {
         true
     }

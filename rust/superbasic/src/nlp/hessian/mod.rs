@@ -39,6 +39,12 @@ pub(super) trait HessianEstimate: Curvature + Send {
 
     fn record(&mut self, tape: &mut Tape);
 
+    /// The most squares that [`unroll`](Self::unroll) needs.
+    fn rank(&self) -> usize;
+
+    /// Writes H as a sum of `squares` with signs, and a diagonal, which it returns and which may be empty.
+    fn unroll(&self, squares: &mut [(&mut f64, &mut [f64])]) -> &[f64];
+
     /// Whether the estimate finds its own scale at each update.
     fn is_self_scaling(&self) -> bool;
 }

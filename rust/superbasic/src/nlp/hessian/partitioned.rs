@@ -133,14 +133,13 @@ impl Partitioned {
         (self.is_credible, self.is_fitted) = (false, false);
     }
 
-    /// Learns from the move to an evaluated point, whose slopes may be `rough`. `weights` are those of
-    /// the rows in the Lagrangian.
+    /// Learns from the move to an evaluated point, whose slopes may be `rough`, with multipliers y.
     pub fn observe(
         &mut self,
         structure: &Structure,
         sizes: &Sizes,
         (point, rough): (&Point, bool),
-        weights: &[f64],
+        y: &[f64],
     ) {
         let moved = !self.last.step.is_empty() && self.last.step != point.x;
         self.misses += usize::from(moved && !self.learns);
@@ -164,8 +163,8 @@ impl Partitioned {
             if grown {
                 self.list_members(structure);
             }
-            self.is_credible =
-                !self.moves.is_empty() && self.predicts(structure, sizes, &new, weights);
+            let weight = |i: usize| structure.weight(i, &point.values, y);
+            self.is_credible = !self.moves.is_empty() && self.predicts(sizes, &new, weight);
             self.misses += usize::from(!self.is_credible);
             self.moves.push_back(new);
             self.is_fitted = false;
@@ -218,18 +217,15 @@ impl Partitioned {
     }
 
     /// Whether the long rows' diagonals foretold a move.
-    fn predicts(
-        &self,
-        structure: &Structure,
-        sizes: &Sizes,
-        new: &Change,
-        weights: &[f64],
-    ) -> bool {
+    fn predicts(&self, sizes: &Sizes, new: &Change, weight: impl Fn(usize) -> f64) -> bool {
+        if !(0..self.members.columns()).any(|i| self.is_long(i)) {
+            return true;
+        }
         let (mut missed, mut whole) = (vec![0.0; new.step.len()], vec![0.0; new.step.len()]);
-        for (i, j, place) in (0..structure.rows())
+        for (i, j, place) in (0..self.members.columns())
             .flat_map(|i| self.members.column(i).map(move |(j, k)| (i, j, k as usize)))
         {
-            let weight = weights[i] * sizes.variables[j];
+            let weight = weight(i) * sizes.variables[j];
             whole[j] += weight * new.slopes[place];
             if self.is_long(i) {
                 missed[j] += weight * (new.slopes[place] - self.diagonal(j, place) * new.step[j]);

@@ -31,6 +31,8 @@ pub(in crate::nlp) struct Structure {
     pub linear: SparseMatrix,
     /// Where each of usrfun's derivatives goes among the values of `linear`.
     pub slots: Vec<usize>,
+    /// Where each column has the objective row's entry there, or a place past them all.
+    objective_slots: Vec<usize>,
     /// The sizes of the variables, if the user has settled them.
     pub given_sizes: Option<Vec<f64>>,
     /// Whether the options allow scaling.
@@ -68,6 +70,7 @@ impl Structure {
         order.sort_by_key(|&j| !is_nonlinear[j]);
         let constraints: Vec<usize> =
             (0..m).filter(|&i| Some(i) != problem.objective_row && !is_residual[i]).collect();
+        let objective_slot = |j| problem.objective_row.and_then(|row| linear.position(row, j));
         let mut structure = Self {
             order,
             nonlinear: is_nonlinear.iter().filter(|&&flag| flag).count(),
@@ -81,6 +84,7 @@ impl Structure {
             lower: Vec::new(),
             upper: Vec::new(),
             slots: problem.positions().filter_map(|(i, j)| linear.position(i, j)).collect(),
+            objective_slots: (0..n).map(|j| objective_slot(j).unwrap_or(usize::MAX)).collect(),
             linear,
             given_sizes: None,
             scales: options.scale_option != Some(0),
@@ -232,9 +236,7 @@ impl Structure {
     /// The derivative of what is minimised by variable j.
     #[inline]
     pub fn gradient(&self, point: &Point, j: usize) -> f64 {
-        let slot = self.objective.and_then(|row| point.jacobian.position(row, j));
-        self.sense
-            * (slot.map_or(0.0, |k| point.jacobian.values[k])
-                + point.squares.get(j).unwrap_or(&0.0))
+        let own = point.jacobian.values.get(self.objective_slots[j]).unwrap_or(&0.0);
+        self.sense * (own + point.squares.get(j).unwrap_or(&0.0))
     }
 }

@@ -35,7 +35,7 @@ impl Direction {
     /// Finds the step from a point.
     pub fn find(
         &mut self,
-        Memory { structure, subproblem, hessian, sizes, .. }: &mut Memory,
+        memory: &mut Memory,
         point: &Point,
         scale: ObjectiveScale,
         run: &mut Run,
@@ -43,7 +43,8 @@ impl Direction {
     ) -> Result<(), Stop> {
         let (Self { step, elastic }, options) = (self, run.options);
         let negligible = NEGLIGIBLE * options.major_feasibility_tolerance;
-        let first_weight = ElasticMode::first_weight(options.elastic_weight, scale.gradient);
+        let first_weight = ElasticMode::first_weight(memory, options, scale.gradient);
+        let Memory { structure, subproblem, hessian, sizes, .. } = memory;
         let (mut steered, mut repairs) = (false, 0);
         set_tolerances(run, sizes, scale);
         elastic.keep_above(first_weight);

@@ -5,14 +5,23 @@
 //! and all rows are weighed alike, so that an infeasible problem ends where the sum of its
 //! violations is least.
 
+use super::memory::Memory;
 use super::subproblem::Step;
+use crate::model::Options;
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
 
 /// The first weight, as a multiple of the objective's gradient.
-const FIRST: f64 = 1e4;
+const FIRST: (f64, f64) = (1e4, 1e5);
 
-/// The last one, likewise.
+/// Multipliers add up along a chain of rows, so from this many rows up the second of those applies.
+const CHAIN: usize = 100;
+
+/// The first weight is this many times higher once two new starts have failed too, since the objective may be
+/// what draws the runs away from the rows.
+const STRAYED: f64 = 1e3;
+
+/// The last weight, as a multiple of the gradient.
 const LAST: f64 = 1e10;
 
 /// The factor of each rise.
@@ -47,8 +56,10 @@ impl ElasticMode {
     }
 
     /// The weight that the mode would start with, for an objective gradient of this size.
-    pub fn first_weight(given: Option<f64>, gradient: f64) -> f64 {
-        given.unwrap_or(FIRST).max(1e-10) * gradient
+    pub fn first_weight(memory: &Memory, options: &Options, gradient: f64) -> f64 {
+        let usual = if memory.structure.curved.len() < CHAIN { FIRST.0 } else { FIRST.1 };
+        let rises = if memory.new_starts() > 2 { STRAYED } else { 1.0 };
+        options.elastic_weight.unwrap_or(usual).max(1e-10) * rises * gradient
     }
 
     pub fn start(&mut self, weight: f64) {

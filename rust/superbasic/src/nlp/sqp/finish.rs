@@ -36,19 +36,19 @@ const VANISHED: f64 = 1e-2;
 const DECAY: f64 = 0.9;
 
 impl Majors<'_, '_, '_> {
-    /// Iterates to a candidate that the values do not refute.
-    pub(super) fn converge(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    /// Iterates to a candidate that the values do not refute, and leaves it measured in `solution`.
+    pub(super) fn converge(&mut self, solution: &mut Solution) -> Result<Errors, Stop> {
         let mut left: Option<Candidate> = None;
         for _ in 0..ESCAPES {
             let outcome = self.iterate(solution);
-            let stalled = matches!(outcome, Err(Stop::Stalled | Stop::Rounding));
+            // An earlier candidate also disproves a least violation.
+            let stalled = matches!(outcome, Err(Stop::Stalled | Stop::Rounding | Stop::Violated));
             let mut best = self.progress.best.take().filter(|_| stalled);
-            if outcome.is_ok() {
-                let errors = self.measure(solution);
+            if let Ok(errors) = outcome {
                 best = Some(self.candidate(errors, solution));
             }
             let Some(best) = best else {
-                if stalled || outcome == Err(Stop::Violated) {
+                if stalled {
                     let errors = self.measure(solution);
                     self.check_derivatives(errors)?;
                 }
@@ -60,15 +60,17 @@ impl Majors<'_, '_, '_> {
             if let Some(left) = left.filter(|left| !paid(left)) {
                 self.settle_for(left);
                 self.second_order = None;
-                return Ok(());
+                return Ok(self.measure(solution));
             }
-            self.settle_for(best.clone());
-            if self.memory.structure.sense == 0.0 || !self.is_refuted(best.errors)? {
-                return Ok(());
+            let errors = best.errors;
+            self.settle_for(best);
+            if self.memory.structure.sense == 0.0 || !self.is_refuted(errors)? {
+                // The checks may have learnt more of the errors in differences.
+                let stale = stalled || self.evaluator.estimates();
+                return Ok(if stale { self.measure(solution) } else { errors });
             }
+            left = self.progress.settled_for.take();
             self.progress.restart();
-            self.progress.settled_for = None;
-            left = Some(best);
         }
         Err(Stop::DeadPoint)
     }

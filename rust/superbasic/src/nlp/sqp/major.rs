@@ -24,7 +24,7 @@ const CLEAR_OF_NOISE: f64 = 100.0;
 
 /// What the tests make of an iterate, short of a failure.
 enum Next {
-    Finish,
+    Finish(Errors),
     /// The derivatives or H have changed, so the subproblem must be solved again.
     Again,
     Search,
@@ -49,6 +49,8 @@ pub(in crate::nlp) struct Arrival {
     pub found: Residuals,
     /// The claim that the violation there is least, if it is.
     pub least_violation: Option<Claim>,
+    /// The least sum of violations on the way, and its iterate.
+    pub nearest: (f64, Vec<f64>),
     /// Whether the point is held by a huge multiplier on a row whose gradient has vanished.
     pub degenerate: bool,
     /// The derivatives, the worst first, or the undefined number that ended the run.
@@ -69,6 +71,8 @@ pub(in crate::nlp) struct Majors<'s, 'a, 'w> {
     pub(super) progress: Progress,
     pub(super) journal: Journal,
     pub(super) faults: Vec<Fault>,
+    /// The least sum of violations so far, and the last iterate that had it.
+    nearest: (f64, Vec<f64>),
     /// The barrier method's state, while it has more to do.
     pub(super) prediction: Option<Prediction>,
     /// Whether the point is that method's, and so lies on no bound.
@@ -98,6 +102,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             progress: Progress::default(),
             journal: Journal::new(run),
             faults: Vec::new(),
+            nearest: (f64::INFINITY, Vec::new()),
             prediction: None,
             is_interior: false,
             second_order: None,
@@ -138,7 +143,8 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             .and_then(|()| if cold { self.begin_cold(multipliers.is_none()) } else { Ok(()) })
             .and_then(|()| self.predict(solution))
             .and_then(|()| self.converge(solution));
-        let errors = self.measure(solution);
+        let errors = outcome.unwrap_or_else(|_| self.measure(solution));
+        let outcome = outcome.map(drop);
         let unfinished = outcome.is_err_and(Stop::is_imposed);
         solution.memory = (unfinished || outcome.is_ok())
             .then(|| self.pack(unfinished, solution.major_iterations))
@@ -157,6 +163,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             outcome,
             found: errors.found,
             least_violation: outcome.err().and_then(|_| self.least_violation(&errors)),
+            nearest: self.nearest,
             degenerate,
             faults: self.faults,
             flaw: self.evaluator.flaws(&self.search.trial.x).first().copied(),
@@ -180,12 +187,15 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         if solution.major_iterations < limit { Ok(()) } else { Err(Stop::IterationLimit) }
     }
 
-    pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<(), Stop> {
+    /// Iterates to a point that passes the stopping tests, and leaves it measured in `solution`.
+    pub(super) fn iterate(&mut self, solution: &mut Solution) -> Result<Errors, Stop> {
         let mut last = Move::default();
         loop {
             if !self.find_newton_step()? {
-                if std::mem::take(&mut self.is_interior) && self.lands_as_it_is(solution)? {
-                    return Ok(());
+                if std::mem::take(&mut self.is_interior)
+                    && let Some(errors) = self.land_as_it_is(solution)?
+                {
+                    return Ok(errors);
                 }
                 self.solve_subproblem(solution, last)?;
             }
@@ -194,7 +204,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
             let errors = self.measure(solution);
             self.report(solution, last)?;
             match self.judge(errors, solution)? {
-                Next::Finish => return Ok(()),
+                Next::Finish(errors) => return Ok(errors),
                 Next::Again => continue,
                 Next::Search => {}
             }
@@ -296,14 +306,19 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
         if trusted && self.progress.is_best(errors) {
             self.progress.best = Some(self.candidate(errors, solution));
         }
+        if solution.infeasibility_sum <= self.nearest.0 {
+            self.nearest.0 = solution.infeasibility_sum;
+            self.nearest.1.clone_from(&self.point.x);
+        }
         if self.is_interior {
             return Ok(Next::Search);
         }
-        let converged = errors.grade == Grade::Converged
-            || (self.earlier + solution.major_iterations == 0
-                && self.proves_flat(errors, solution)?);
+        let first =
+            errors.grade < Grade::Converged && self.earlier + solution.major_iterations == 0;
+        let seen = if first { self.look_for_scale(errors, solution)? } else { errors };
+        let converged = seen.grade == Grade::Converged;
         if converged && (trusted || sense == 0.0) {
-            return Ok(Next::Finish);
+            return Ok(Next::Finish(seen));
         }
         let slow = self.progress.is_slow();
         if converged || (slow && errors.grade >= Grade::Good) || self.progress.is_lost_in_noise() {
@@ -345,17 +360,17 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     /// A start with a tiny gradient is either optimal or on a tiny objective. One look along the
-    /// step shows how much the objective varies. True if the start then proves optimal.
-    fn proves_flat(&mut self, errors: Errors, solution: &mut Solution) -> Result<bool, Stop> {
+    /// step shows how much the objective varies. Returns the errors in that light.
+    fn look_for_scale(&mut self, errors: Errors, solution: &mut Solution) -> Result<Errors, Stop> {
         if errors.grade == Grade::Violated
             || solution.dual_residual > self.run.options.major_optimality_aim()
         {
-            return Ok(false);
+            return Ok(errors);
         }
         let line = self.memory.line(&self.point, &self.direction.step, self.run.options);
         line.advance(line.first_length(), &mut self.search.trial.x);
         match self.evaluator.values(line.structure, &mut self.search.trial) {
-            Ok(()) | Err(Stop::Undefined) => Ok(self.measure(solution).grade == Grade::Converged),
+            Ok(()) | Err(Stop::Undefined) => Ok(self.measure(solution)),
             Err(other) => Err(other),
         }
     }
@@ -427,7 +442,7 @@ impl<'s, 'a, 'w> Majors<'s, 'a, 'w> {
     }
 
     /// The BFGS update for the move just accepted, and the resets that the options ask for.
-    fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
+    pub(super) fn update_hessian(&mut self, last: Move, iteration: usize) -> Result<(), Stop> {
         let (Memory { structure, hessian, sizes, subproblem, newton, .. }, options) =
             (&mut *self.memory, self.run.options);
         let (points, y) = ((&self.search.trial, &self.point), &self.direction.step.multipliers);

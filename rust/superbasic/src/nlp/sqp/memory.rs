@@ -35,6 +35,11 @@ impl Memory {
         }
     }
 
+    /// How many second chances have had a start of their own. With an explicit Hessian, the first has not.
+    pub fn new_starts(&self) -> usize {
+        self.chances.saturating_sub(usize::from(self.newton.is_some()))
+    }
+
     /// Whether an explicit Hessian has shaped the solve.
     pub fn is_by_newton(&self) -> bool {
         self.newton.as_ref().is_some_and(|newton| newton.has_led)

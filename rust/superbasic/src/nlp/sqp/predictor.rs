@@ -1,10 +1,11 @@
 //! The barrier method as the first phase of a large cold start. It leaves a point, multipliers and a
 //! working set, from which Newton's steps land on the active bounds.
 
-use super::convergence::Grade;
+use super::convergence::{Errors, Grade};
 use super::journal::Flag;
 use super::major::Majors;
 use super::memory::Memory;
+use super::newton::Newton;
 use super::search::Move;
 use super::subproblem::Step;
 use crate::interior::barrier::{Barrier, Iterate, Smooth};
@@ -21,15 +22,15 @@ const BREAK_EVEN: usize = 100;
 
 /// It takes more evaluations than the SQP method, and those are dear where there are no second
 /// derivatives. It then runs only from this many variables and rows up, where subproblems are dearer,
-/// and only if the first working set does not settle.
+/// and only if the first working set does not settle. With BFGS alone it runs only on request.
 const LARGE: usize = 5000;
 
 /// It gives up when an estimate of the Hessian has predicted badly so many times.
 const MISSES: usize = 5;
 
 /// So many full steps at one μ show that the shift of the Hessian holds them back. The SQP method aims
-/// its shift better.
-const HELD_BACK: usize = 15;
+/// its shift better. BFGS is slow by nature, and gets the second number.
+const HELD_BACK: (usize, usize) = (15, 150);
 
 /// The objective is scaled so that its gradient lies between these.
 const GRADIENT: (f64, f64) = (1.0, 100.0);
@@ -87,13 +88,15 @@ impl Majors<'_, '_, '_> {
         // A start at which the objective's slopes are rounding errors gives it no scale.
         let level = FLAT * self.memory.structure.minimised(&self.point.values).abs();
         let flat = (f64::MIN_POSITIVE..level).contains(&self.convergence.gradient_size);
-        let pays = self.memory.newton.is_some()
-            && self.memory.chances == 0
+        let pays = self.memory.chances == 0
             && !flat
             && !self.evaluator.estimates()
             && options.allows_interior()
             && bounded.count() >= least;
         let (large, asked) = (lower.len() >= LARGE, options.method == Method::Interior);
+        if self.memory.newton.is_none() {
+            return Ok(pays && asked);
+        }
         if !pays || asked || self.memory.partitioned().is_none() {
             return Ok(pays);
         }
@@ -121,12 +124,16 @@ impl Majors<'_, '_, '_> {
 
     /// Runs the barrier method, if it is due. Whatever comes of it, the SQP method can go on.
     pub(super) fn predict(&mut self, solution: &mut Solution) -> Result<(), Stop> {
-        let Memory { structure, sizes, newton: Some(newton), .. } = &mut *self.memory else {
-            return Ok(());
-        };
+        let Memory { structure, sizes, newton, hessian, .. } = &mut *self.memory;
         let Some(Prediction { mut iterate, unit }) = self.prediction.take() else { return Ok(()) };
-        newton.model.prepare(structure, self.run.watch)?;
-        let Some(mut system) = newton.model.system.take() else { return Ok(()) };
+        let system = match newton {
+            Some(Newton { model, .. }) => {
+                model.prepare(structure, self.run.watch)?;
+                model.system.take()
+            }
+            None => hessian.new_system(structure, self.run.watch),
+        };
+        let Some(mut system) = system else { return self.run.watch.check() };
         scale_jacobian(&self.point, sizes, &mut system);
         let first = self.point.clone();
         let mut scaled = Scaled { majors: self, solution, unit, idle: (0.0, 0) };
@@ -147,23 +154,25 @@ impl Majors<'_, '_, '_> {
         };
         scaled.set_multipliers(&iterate.y);
         let unit = scaled.unit;
-        let Memory { structure, subproblem, sizes, newton: Some(newton), .. } = &mut *self.memory
-        else {
-            return outcome;
-        };
-        newton.model.system = Some(system);
-        let y = &mut self.direction.step.multipliers;
+        let Memory { structure, subproblem, sizes, newton, .. } = &mut *self.memory;
         match outcome {
             Err(Stop::Ray) => self.point = first,
             Err(Stop::Undefined | Stop::Rounding | Stop::Stalled) if iterate.barrier > 1e-4 => {}
             _ => {
                 subproblem.hold(structure, &iterate.active_set());
-                (newton.y, self.is_interior) = (Some(y.clone()), true);
-                (newton.is_vouched_for, newton.has_led) = (outcome.is_ok(), true);
+                self.is_interior = true;
+            }
+        }
+        let y = self.is_interior.then(|| self.direction.step.multipliers.clone());
+        if let Some(newton) = newton {
+            newton.model.system = Some(system);
+            if self.is_interior {
+                (newton.y, newton.is_vouched_for) = (y.clone(), outcome.is_ok());
+                newton.has_led = true;
             }
         }
         self.convergence.observe(structure, sizes, &self.point);
-        self.merit = newton.y.clone().map(|y| self.new_merit(&y));
+        self.merit = y.map(|y| self.new_merit(&y));
         match outcome {
             Err(stop) if stop.is_imposed() => {
                 self.prediction = Some(Prediction { iterate, unit });
@@ -175,8 +184,11 @@ impl Majors<'_, '_, '_> {
     }
 
     /// Where bounds are degenerate, Newton's step may not settle though the prediction is optimal.
-    /// This puts the variables on their bounds, and returns whether that is an answer.
-    pub(super) fn lands_as_it_is(&mut self, solution: &mut Solution) -> Result<bool, Stop> {
+    /// This puts the variables on their bounds, and returns the errors there if that is an answer.
+    pub(super) fn land_as_it_is(
+        &mut self,
+        solution: &mut Solution,
+    ) -> Result<Option<Errors>, Stop> {
         let Memory { structure, subproblem, sizes, .. } = &mut *self.memory;
         let (mut states, trial) = (subproblem.working_set(structure), &mut self.search.trial);
         trial.x.clone_from(&self.point.x);
@@ -194,7 +206,7 @@ impl Majors<'_, '_, '_> {
             }
         }
         match self.evaluator.evaluate(structure, trial, self.run.watch) {
-            Err(Stop::Undefined) => return Ok(false),
+            Err(Stop::Undefined) => return Ok(None),
             outcome => outcome?,
         }
         subproblem.hold(structure, &states);
@@ -212,7 +224,7 @@ impl Majors<'_, '_, '_> {
             .enumerate()
             .filter(|(i, _)| held(*i))
             .for_each(|(_, (kept, y))| *kept = y);
-        Ok(self.measure(solution).grade >= Grade::Good)
+        Ok(Some(self.measure(solution)).filter(|errors| errors.grade >= Grade::Good))
     }
 }
 
@@ -272,8 +284,9 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
     fn curvature(&mut self, y: &[f64], system: &mut Saddle) -> Result<(), Stop> {
         self.set_multipliers(y);
         let Majors { memory, evaluator, point, run, direction, .. } = self.majors;
-        let Memory { structure, sizes, newton: Some(newton), .. } = memory else {
-            return Err(Stop::Stalled);
+        let Memory { structure, sizes, newton, hessian, .. } = memory;
+        let Some(newton) = newton else {
+            return hessian.load(structure, (sizes, self.unit), system);
         };
         let (model, at) = (&mut newton.model, (&*point, &direction.step.multipliers[..]));
         model.observe(structure, sizes, at, evaluator);
@@ -294,6 +307,13 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
 
     fn report(&mut self, iterate: &Iterate, length: f64, _: f64) -> Result<(), Stop> {
         self.solution.major_iterations += usize::from(length > 0.0);
+        if length > 0.0 && self.majors.memory.newton.is_none() {
+            self.set_multipliers(&iterate.y);
+            // The bounds shorten most steps, which says nothing of the curvature.
+            let last = Move { length: 1.0, noise: f64::INFINITY, ..Move::default() };
+            self.majors
+                .update_hessian(last, self.majors.earlier + self.solution.major_iterations)?;
+        }
         if self.majors.run.watch.wants(Phase::Major, self.solution.major_iterations) {
             self.set_multipliers(&iterate.y);
             let (majors, unit) = (&mut *self.majors, self.unit);
@@ -309,7 +329,8 @@ impl<'w> Smooth<'w> for Scaled<'_, '_, '_, 'w> {
         let idle = length == 1.0 && iterate.barrier == self.idle.0;
         self.idle = (iterate.barrier, if idle { self.idle.1 + 1 } else { 0 });
         self.majors.permit_iteration(self.solution)?;
-        if self.idle.1 < HELD_BACK { Ok(()) } else { Err(Stop::Stalled) }
+        let patience = if self.majors.memory.newton.is_some() { HELD_BACK.0 } else { HELD_BACK.1 };
+        if self.idle.1 < patience { Ok(()) } else { Err(Stop::Stalled) }
     }
 
     fn watch(&self) -> &Watch<'w> {

@@ -14,12 +14,14 @@ use super::convergence::ObjectiveScale;
 use super::journal::Flag;
 use super::search::Move;
 use super::secant::Secant;
+use crate::kkt::{Extras, Saddle};
+use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{dot, norm};
 use crate::model::{HessianMemory, Options};
 use crate::nlp::hessian::{FULL_MEMORY_LIMIT, HessianEstimate, diagonal, new_estimate};
 use crate::nlp::problem::{Point, Sizes, Structure};
 use crate::nlp::tape::Tape;
-use crate::program::Stop;
+use crate::program::{Stop, Watch};
 
 /// One update leaves at least this share of the curvature along a full step.
 const DAMPING: f64 = 0.2;
@@ -121,6 +123,32 @@ impl QuasiNewton {
             self.secants = secants;
         }
         Ok(&mut *self.estimate)
+    }
+
+    /// A Newton system with room for the estimate. `None` if it is too large.
+    pub fn new_system(&self, structure: &Structure, watch: &Watch) -> Option<Saddle> {
+        let n = structure.variables();
+        let mut diagonal = SparseMatrix::with_capacity(n, n, n);
+        (0..n).for_each(|j| diagonal.push_column([(j, 0.0)]));
+        let low_rank = (self.estimate.rank(), &structure.order[..structure.nonlinear]);
+        let extras = Extras { ignored: structure.objective, squared: &[], low_rank };
+        Saddle::new(diagonal, structure.linear.clone(), extras, watch)
+    }
+
+    /// Puts the estimate into such a system, for this unit of the objective.
+    pub fn load(
+        &mut self,
+        structure: &Structure,
+        (sizes, unit): (&Sizes, f64),
+        system: &mut Saddle,
+    ) -> Result<(), Stop> {
+        let mut squares = Vec::from_iter(system.squares.low_rank());
+        let diagonal = self.estimate(structure, sizes)?.unroll(&mut squares);
+        let own = structure.order.iter().zip(diagonal);
+        own.for_each(|(&j, entry)| system.hessian.values[j] = entry / unit);
+        let root = unit.sqrt();
+        squares.iter_mut().flat_map(|square| square.1.iter_mut()).for_each(|v| *v /= root);
+        Ok(())
     }
 
     /// Changes a dense estimate that the user did not ask for to a limited-memory one, which

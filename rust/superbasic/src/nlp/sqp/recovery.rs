@@ -83,9 +83,8 @@ impl Majors<'_, '_, '_> {
             }
             None if errors.is_lost_in_noise() => return Err(Stop::Stalled),
             None if violated && !self.direction.elastic.is_on() => {
-                self.direction
-                    .elastic
-                    .start(ElasticMode::first_weight(options.elastic_weight, gradient));
+                let weight = ElasticMode::first_weight(self.memory, options, gradient);
+                self.direction.elastic.start(weight);
                 self.progress.restart();
             }
             None if last.flag == Some(Flag::Undefined) && errors.grade < Grade::Acceptable => {

@@ -128,7 +128,7 @@ fn curves_up(
 }
 
 fn falling(system: &mut Saddle, proves: bool, watch: &Watch) -> Result<Shape, Stop> {
-    system.weights.fill(1.0);
+    system.spread_shift();
     system.convexify(0.0, watch)?;
     let (mut low, mut high) = (1e-8 * system.shift, system.shift);
     for _ in 0..BISECTIONS {

@@ -281,10 +281,14 @@ impl Subproblem {
 
     /// Takes a working set of the variables and then the rows.
     pub fn hold(&mut self, structure: &Structure, states: &[State]) {
+        self.hold_by(structure, |k| states[k]);
+    }
+
+    fn hold_by(&mut self, structure: &Structure, state: impl Fn(usize) -> State) {
         let columns = self.columns(structure);
         self.engine.basis.states.fill(State::Lower);
         for (column, k) in columns {
-            self.engine.basis.states[column] = match states[k] {
+            self.engine.basis.states[column] = match state(k) {
                 held @ (State::Lower | State::Upper) => held,
                 _ if structure.lower[k] == structure.upper[k] => State::Lower,
                 _ if k < structure.variables() => State::Superbasic,
@@ -313,7 +317,9 @@ impl Subproblem {
                 Some(i) => qp.multipliers[k] = y[i] * size / unit,
             }
         }
-        qp.states = self.working_set(structure);
+        qp.states.fill(State::Basic);
+        let states = &self.engine.basis.states;
+        self.columns(structure).for_each(|(column, k)| qp.states[k] = states[column]);
     }
 
     /// Takes the step and the working set from the solution of that problem.
@@ -335,7 +341,7 @@ impl Subproblem {
         point.jacobian.multiply(&step.direction, &mut step.rates);
         (step.curvature, step.complete) = (qp.curvature.abs() * unit, true);
         let state = |k: usize| if qp.held_at(k).is_some() { qp.states[k] } else { State::Between };
-        self.hold(structure, &Vec::from_iter((0..qp.states.len()).map(state)));
+        self.hold_by(structure, state);
     }
 
     /// Solves the loaded problem. Without a Hessian it is an LP. Multipliers and step are those
@@ -468,6 +474,6 @@ impl Subproblem {
 
     /// Whether the last solution may not be the only one.
     pub fn is_weak(&mut self, hessian: &mut dyn Curvature, run: &mut Run) -> bool {
-        self.engine.is_weak(Some(hessian), run).unwrap_or(true)
+        !self.has_basis() || self.engine.is_weak(Some(hessian), run).unwrap_or(true)
     }
 }

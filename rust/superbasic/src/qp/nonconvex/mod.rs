@@ -129,7 +129,7 @@ impl<'d, 'a, 'w> Descent<'d, 'a, 'w> {
         self.prepare();
         let Some(system) = &mut self.system else { return Ok(false) };
         system.hold(|k| face.is_fixed(k));
-        system.weights.fill(1.0);
+        system.spread_shift();
         system.factorize(-LEVEL, self.attempt.run.watch)
     }
 

@@ -2,7 +2,7 @@
 
 use crate::interior::Estimate;
 use crate::interior::barrier::{Barrier, Iterate, Smooth};
-use crate::kkt::Saddle;
+use crate::kkt::{Extras, Saddle};
 use crate::linalg::SparseMatrix;
 use crate::linalg::kernels::{axpy, dot};
 use crate::model::{Iteration, State};
@@ -65,7 +65,7 @@ pub(super) fn newton_system(h: &SparseMatrix, program: &Program, watch: &Watch) 
         upper.push_column(column().filter(|entry| entry.0 < j).chain([own]));
         rows.push_column(program.matrix.column(j));
     }
-    Saddle::new(upper, rows, None, watch)
+    Saddle::new(upper, rows, Extras::default(), watch)
 }
 
 /// The QP in the move from the values x, with the multipliers that y gives there.

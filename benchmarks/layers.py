@@ -10,6 +10,7 @@ the data.
 from __future__ import annotations
 
 import argparse
+import os
 import time
 from collections.abc import Callable
 from typing import Any
@@ -73,6 +74,9 @@ def main() -> None:
     parser.add_argument("sizes", nargs="*", type=int, default=[10, 50, 200])
     parser.add_argument("--batch", type=int, default=128)
     arguments = parser.parse_args()
+    # Each of qpax's batched triangular solves waits for JAX's pool from inside it, so two at once
+    # deadlock a pool of two threads.
+    os.environ.setdefault("PJRT_NPROC", str(max(os.cpu_count() or 1, 4)))
     jax.config.update("jax_enable_x64", True)
     print("    n  solver         wall ms  processor ms  error in x  in gradient  our wall / its")
     for n in arguments.sizes:

@@ -239,6 +239,19 @@ def test_faint_curvature_leaves_a_vertex_to_its_rows(curvature):
     assert s.forward(c=1, row_lower=1).x == pytest.approx(linalg.solve(A, np.ones(3)), rel=1e-8)
 
 
+@pytest.mark.parametrize("rank", [2, 3])
+@pytest.mark.parametrize("speck", [1e-20, 1e-30, 1e-40])
+def test_a_speck_in_a_row_hides_no_curvature(speck, rank):
+    rng = np.random.default_rng(1)
+    R = rng.normal(size=(rank, 3))
+    H, row = linalg.block_diag(R.T @ R, 2.0), np.append(rng.normal(size=2) @ R[:2], speck)
+    s = derived(sb.QuadraticProgram(H, np.zeros(4), [row], row_lower=1, row_upper=1))
+    inverse = np.linalg.pinv(np.block([[H, row[:, None]], [row, 0]]), 1e-12)
+    assert s.degenerate == (rank < 3)
+    for unit, slope in zip(np.eye(4), inverse[:4, :4], strict=True):
+        assert -s.forward(c=unit).x == pytest.approx(slope, rel=1e-10, abs=1e-12)
+
+
 def test_an_optimum_too_flat_to_factorise_is_refused():
     row = sparse.csr_array(np.ones((1, 13_000)))
     with pytest.raises(ValueError, match="too degenerate"):

@@ -69,6 +69,8 @@ fn geometric(upper: &SparseMatrix, n: usize) -> Vec<f64> {
     let mut lines = vec![(0.0, 0.0, 0.0); n];
     for _ in 0..if of_rows.is_empty() { 0 } else { PASSES } {
         lines.fill((f64::MIN, 0.0, 0.0));
+        // Beside its curvature, a column's only entry of J may be an outlier too.
+        curved.iter().for_each(|&(j, value)| lines[j].0 = 0.5 * exponent(value));
         for (i, scale) in of_rows.iter_mut().enumerate().filter(|(i, _)| row(*i).len() > 0) {
             let sizes = row(i).map(|(j, size)| size + of_columns[j]);
             let floor = sizes.clone().fold(f64::MIN, larger) - OUTLIER;

@@ -140,7 +140,8 @@ impl Setting<'_, '_> {
         self.check(&first, REPEATABLE * (1.0 + claimed.objective.abs()))?;
         let fixed = |j: usize| self.limits[j].0 == self.limits[j].1;
         self.local.verify(fixed, &mut self.watch).map_err(cut_short)??;
-        let mut at = self.expand(first)?;
+        self.local.lengthen_steps(&mut self.watch).map_err(cut_short)?;
+        let mut at = self.expand(self.measure(&claimed.row_multipliers))?;
         let sides = self.optimum(&at).sides(&at.magnitudes);
         self.find_residuals(&mut at, &sides);
 

@@ -6,6 +6,7 @@
 
 use super::evaluator::Evaluator;
 use super::gradients::partition;
+use super::lengthen::lengthen_steps;
 use super::resolution::Accuracy;
 use super::second::SecondDerivatives;
 use super::sizes::Sizes;
@@ -132,6 +133,11 @@ impl<'a> Local<'a> {
         }
         evaluator.evaluate(&structure, &mut point, watch)?;
         Ok(Self { problem, options, structure, evaluator, point, second })
+    }
+
+    /// Fits the steps of the missing derivatives to their being differenced again.
+    pub fn lengthen_steps(&mut self, watch: &mut Watch) -> Result<(), Stop> {
+        lengthen_steps(&self.structure, &mut self.point, &mut self.evaluator, watch)
     }
 
     pub fn move_to(&mut self, x: &[f64], watch: &mut Watch) -> Result<(), Stop> {

@@ -5,6 +5,7 @@ mod coupling;
 mod differences;
 mod evaluator;
 mod gradients;
+mod lengthen;
 mod local;
 mod lone;
 mod mend;

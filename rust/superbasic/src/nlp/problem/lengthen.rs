@@ -1,0 +1,82 @@
+//! Longer steps for the differences that will be differenced again.
+//!
+//! A solve learns little of a variable that hardly moves, such as a parameter or one on a bound,
+//! and may take its size to be far too small. Its slopes bear that, but rounding swamps their own
+//! differences. So each step grows for as long as it gives the slopes that the first one gave.
+
+use super::evaluator::Evaluator;
+use super::resolution::Accuracy;
+use super::structure::{Point, Structure};
+use crate::linalg::random::Random;
+use crate::program::{Stop, Watch};
+
+/// A step grows by this factor, at most so many times.
+const GROWTH: f64 = 4.0;
+const ROUNDS: usize = 4;
+
+/// No step is tried that is longer than this share of its variable's stride.
+const LONGEST: f64 = 0.5;
+
+/// Slopes agree within this many times their error's bound, which is that of a two-sided formula.
+const AGREEMENT: f64 = 4.0;
+
+/// The step that is kept is this share of the longest that agreed.
+const MARGIN: f64 = 0.5;
+
+/// Lengthens the fourth-order steps at an evaluated point, and estimates its Jacobian with them.
+pub(super) fn lengthen_steps(
+    structure: &Structure,
+    point: &mut Point,
+    evaluator: &mut Evaluator,
+    watch: &mut Watch,
+) -> Result<(), Stop> {
+    if !evaluator.estimates() || !evaluator.resolution.chooses_steps() {
+        return Ok(());
+    }
+    // A term with a factor that is zero at the point shows only beside it.
+    let (mut beside, mut random) = (point.clone(), Random::new(23));
+    for (j, x) in beside.x.iter_mut().enumerate() {
+        let step = evaluator.resolution.step(Accuracy::FourthOrder, j, *x);
+        *x = structure.nudge(j, *x, step * random.uniform(0.5, 1.0));
+    }
+    match evaluator.evaluate(structure, &mut beside, watch) {
+        Err(Stop::Undefined) => return Ok(()),
+        outcome => outcome?,
+    }
+    let firsts = [&*point, &beside].map(|first| (first, evaluator.slope_errors(first)));
+    let untouched =
+        |&j: &usize| firsts[0].1.inverse_steps[j] > 0.0 && evaluator.resolution.smooth[j] == 1.0;
+    let mut growing = Vec::from_iter((0..point.x.len()).filter(untouched));
+    let mut agreed = vec![1.0; point.x.len()];
+    let candidates = growing.clone();
+    for _ in 0..ROUNDS {
+        let resolution = &mut evaluator.resolution;
+        growing.retain(|&j| {
+            let step = resolution.step(Accuracy::FourthOrder, j, point.x[j]);
+            GROWTH * step <= LONGEST * resolution.sizes.stride(j, point.x[j])
+        });
+        growing.iter().for_each(|&j| resolution.smooth[j] *= GROWTH);
+        for (first, errors) in &firsts {
+            if growing.is_empty() {
+                break;
+            }
+            let mut longer = (*first).clone();
+            match evaluator.estimate_again(structure, &mut longer, watch) {
+                Err(Stop::Undefined) => growing.clear(),
+                outcome => outcome?,
+            }
+            growing.retain(|&j| {
+                let mut pairs = first.jacobian.column(j).zip(longer.jacobian.column(j));
+                // A rough function has its step cut while it is differenced.
+                evaluator.resolution.smooth[j] == GROWTH * agreed[j]
+                    && pairs.all(|((i, a), (_, b))| (a - b).abs() <= AGREEMENT * errors.bound(i, j))
+            });
+        }
+        growing.iter().for_each(|&j| agreed[j] *= GROWTH);
+    }
+    for j in candidates {
+        let smooth = &mut evaluator.resolution.smooth[j];
+        *smooth = smooth.min(MARGIN * agreed[j]).max(1.0);
+    }
+    evaluator.estimate_again(structure, point, watch)
+}

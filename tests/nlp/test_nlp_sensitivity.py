@@ -77,6 +77,29 @@ def test_a_parameter_is_a_variable_with_equal_bounds(order, sign, p):
     assert s.covariance() == pytest.approx(np.diag([1 / p, 0]), rel=1e-6)
 
 
+@pytest.mark.parametrize("unit", [30.0, 300.0, 3000.0])
+@pytest.mark.parametrize("upper", [0.0, INF])
+def test_differences_suit_the_unit_of_a_variable_that_never_moves(unit, upper):
+    """With u = v / unit, the least value is 10 + exp(u) + u^2 / 4."""
+
+    def values(z):
+        x, u = z[0], z[1] / unit
+        return [10 + np.exp(u) + (x - u) ** 2 / 2 + x**2 / 2]
+
+    s = derived(sb.NonlinearProgram(values, [1.0, 0.0], lower=[-INF, 0], upper=[INF, upper]))
+    found = s.forward(lower=[0, unit], upper=[0, unit])
+    assert found.x[0] == pytest.approx(0.5, rel=1e-6)
+    assert found.bound_multipliers[1] * unit == pytest.approx(1.5, rel=1e-5)
+
+
+def test_steps_stay_short_for_a_term_that_a_zero_parameter_switches_off():
+    def values(z):
+        return [(z[0] - 1) ** 2 / 2 + z[1] * (2 + np.sin(5 * z[0]))]
+
+    s = derived(sb.NonlinearProgram(values, [0.0, 0.0], lower=[-INF, 0], upper=[INF, 0]))
+    assert s.forward(lower=[0, 1], upper=[0, 1]).x[0] == pytest.approx(-5 * np.cos(5), rel=1e-6)
+
+
 def test_a_wrong_derivative_by_a_parameter_is_refused():
     problem = parametric(1, jacobian=lambda v: [[np.exp(v[0]) - v[1], 0.0]])
     with pytest.raises(ValueError, match="row 0, column 1 is given as 0"):

@@ -17,10 +17,11 @@ const ROUNDS: usize = 4;
 /// No step is tried that is longer than this share of its variable's stride.
 const LONGEST: f64 = 0.5;
 
-/// Slopes agree within this many times their error's bound, which is that of a two-sided formula.
-const AGREEMENT: f64 = 4.0;
+/// Slopes agree within this many times their error's bound. That is a two-sided formula's, and a
+/// one-sided one has twelve times its error.
+const AGREEMENT: f64 = 16.0;
 
-/// The step that is kept is this share of the longest that agreed.
+/// The step that is kept is this share of the longest that agreed, with a sixteenth of its error.
 const MARGIN: f64 = 0.5;
 
 /// Lengthens the fourth-order steps at an evaluated point, and estimates its Jacobian with them.

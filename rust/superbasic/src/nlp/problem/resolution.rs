@@ -52,7 +52,7 @@ pub(in crate::nlp) struct Resolution<'a> {
     pub noise: Vec<f64>,
     /// The errors of the worst row, as a share of how much that varies.
     pub precision: f64,
-    /// For each variable, the share of its step over which the functions have proved smooth.
+    /// For each variable, the multiple of its step over which the functions have proved smooth.
     pub smooth: Vec<f64>,
     pub(super) roughness: Roughness,
 }

@@ -92,6 +92,17 @@ def test_differences_suit_the_unit_of_a_variable_that_never_moves(unit, upper):
     assert found.bound_multipliers[1] * unit == pytest.approx(1.5, rel=1e-5)
 
 
+def test_a_parameter_that_enters_linearly_is_not_moved_far():
+    seen = []
+
+    def values(z):
+        seen.append(z[1])
+        return [np.exp(z[0]) - z[1] * z[0]]
+
+    derived(sb.NonlinearProgram(values, [0.0, 300.0], lower=[-INF, 300], upper=[INF, 300]))
+    assert 0 < np.abs(np.array(seen) - 300).max() <= 30
+
+
 def test_steps_stay_short_for_a_term_that_a_zero_parameter_switches_off():
     def values(z):
         return [(z[0] - 1) ** 2 / 2 + z[1] * (2 + np.sin(5 * z[0]))]

@@ -5,17 +5,20 @@
 //! differences. So each step grows for as long as it gives the slopes that the first one gave.
 
 use super::evaluator::Evaluator;
-use super::resolution::Accuracy;
+use super::resolution::{Accuracy, SlopeErrors};
 use super::structure::{Point, Structure};
 use crate::linalg::random::Random;
 use crate::program::{Stop, Watch};
 
 /// A step grows by this factor, at most so many times.
 const GROWTH: f64 = 4.0;
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 6;
 
-/// No step is tried that is longer than this share of its variable's stride.
-const LONGEST: f64 = 0.5;
+/// No step is tried that is longer than so many of its variable's strides.
+const LONGEST: f64 = 8.0;
+
+/// A step is long enough once the errors of its slopes are below this share of them.
+const FINE: f64 = 1e-13;
 
 /// Slopes agree within this many times their error's bound. That is a two-sided formula's, and a
 /// one-sided one has twelve times its error.
@@ -54,7 +57,12 @@ pub(super) fn lengthen_steps(
         let resolution = &mut evaluator.resolution;
         growing.retain(|&j| {
             let step = resolution.step(Accuracy::FourthOrder, j, point.x[j]);
+            let coarse = |(first, errors): &(&Point, SlopeErrors)| {
+                let mut slopes = first.jacobian.column(j).filter(|entry| entry.1 != 0.0);
+                slopes.any(|(i, slope)| errors.bound(i, j) > FINE * agreed[j] * slope.abs())
+            };
             GROWTH * step <= LONGEST * resolution.sizes.stride(j, point.x[j])
+                && firsts.iter().any(coarse)
         });
         growing.iter().for_each(|&j| resolution.smooth[j] *= GROWTH);
         for (first, errors) in &firsts {

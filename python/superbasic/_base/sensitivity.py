@@ -160,7 +160,7 @@ def sensitivity(
     """Prepares the derivatives of an optimal result with respect to the problem's data.
 
     An NLP uses its `lagrangian_hessian`, or else differences of its Jacobian. Its parameters are
-    variables with equal bounds, and its functions are called a little off their values.
+    variables with equal bounds, and its functions are also called off their values.
 
     A result that is not optimal, or not this problem's, raises ValueError. If the solve had
     `maximize` or `infinite_bound_size` as options, give them here too.

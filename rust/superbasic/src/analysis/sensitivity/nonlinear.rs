@@ -89,7 +89,7 @@ impl Sensitivity {
     /// Factorises the system of an optimal solution of a nonlinear program.
     ///
     /// It uses the functions' second derivatives, or else differences of their Jacobian. A variable
-    /// with equal bounds is a parameter, and the functions are called a little off its value. It is
+    /// with equal bounds is a parameter, and the functions are also called off its value. It is
     /// an error if the solution is not optimal, or not an optimum of this problem.
     pub fn of_nlp(
         problem: &NonlinearProgram,
@@ -136,12 +136,14 @@ impl Sensitivity {
 impl Setting<'_, '_> {
     fn finish(mut self) -> Result<Sensitivity, Error> {
         let claimed = self.claimed;
-        let first = self.measure(&claimed.row_multipliers);
+        let mut first = self.measure(&claimed.row_multipliers);
         self.check(&first, REPEATABLE * (1.0 + claimed.objective.abs()))?;
         let fixed = |j: usize| self.limits[j].0 == self.limits[j].1;
         self.local.verify(fixed, &mut self.watch).map_err(cut_short)??;
-        self.local.lengthen_steps(&mut self.watch).map_err(cut_short)?;
-        let mut at = self.expand(self.measure(&claimed.row_multipliers))?;
+        if self.local.lengthen_steps(&mut self.watch).map_err(cut_short)? {
+            first = self.measure(&claimed.row_multipliers);
+        }
+        let mut at = self.expand(first)?;
         let sides = self.optimum(&at).sides(&at.magnitudes);
         self.find_residuals(&mut at, &sides);
 

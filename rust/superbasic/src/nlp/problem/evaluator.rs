@@ -292,11 +292,8 @@ impl<'a> Evaluator<'a> {
         point: &Point,
         watch: &Watch,
     ) -> Result<bool, Stop> {
-        let (mut further, mut random) = (point.clone(), Random::new(19));
-        for (j, x) in further.x.iter_mut().enumerate() {
-            let step = self.resolution.step(Accuracy::Forward, j, *x);
-            *x = structure.nudge(j, *x, FURTHER.0 * step * random.uniform(0.5, 1.0));
-        }
+        let steps = (FURTHER.0, Accuracy::Forward);
+        let mut further = self.resolution.beside(structure, point, steps, Random::new(19));
         watch.check()?;
         match self.values(structure, &mut further) {
             Err(Stop::Undefined) => return Ok(true),

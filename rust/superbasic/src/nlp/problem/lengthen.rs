@@ -28,23 +28,21 @@ const AGREEMENT: f64 = 16.0;
 const MARGIN: f64 = 0.5;
 
 /// Lengthens the fourth-order steps at an evaluated point, and estimates its Jacobian with them.
+/// False if the point is left as it was.
 pub(super) fn lengthen_steps(
     structure: &Structure,
     point: &mut Point,
     evaluator: &mut Evaluator,
     watch: &mut Watch,
-) -> Result<(), Stop> {
+) -> Result<bool, Stop> {
     if !evaluator.estimates() || !evaluator.resolution.chooses_steps() {
-        return Ok(());
+        return Ok(false);
     }
     // A term with a factor that is zero at the point shows only beside it.
-    let (mut beside, mut random) = (point.clone(), Random::new(23));
-    for (j, x) in beside.x.iter_mut().enumerate() {
-        let step = evaluator.resolution.step(Accuracy::FourthOrder, j, *x);
-        *x = structure.nudge(j, *x, step * random.uniform(0.5, 1.0));
-    }
+    let steps = (1.0, Accuracy::FourthOrder);
+    let mut beside = evaluator.resolution.beside(structure, point, steps, Random::new(23));
     match evaluator.evaluate(structure, &mut beside, watch) {
-        Err(Stop::Undefined) => return Ok(()),
+        Err(Stop::Undefined) => return Ok(false),
         outcome => outcome?,
     }
     let firsts = [&*point, &beside].map(|first| (first, evaluator.slope_errors(first)));
@@ -87,5 +85,5 @@ pub(super) fn lengthen_steps(
         let smooth = &mut evaluator.resolution.smooth[j];
         *smooth = smooth.min(MARGIN * agreed[j]).max(1.0);
     }
-    evaluator.estimate_again(structure, point, watch)
+    evaluator.estimate_again(structure, point, watch).map(|()| true)
 }

@@ -135,8 +135,9 @@ impl<'a> Local<'a> {
         Ok(Self { problem, options, structure, evaluator, point, second })
     }
 
-    /// Fits the steps of the missing derivatives to their being differenced again.
-    pub fn lengthen_steps(&mut self, watch: &mut Watch) -> Result<(), Stop> {
+    /// Fits the steps of the missing derivatives to their being differenced again. Returns whether
+    /// the Jacobian was estimated afresh.
+    pub fn lengthen_steps(&mut self, watch: &mut Watch) -> Result<bool, Stop> {
         lengthen_steps(&self.structure, &mut self.point, &mut self.evaluator, watch)
     }
 

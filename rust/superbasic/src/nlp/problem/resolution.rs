@@ -3,6 +3,7 @@
 
 use super::sizes::Sizes;
 use super::structure::{Point, Structure};
+use crate::linalg::random::Random;
 use crate::model::{FULL_PRECISION, NonlinearProgram, Options};
 
 /// With a given step below this share of a variable's size, a higher order would gain nothing.
@@ -176,6 +177,23 @@ impl<'a> Resolution<'a> {
             _ => stride,
         };
         (interval * share * stride).max(SHORTEST_STEP * x.abs())
+    }
+
+    /// A copy of a point in which each variable has moved by between half and all of so many steps
+    /// of a formula, within its bounds. It is yet to be evaluated.
+    pub(super) fn beside(
+        &self,
+        structure: &Structure,
+        point: &Point,
+        (steps, accuracy): (f64, Accuracy),
+        mut random: Random,
+    ) -> Point {
+        let mut moved = point.clone();
+        for (j, x) in moved.x.iter_mut().enumerate() {
+            let length = steps * self.step(accuracy, j, *x) * random.uniform(0.5, 1.0);
+            *x = structure.nudge(j, *x, length);
+        }
+        moved
     }
 
     /// `lines` tells which rows and which columns have estimated entries.
